@@ -1,0 +1,182 @@
+"""The ATP's state machine.
+
+LISTENING  hears the other ATP                  -> STANDBY
+LISTENING  silence, with authority              -> CALLING
+STANDBY    silence, with authority              -> CALLING
+CALLING    CC from the MMI that it called       -> LINKED
+LINKED     empty MMI slots, or a rival's CR     -> CALLING
+a master   hears the other ATP, loses authority -> STANDBY
+a master   stalled for the takeover time        -> LISTENING
+"""
+
+from . import CALLING, LINKED, LISTENING, STANDBY
+from ._atp_endpoint import AtpEndpoint
+from ._codec import HEADER
+from ._station import Station
+from ._ticks import ticks_add, ticks_diff
+
+TYPE_CHECKING = False
+if TYPE_CHECKING:
+    from ._config import Config
+
+
+class Atp(Station):
+    endpoint: AtpEndpoint
+
+    def __init__(self, config: "Config") -> None:
+        super().__init__(config, AtpEndpoint(config), LISTENING)
+        bus = config.bus
+        rank = config.index
+        self.authorised = bus.authority == "auto" or (
+            bus.authority == "fixed" and bus.master == config.role
+        )
+        if bus.authority == "auto":
+            self._silence = bus.takeover + rank * bus.stagger
+            # Longer than either standby waits, so that a quick reboot cannot race the takeover.
+            self._first_silence = self._silence + 2 * bus.stagger
+        else:
+            self._silence = max(bus.cycle, bus.call) + (1 + rank) * bus.stagger
+            self._first_silence = self._silence
+        # Two masters that call in step are deaf to each other. ATP2 slides out of step.
+        self._call_period = bus.call + rank * (bus.guard >> 2)
+
+        self._next = 0  # the next burst, or the takeover
+        self._last_sent = 0
+        self._starting_up = True  # nothing yet shows that MMI1's grace is over
+        self._in_grace = False
+        self._grace_end = 0
+        self._callee = self._peer  # for the next CR
+        self._called: int | None = None  # by the last CR
+        self._offered_cr = False
+        self._unanswered = 0  # cycles since the MMI's last DT
+        self._established = False  # the MMI has used a slot on this link
+
+    def start(self, now: int) -> None:
+        self._next = ticks_add(now, self._first_silence)
+
+    def _on_frame(self, kind: int, destination: int, source: int) -> None:
+        if source == self._twin:
+            self._on_twin(kind, destination)
+        elif destination != self._address:
+            return
+        elif self._state == CALLING:
+            if kind == self._cc and source == self._called and self.burst.withdraw():
+                self._link(source)
+        elif self._state == LINKED and source == self._peer and self._in_sequence():
+            if kind == self._dt:
+                if self._offered_cr:
+                    self.burst.withdraw()
+                self._unanswered = 0
+                self._established = True
+                self._deliver()
+
+    def _on_twin(self, kind: int, destination: int) -> None:
+        if kind == self._cr and self._state == LINKED and self._established:
+            # A unit that was cut off is back. The MMIs obey any CR, so call ours again before
+            # the rival's first BP; the rival hears that and yields.
+            if self.burst.withdraw():
+                self._start_calling(ticks_add(self._latest, self._bus.call >> 2))
+            return
+        self._stand_down(STANDBY, ticks_add(self._latest, self._silence))
+        if destination not in self._peers:
+            return
+        if kind != self._cr:
+            self._peer = destination
+            self._starting_up = False
+        elif destination != self._peers[0]:
+            self._starting_up = False
+        if kind == self._dt:
+            deframer = self._deframer
+            self.endpoint._overhear(deframer.data, deframer.start + HEADER, deframer.head - 3)
+
+    def _stand_down(self, state: str, until: int) -> None:
+        self.burst.withdraw()
+        self._next = until
+        self._enter(state)
+
+    def _start_calling(self, at: int) -> None:
+        self._next = at
+        self._callee = self._peer
+        self._called = None
+        self._in_grace = self._starting_up or self._bus.grace_after_loss
+        self._grace_end = ticks_add(at, self._bus.grace)
+        self._enter(CALLING)
+
+    def _link(self, mmi: int) -> None:
+        self._adopt_peer(mmi)
+        self._starting_up = False
+        self._unanswered = 0
+        self._established = False
+        # A CC that may predate our last CR leaves that CR its full time for an answer.
+        if ticks_diff(self._earliest, self._last_sent) > 0:
+            self._next = ticks_add(self._latest, self._bus.call >> 1)
+        self._enter(LINKED)
+
+    def _on_sent(self, sent: bool) -> None:
+        if self._state != CALLING and self._state != LINKED:
+            return
+        start = self.burst.start
+        if sent:
+            self._last_sent = self.burst.sent_at
+            # The answer is timed from the frame as it was sent, so a late one moves the grid.
+            if ticks_diff(self._last_sent, start) > self._bus.guard >> 1:
+                start = self._last_sent
+        if not self._offered_cr:
+            self._unanswered += 1
+            self._next = ticks_add(start, self._bus.cycle)
+            return
+        if self._state == LINKED:
+            self._start_calling(start)
+        self._next = ticks_add(start, self._call_period)
+        if sent:
+            self._called = self._callee
+            self._choose_callee()
+
+    def _choose_callee(self) -> None:
+        if self._in_grace and ticks_diff(self._grace_end, self._next) <= 0:
+            self._in_grace = self._starting_up = False
+        mmi1, mmi2 = self._peers
+        self._callee = mmi1 if self._in_grace or self._called == mmi2 else mmi2
+
+    def _advance(self, now: int, wait: int) -> int:
+        bus = self._bus
+        if self._state == LISTENING or self._state == STANDBY:
+            silence_left = ticks_diff(self._next, now)
+            if silence_left > 0:
+                return min(wait, silence_left)
+            if not self.authorised or self.burst.offered:
+                self._stand_down(STANDBY, now)
+                return wait
+            self._last_sent = now
+            self._start_calling(ticks_add(now, bus.guard))
+        elif not self.authorised:
+            self._stand_down(STANDBY, ticks_add(now, self._silence))
+            return wait
+        if self.burst.offered:
+            return wait
+        until_planning = ticks_diff(self._next, now) - bus.lead
+        if until_planning > 0:
+            return min(wait, until_planning)
+        self._plan(now)
+        return wait
+
+    def _plan(self, now: int) -> None:
+        bus = self._bus
+        start = self._next
+        # Past this the other ATP may have taken over, perhaps without our hearing it.
+        tenure = ticks_add(self._last_sent, bus.takeover)
+        if ticks_diff(tenure, now) <= 0 or ticks_diff(tenure, start) <= 0:
+            self._stand_down(LISTENING, ticks_add(now, self._first_silence))
+            return
+        calling = self._state == CALLING
+        self._offered_cr = calling or self._unanswered >= bus.empty_slots
+        window = min(bus.call if self._offered_cr else bus.atp_slot, ticks_diff(tenure, start))
+        burst = self.burst
+        burst.begin(
+            self._callee if calling else self._peer, start, ticks_add(start, window - bus.guard)
+        )
+        if self._offered_cr:
+            burst.add(self._cr)
+        elif burst.add(self._bp):
+            self.endpoint._fill(burst)
+        burst.offer()

@@ -1,0 +1,95 @@
+"""The frames of one slot, built ahead of time so that an interrupt has only to send them."""
+
+from array import array
+
+from ._codec import HEADER, OVERHEAD
+from ._loops import copy
+from ._ticks import ticks_diff
+
+TYPE_CHECKING = False
+if TYPE_CHECKING:
+    from ._codec import Codec, LineTime
+    from ._loops import Bytes
+
+# A receiver takes a jump of under 128 in SEQ for progress, so three slots must hold fewer.
+MAX_FRAMES = 42
+
+
+class Burst:
+    """Passed back and forth between a state machine and a transmitter.
+
+    The state machine calls `begin`, `add` and `offer`. At `start` the transmitter calls `claim`,
+    sends, and sets `done`. The state machine then calls `collect`. Until the claim it may
+    `withdraw`. The transmitter may interrupt the state machine, but not the other way round.
+    """
+
+    def __init__(self, codec: "Codec", line: "LineTime", source: int, size: int) -> None:
+        self._codec = codec
+        self._line = line
+        self._source = source
+        self._ends = array("H", range(MAX_FRAMES + 1))  # _ends[n] is the size of n frames
+        self._seq = 0
+        self._room = 0
+        self._destination = 0
+        self.data = bytearray(size)
+        self.frames = 0
+        self.start = 0
+        self.deadline = 0
+        self.offered = False
+        self.claimed = False
+        self.done = False
+        self.frames_sent = 0
+        self.sent_at = 0
+
+    def begin(self, destination: int, start: int, deadline: int) -> None:
+        """Plan to send no earlier than `start`, and to have finished by `deadline`."""
+        self._destination = destination
+        self.start = start
+        self.deadline = deadline
+        self.frames = 0
+        self._room = min(len(self.data), self._line.chars_in(ticks_diff(deadline, start)))
+
+    def add(self, kind: int, payload: "Bytes" = b"", start: int = 0, end: int = 0) -> bool:
+        """Append a frame that carries payload[start:end], if it fits."""
+        frames = self.frames
+        at = self._ends[frames]
+        size = at + OVERHEAD + end - start
+        if size > self._room or frames == MAX_FRAMES:
+            return False
+        data = self.data
+        data[at + 2] = (self._seq + frames) & 0xFF
+        data[at + 3] = kind
+        data[at + 4] = self._destination
+        data[at + 5] = self._source
+        copy(data, at + HEADER, payload, start, end)
+        self._codec.seal(data, at, size)
+        self.frames = frames + 1
+        self._ends[frames + 1] = size
+        return True
+
+    def offer(self) -> None:
+        self.offered = True
+
+    def withdraw(self) -> bool:
+        """Take the offer back. False means too late: the burst is on the line, or has been."""
+        self.offered = False
+        self.offered = self.claimed  # read only once no claim can follow
+        return not self.offered
+
+    def claim(self, at: int) -> int:
+        """How many bytes to send from time `at`: the whole frames that meet the deadline."""
+        self.claimed = True
+        self.sent_at = at
+        room = self._line.chars_in(ticks_diff(self.deadline, at))
+        frames = self.frames
+        while self._ends[frames] > room:
+            frames -= 1
+        self.frames_sent = frames
+        return self._ends[frames]
+
+    def collect(self) -> None:
+        """Free the burst. Frames that were not sent use up no sequence numbers."""
+        self._seq = (self._seq + self.frames_sent) & 0xFF
+        self.offered = False
+        self.claimed = False
+        self.done = False

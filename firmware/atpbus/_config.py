@@ -1,0 +1,144 @@
+"""A node's settings, their defaults and their limits. Boards and host tools both use this."""
+
+from ._codec import OVERHEAD, LineTime
+from ._table import Table
+
+ROLES = ("atp1", "atp2", "mmi1", "mmi2")
+FRAME_TYPES = ("bp", "cr", "cc", "dt")
+
+# BP, cab data and an acknowledgement, or a frame with every waiting driver input.
+_SMALLEST_SLOT_BYTES = 56
+
+
+class Profile:
+    """The frame format. Every default is an assumption: real units' formats are unpublished."""
+
+    def __init__(self, table: Table) -> None:
+        table.version(1)
+        table.choice("link", "bus", ("bus",))
+
+        frame = table.table("frame")
+        self.stx = frame.number("stx", 0x02, 0, 0xFF)
+        self.etx = frame.number("etx", 0x03, 0, 0xFF)
+        self.length_extra = frame.number("length_extra", 2, 0, OVERHEAD)
+        self.max_payload = min(253, 0xFF - self.length_extra)
+
+        crc = table.table("crc")
+        self.crc_polynomial = crc.number("polynomial", 0x8005, 1, 0xFFFF)
+        self.crc_initial = crc.number("initial", 0, 0, 0xFFFF)
+        self.crc_reflected = crc.flag("reflected", False)
+        self.crc_final_xor = crc.number("final_xor", 0, 0, 0xFFFF)
+        self.crc_high_first = crc.choice("byte_order", "big", ("big", "little")) == "big"
+        fields = ("stx", "length", "seq", "type")
+        self.crc_start = fields.index(crc.choice("first_field", "length", fields))
+
+        self.types = _codes(table.table("types"), FRAME_TYPES, (0xB0, 0xC0, 0xC1, 0xD0))
+        self.addresses = _codes(table.table("addresses"), ROLES, (0x11, 0x12, 0x21, 0x22))
+        for finished in (frame, crc, table):
+            finished.finish()
+
+
+def _codes(table: Table, names: tuple[str, ...], defaults: tuple[int, ...]) -> tuple[int, ...]:
+    codes = tuple(table.number(name, defaults[i], 0, 0xFF) for i, name in enumerate(names))
+    table.distinct(names, codes)
+    table.finish()
+    return codes
+
+
+class BusSettings:
+    """The line and the protocol's times, which are held in microseconds."""
+
+    def __init__(self, table: Table) -> None:
+        self.baud = table.number("baud", 38400, 9600, 230400)
+        self.parity = table.choice("parity", "none", ("none", "even", "odd"))
+        self.stop_bits = table.number("stop_bits", 1, 1, 2)
+        self.char_bits = 9 + (self.parity != "none") + self.stop_bits
+        self.line = LineTime(self.baud, self.char_bits)
+
+        self.atp_slot = 1000 * table.number("atp_slot_ms", 100, 20, 1000)
+        self.mmi_slot = 1000 * table.number("mmi_slot_ms", 100, 20, 1000)
+        self.cycle = self.atp_slot + self.mmi_slot
+        self.guard = 1000 * table.number("guard_ms", 2, 1, 100)
+        self.lead = 1000 * table.number("lead_ms", self.atp_slot // 2500, 1, self.atp_slot // 1000)
+        self.call = 1000 * table.number("call_ms", 100, 20, 1000)
+        self.grace = 1000 * table.number("grace_ms", 120_000, 0, 500_000)
+        self.grace_after_loss = table.flag("grace_after_loss", False)
+        self.empty_slots = table.number("empty_slots", 3, 1, 100)
+        self.sleep = 1000 * table.number("sleep_ms", 2000, 0, 500_000)
+        self.input_slots = table.number("input_slots", 10, 2, 100)
+        self.raw_data = table.flag("raw_data", False)
+
+        self.authority = table.choice("authority", "auto", ("auto", "pin", "fixed"))
+        self.master = table.choice("master", "atp1", ROLES[:2])
+        # Two lost cycles leave three between the frames that are heard.
+        outlast = (3 * max(self.cycle, self.call) + 2 * self.guard) // 1000
+        self.takeover = 1000 * table.number("takeover_ms", outlast + 46, outlast, 60_000)
+        self.stagger = 1000 * table.number("stagger_ms", 75, 20, 10_000)
+        table.finish()
+
+        empty_frame = self.line.duration(OVERHEAD)
+        smallest_slot = self.line.duration(_SMALLEST_SLOT_BYTES) + 3 * self.guard
+        for key, time, least in (
+            ("atp_slot_ms", self.atp_slot, smallest_slot),
+            ("mmi_slot_ms", self.mmi_slot, smallest_slot),
+            ("call_ms", self.call, 4 * empty_frame + 4 * self.guard),
+        ):
+            if time < least:
+                raise table.error(
+                    key, f"needs at least {least // 1000 + 1} at this baud rate and guard_ms"
+                )
+
+
+class Board:
+    """Which peripherals and pins the node uses. A pin that is not wired is None."""
+
+    def __init__(self, table: Table) -> None:
+        self.port = table.choice("port", None, ("rp2", "esp32", "stm32"))
+        self.uart = table.number("uart", None, 0, 15)
+        self.tx = read_pin(table, "tx")
+        self.rx = read_pin(table, "rx")
+        if table.get("de") is None:  # forgetting DE must not pass for an automatic transceiver
+            raise table.unexpected("de", "a pin, or false for a transceiver that switches itself")
+        self.de = read_pin(table, "de")
+        self.led = read_pin(table, "led")
+        self.authority = read_pin(table, "authority")
+        self.display = read_pin(table, "display")
+        table.distinct(
+            ("tx", "rx", "de", "led", "authority", "display"),
+            (self.tx, self.rx, self.de, self.led, self.authority, self.display),
+        )
+        self.timer = table.number("timer", None, -1, 17)
+        if self.port == "esp32" and self.timer == 0:
+            raise table.error("timer", "the esp32 port keeps timer 0 for the UART; use 1")
+        self.hard_irq = table.flag("hard_irq", self.port != "esp32")
+        self.watchdog_ms = table.number("watchdog_ms", 2000, 0, 30_000)
+        if 0 < self.watchdog_ms < 500:
+            raise table.unexpected("watchdog_ms", "at least 500, or 0 for no watchdog")
+        table.finish()
+
+
+def read_pin(table: Table, key: str) -> "int | str | None":
+    pin = table.get(key, False)
+    if pin is False:
+        return None
+    if (type(pin) is int and 0 <= pin <= 255) or (type(pin) is str and pin):
+        return pin
+    raise table.unexpected(key, "a pin's number or name, or false")
+
+
+class Config:
+    """Everything in config.json. Raises ConfigError."""
+
+    def __init__(self, values: object) -> None:
+        table = Table(values)
+        table.version(1)
+        self.role = table.choice("role", None, ROLES)
+        self.app = table.text("app", "atpbus.train_run")
+        self.bus = BusSettings(table.table("bus"))
+        self.profile = Profile(table.table("profile"))
+        self.board = Board(table.table("board"))
+        table.finish()
+        self.index = ROLES.index(self.role)
+        self.is_atp = self.index < 2
+        if self.is_atp and self.bus.authority == "pin" and self.board.authority is None:
+            raise table.error("board.authority", 'needs a pin, because bus.authority is "pin"')

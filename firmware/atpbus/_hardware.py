@@ -1,0 +1,92 @@
+"""Opens peripherals as each port wants it. A refusal becomes an error that names the key."""
+
+import machine
+
+from . import ConfigError
+
+TYPE_CHECKING = False
+if TYPE_CHECKING:
+    from collections.abc import Callable
+    from typing import Any, TypeVar
+
+    from ._config import Board, Config
+
+    T = TypeVar("T")
+
+
+def opened(key: str, make: "Callable[..., T]", *args: "Any", **options: "Any") -> "T":
+    try:
+        return make(*args, **options)
+    except (ValueError, TypeError, OSError) as error:
+        raise ConfigError(f"board.{key}: refused by this board: {error}")
+
+
+def output(key: str, pin: "int | str | None") -> "machine.Pin | None":
+    """A pin that drives low from the first instant."""
+    return None if pin is None else opened(key, machine.Pin, pin, machine.Pin.OUT, value=0)
+
+
+def input_pulled_down(key: str, pin: "int | str") -> machine.Pin:
+    return opened(key, machine.Pin, pin, machine.Pin.IN, machine.Pin.PULL_DOWN)
+
+
+def uart(config: "Config", buffer_size: int) -> machine.UART:
+    bus, board = config.bus, config.board
+    options: dict[str, object] = {
+        "baudrate": bus.baud,
+        "bits": 8,
+        "parity": {"none": None, "even": 0, "odd": 1}[bus.parity],
+        "stop": bus.stop_bits,
+        "rxbuf": buffer_size,
+    }
+    if board.port != "stm32":
+        options["txbuf"] = buffer_size
+    for key, pin in (("tx", board.tx), ("rx", board.rx)):
+        if pin is not None:
+            options[key] = opened(key, machine.Pin, pin)
+    return opened("uart (with tx and rx)", machine.UART, board.uart, **options)
+
+
+class Alarm:
+    """A one-shot hardware timer that counts microseconds."""
+
+    def __init__(self, timer: "Any", handler: "Callable[[object], None]", hard: bool) -> None:
+        self._timer = timer  # rp2 stops a timer that nothing refers to
+        self._handler = handler
+        self._hard = hard
+
+    def wake_in(self, delay: int) -> None:
+        self._timer.init(
+            mode=machine.Timer.ONE_SHOT,
+            period=max(delay, 1),
+            tick_hz=1_000_000,
+            callback=self._handler,
+            hard=self._hard,
+        )
+
+    def stop(self) -> None:
+        self._timer.deinit()
+
+
+class _PybAlarm(Alarm):
+    """stm32's machine.Timer counts milliseconds in software. Its pyb.Timer is only periodic."""
+
+    def __init__(self, timer: "Any", handler: "Callable[[object], None]", hard: bool) -> None:
+        def once(_timer: object) -> None:
+            timer.callback(None)
+            handler(timer)
+
+        super().__init__(timer, once, hard)
+
+    def wake_in(self, delay: int) -> None:
+        self._timer.init(
+            period=max(delay, 20), tick_hz=1_000_000, callback=self._handler, hard=self._hard
+        )
+
+
+def alarm(board: "Board", handler: "Callable[[object], None]") -> Alarm:
+    if board.port == "stm32":
+        import pyb  # type: ignore[import-not-found, unused-ignore]
+
+        return _PybAlarm(opened("timer", pyb.Timer, board.timer), handler, board.hard_irq)
+    return Alarm(opened("timer", machine.Timer, board.timer), handler, board.hard_irq)

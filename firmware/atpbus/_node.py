@@ -1,0 +1,93 @@
+"""The hardware adapter: a state machine joined to a UART, a timer, pins and the watchdog."""
+
+from time import ticks_us
+
+import machine
+
+from . import ASLEEP, CALLING, LINKED, LISTENING, STANDBY, WAITING, _hardware
+from ._receiver import Receiver
+from ._ticks import ticks_add, ticks_diff
+from ._transmitter import Transmitter
+
+TYPE_CHECKING = False
+if TYPE_CHECKING:
+    from collections.abc import Callable
+    from typing import Any
+
+    from ._config import Config
+    from ._station import Station
+
+# One bit for each eighth of a second or so.
+_BLINK = {LINKED: 0xFF, CALLING: 0x55, WAITING: 0x55, LISTENING: 0x0F, STANDBY: 0x01, ASLEEP: 0x01}
+
+
+def _station(config: "Config") -> "Station":
+    # A board spends RAM on one role only.
+    if config.is_atp:
+        from ._atp import Atp
+
+        return Atp(config)
+    from ._mmi import Mmi
+
+    return Mmi(config)
+
+
+class Node:
+    def __init__(self, config: "Config", setup: "Callable[[Any], None]") -> None:
+        board = config.board
+        de = _hardware.output("de", board.de)
+        self._led = _hardware.output("led", board.led)
+        self._display = None if config.is_atp else _hardware.output("display", board.display)
+        self._authority = None
+        if config.is_atp and config.bus.authority == "pin" and board.authority is not None:
+            self._authority = _hardware.input_pulled_down("authority", board.authority)
+
+        station = self._station = _station(config)
+        self.bus = station.endpoint
+        setup(self.bus)
+
+        capacity = max(256, len(station.burst.data) + 64)  # esp32 takes no less
+        uart = _hardware.uart(config, capacity)
+        self._transmitter = Transmitter(config, uart, de, station.burst)
+        self._receiver = Receiver(config, uart, capacity, station)
+        self._due = ticks_us()
+        station.start(self._due)
+        self.watchdog = None
+        if board.watchdog_ms:  # last, because it cannot be stopped
+            self.watchdog = _hardware.opened("watchdog_ms", machine.WDT, timeout=board.watchdog_ms)
+
+    def poll(self) -> int:
+        """One pass of the main loop. Returns how many microseconds it can idle for."""
+        if self._transmitter.fault:
+            raise self._transmitter.fault
+        station = self._station
+        now = ticks_us()
+        wait = ticks_diff(self._due, now)
+        if wait > 0 and not self._receiver.pending and not station.burst.done:
+            return wait
+
+        self._receiver.read(now)
+        if self._authority:
+            station.authorised = self._authority.value() == 1
+        wait = station.poll(now)
+        self._due = ticks_add(now, wait)
+        self._transmitter.schedule()
+
+        bus = self.bus
+        if self._led:
+            self._led.value(_BLINK[bus.state] >> (now >> 17 & 7) & 1)
+        if self._display:
+            self._display.value(bus.state != ASLEEP)
+        if bus.on_tick:
+            bus.on_tick()
+        if self.watchdog:
+            self.watchdog.feed()
+        return 0 if self._receiver.pending else wait
+
+    def stop(self) -> None:
+        """Leave the bus, with DE low and the display dark."""
+        self._transmitter.stop()
+        self._receiver.stop()
+        for pin in (self._led, self._display):
+            if pin:
+                pin.off()

@@ -1,0 +1,148 @@
+"""What the ATP and MMI state machines share. Free of I/O, and of allocation once built.
+
+Bytes go in through `receive` and time through `poll`. Out come a `burst` to send and the
+time until the next `poll`. Times are microsecond ticks.
+"""
+
+from ._burst import Burst
+from ._codec import HEADER, OVERHEAD, Codec, Deframer
+from ._config import ROLES
+from ._ticks import ticks_add, ticks_diff
+
+TYPE_CHECKING = False
+if TYPE_CHECKING:
+    from ._config import Config
+    from ._endpoint import Endpoint
+    from ._loops import Bytes
+
+
+class Station:
+    def __init__(self, config: "Config", endpoint: "Endpoint", state: str) -> None:
+        bus = self._bus = config.bus
+        self.endpoint = endpoint
+        self.authorised = False  # an ATP may be master; the adapter sets it from the pin
+        self._state = endpoint.state = state
+        self._counters = endpoint.counters
+        self._bp, self._cr, self._cc, self._dt = config.profile.types
+        addresses = self._addresses = config.profile.addresses
+        self._address = addresses[config.index]
+        self._twin = addresses[config.index ^ 1]
+        self._peers = addresses[2:] if config.is_atp else addresses[:2]
+        self._peer = self._peers[0]
+        self._peer_seq = 0
+
+        codec = Codec(config.profile)
+        slot_bytes = bus.line.chars_in(max(bus.atp_slot, bus.mmi_slot))
+        self.burst = Burst(codec, bus.line, self._address, slot_bytes)
+        self.chunk = min(slot_bytes, 256)  # the most that one `receive` takes
+        self._deframer = Deframer(codec, self.chunk)
+        self._empty_frame = bus.line.duration(OVERHEAD)
+        self._pause = max(5000, bus.line.duration(8))
+        # Looking this often tells a CR's age closely enough to answer it in time.
+        self._longest_wait = min(bus.call >> 1, 50_000)
+
+        # We never know when a frame ended, only that it was between these two times.
+        self._earliest = self._latest = 0
+        self._chunk_earliest = self._chunk_latest = self._held_since = 0
+
+    def start(self, now: int) -> None:
+        """Note that the line can be heard from `now` on. Call it before anything else."""
+
+    def receive(self, data: "Bytes", count: int, earliest: int, latest: int) -> None:
+        """Take bytes of which the first ended after `earliest` and the last before `latest`."""
+        if self.burst.done:
+            self._collect()
+        deframer = self._deframer
+        if not deframer.is_held_up():
+            self._held_since = earliest
+        self._chunk_earliest = earliest
+        self._chunk_latest = latest
+        self._on_bytes(count, latest)
+        deframer.feed(data, count)
+        self._take_frames(count)
+
+    def poll(self, now: int) -> int:
+        """Act on the time, once all that arrived before `now` is received.
+
+        Returns the microseconds until the next call. Call sooner when bytes come or a burst ends.
+        """
+        if self.burst.done:
+            self._collect()
+        wait = self._longest_wait
+        if self._deframer.is_held_up():
+            until_pause = self._pause - ticks_diff(now, self._chunk_latest)
+            if until_pause > 0:
+                wait = until_pause
+            else:
+                self._deframer.pause()
+                self._take_frames(0)
+        return self._advance(now, wait)
+
+    def _take_frames(self, new_bytes: int) -> None:
+        deframer = self._deframer
+        line = self._bus.line
+        while deframer.find():
+            behind = deframer.tail - deframer.head
+            self._latest = ticks_add(self._chunk_latest, -line.shortest(behind))
+            if behind < new_bytes:
+                ahead = line.shortest(new_bytes - behind - 1)
+                self._earliest = ticks_add(self._chunk_earliest, ahead)
+            else:
+                self._earliest = self._held_since
+            data = deframer.data
+            at = deframer.start
+            if data[at + 5] != self._address:  # else our own echo
+                self._counters.heard += 1
+                self._on_frame(data[at + 3], data[at + 4], data[at + 5])
+        if deframer.junk:
+            self._counters.junk_bytes += deframer.junk
+            deframer.junk = 0
+
+    def _collect(self) -> None:
+        burst = self.burst
+        burst.collect()
+        self._counters.sent += burst.frames_sent
+        if burst.frames_sent < burst.frames or not burst.frames:
+            self._counters.late += 1
+        self.endpoint._sent(burst.frames_sent)
+        self._on_sent(burst.frames_sent > 0)
+
+    def _enter(self, state: str) -> None:
+        if state != self._state:
+            self._state = state
+            self.endpoint._entered(state, ROLES[self._addresses.index(self._peer)])
+
+    def _adopt_peer(self, address: int) -> None:
+        """Count the sender's frames from the one in hand."""
+        self._peer = address
+        self._peer_seq = self._deframer.data[self._deframer.start + 2]
+
+    def _in_sequence(self) -> bool:
+        """Whether the peer's frame in hand is neither repeated nor out of order."""
+        seq = self._deframer.data[self._deframer.start + 2]
+        skipped = (seq - self._peer_seq - 1) & 0xFF
+        if skipped >= 127:
+            self._counters.out_of_sequence += 1
+            return False
+        self._peer_seq = seq
+        self._counters.lost += skipped
+        self._counters.received += 1
+        return True
+
+    def _deliver(self) -> None:
+        deframer = self._deframer
+        self.endpoint._deliver(deframer.data, deframer.start + HEADER, deframer.head - 3)
+
+    def _on_bytes(self, count: int, latest: int) -> None:
+        """More bytes have come, whether or not they make a frame."""
+
+    def _on_frame(self, kind: int, destination: int, source: int) -> None:
+        raise NotImplementedError
+
+    def _on_sent(self, sent: bool) -> None:
+        """The burst is over. Not `sent` means that it was too late to start."""
+        raise NotImplementedError
+
+    def _advance(self, now: int, wait: int) -> int:
+        """Do what is due, and return `wait` or the time to the next deadline if that is less."""
+        raise NotImplementedError

@@ -1,0 +1,4 @@
+"""Bench tools for Korean railway signalling links.
+
+The `railbench` command is the interface. Modules with a leading underscore are private.
+"""

@@ -1,0 +1,5 @@
+import sys
+
+from railbench.cli._main import main
+
+sys.exit(main())

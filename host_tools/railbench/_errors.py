@@ -1,0 +1,5 @@
+"""The error that users see."""
+
+
+class InputError(Exception):
+    """Unusable input or usage. The message is one line that names the place and the cause."""

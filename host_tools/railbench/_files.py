@@ -1,0 +1,85 @@
+"""Reading what users wrote, however their editor saved it, and writing without loss."""
+
+import codecs
+import os
+import tomllib
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any, BinaryIO
+
+from railbench._errors import InputError
+
+_LARGEST_TEXT = 16 << 20
+_BYTE_ORDER_MARKS = (
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+    (codecs.BOM_UTF8, "utf-8-sig"),
+)
+
+
+def file_error(path: Path, error: OSError) -> InputError:
+    return InputError(f"{path}: {error.strerror or error}")
+
+
+def encodings_of(start: bytes) -> tuple[str, ...]:
+    """The encodings to try, in order, for a text that starts with these bytes."""
+    for mark, encoding in _BYTE_ORDER_MARKS:
+        if start.startswith(mark):
+            return (encoding,)
+    if len(start) > 1 and (start[0] == 0) != (start[1] == 0):
+        return ("utf-16-le" if start[0] else "utf-16-be",)
+    return ("utf-8", "cp949")
+
+
+def read_text(path: Path) -> str:
+    """The file's text, with every kind of line end turned into a newline."""
+    try:
+        with path.open("rb") as file:
+            data = file.read(_LARGEST_TEXT + 1)
+    except OSError as error:
+        raise file_error(path, error) from None
+    if len(data) > _LARGEST_TEXT:
+        raise InputError(f"{path}: larger than {_LARGEST_TEXT >> 20} MB, the limit for this file")
+    for encoding in encodings_of(data):
+        try:
+            return data.decode(encoding).replace("\r\n", "\n").replace("\r", "\n")
+        except UnicodeDecodeError as error:
+            line = data.count(b"\n", 0, error.start) + 1
+    raise InputError(f"{path}: line {line}: not text in UTF-8, UTF-16 or CP949; save it as UTF-8")
+
+
+def read_toml(path: Path) -> dict[str, Any]:
+    try:
+        return tomllib.loads(read_text(path))
+    except ValueError as error:
+        raise InputError(f"{path}: not valid TOML: {error}") from None
+    except RecursionError:
+        raise InputError(f"{path}: nested too deeply") from None
+
+
+def refuse_overwriting(output: Path | None, inputs: Iterable[Path]) -> None:
+    if output and output.exists() and any(output.samefile(source) for source in inputs):
+        raise InputError(f"{output}: is also an input; choose another name for the output")
+
+
+@contextmanager
+def replacing(path: Path) -> Iterator[BinaryIO]:
+    """Write a file whole or not at all. A device or a pipe is written in place."""
+    in_place = path.exists() and not path.is_file()
+    target = path.resolve()
+    partial = path if in_place else target.with_name(f".{target.name}.{os.getpid()}.part")
+    try:
+        with partial.open("wb") as file:
+            yield file
+        if not in_place:
+            partial.replace(target)
+    except BrokenPipeError:
+        raise
+    except OSError as error:
+        raise file_error(path, error) from None
+    finally:
+        if not in_place and partial.exists():
+            partial.unlink()

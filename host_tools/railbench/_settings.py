@@ -1,0 +1,65 @@
+"""Board files, profiles and bus settings, checked by the firmware's own rules."""
+
+import ast
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any
+
+from atpbus import ConfigError
+from atpbus._config import Board, BusSettings, Profile
+from atpbus._table import Table
+from railbench._errors import InputError
+from railbench._files import read_text, read_toml
+from railbench._shipped import BOARDS, find_toml
+
+Values = dict[str, Any]
+
+
+@contextmanager
+def blaming(place: object) -> Iterator[None]:
+    """Report the firmware's refusal of a setting as a fault in `place`."""
+    try:
+        yield
+    except ConfigError as error:
+        raise InputError(f"{place}: {error}") from None
+
+
+def bus_settings(values: Values) -> BusSettings:
+    return BusSettings(Table(values, "bus."))
+
+
+def frame_profile(values: Values) -> Profile:
+    return Profile(Table(values))
+
+
+def read_profile(path: Path) -> Values:
+    values = read_toml(path)
+    with blaming(path):
+        frame_profile(values)
+    return values
+
+
+def find_board(name: str, base: Path = Path()) -> Path:
+    return find_toml(name, BOARDS, "board", base)
+
+
+def read_board(path: Path) -> Values:
+    """The `[board]` table of a board file."""
+    values = read_toml(path)
+    with blaming(path):
+        table = Table(values)
+        table.version(1)
+        Board(table.table("board"))
+        table.finish()
+    return dict(values["board"])
+
+
+def read_application(path: Path) -> str:
+    source = read_text(path)
+    try:
+        ast.parse(source)
+    except (SyntaxError, ValueError) as error:
+        place = f"line {error.lineno}: {error.msg}" if isinstance(error, SyntaxError) else error
+        raise InputError(f"{path}: {place}") from None
+    return source

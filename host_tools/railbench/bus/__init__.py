@@ -1,0 +1,1 @@
+"""The ATP-MMI bus, as seen from the host."""

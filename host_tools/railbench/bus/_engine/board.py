@@ -1,0 +1,139 @@
+"""One node: a processor running the firmware, its transceiver, and its power switch."""
+
+from .cpu import Cpu
+from .modules import StandIns
+from .ports import PORTS
+from .wire import Transceiver
+
+TYPE_CHECKING = False
+if TYPE_CHECKING:
+    from collections.abc import Callable
+    from typing import Any
+
+    from .agenda import Agenda, Dice
+    from .wire import Wire
+
+
+class Board:
+    def __init__(
+        self, agenda: "Agenda", dice: "Dice", wire: "Wire", settings: "dict[str, Any]"
+    ) -> None:
+        self._agenda = agenda
+        self._dice = dice
+        self._wire = wire
+        self._settings = settings
+        self.name: str = settings["config"]["role"]
+        self.pins: dict[str, Any] = settings["config"]["board"]
+        self.transceiver = Transceiver(self.name, self.pins["de"] is False, settings["echo"])
+        self.transceiver.floating = settings["floating"]
+        wire.transceivers.append(self.transceiver)
+        self.inputs: dict[object, int] = {}
+        self.cpu: Cpu | None = None
+        self.node: Any = None
+        self._late_ns: tuple[int, int] | None = None
+        self._state = "off"
+        self._links = 0
+        self._cab_updates = 0
+
+    def power_on(self) -> None:
+        """Do what main.py does, except that the agenda turns the main loop."""
+        if self.cpu:
+            return
+        cpu = self.plug_in()
+        try:
+            with StandIns():
+                from atpbus._config import Config
+
+                node_class = __import__("atpbus._node", None, None, ("Node",)).Node
+                self.node = node_class(Config(self._settings["config"]), self._application())
+        except Exception as error:
+            self._crash(error)
+            return
+        self._links = self._cab_updates = 0
+        self._report(self.node.bus.state)
+        cpu.main_loop = self._pass
+        cpu.wake_in(0)
+
+    def plug_in(self) -> Cpu:
+        """Give the board power, and no firmware."""
+        port = PORTS[self.pins["port"]]
+        cpu = self.cpu = Cpu.running = Cpu(
+            self._agenda, self._dice, self._wire, self.transceiver, port, self._settings, self.inputs
+        )
+        cpu.late_ns = self._late_ns
+        cpu.on_watchdog = self._watchdog_reset
+        return cpu
+
+    def power_off(self) -> None:
+        if not self.cpu:
+            return
+        self._wire.silence(self.transceiver)
+        self.report_counters()
+        self.cpu.alive = False
+        self.cpu = self.node = self.transceiver.uart = None
+        self._report("off")
+
+    def run_late(self, late_ns: "tuple[int, int] | None") -> None:
+        self._late_ns = late_ns
+        if self.cpu:
+            self.cpu.late_ns = late_ns
+
+    def stall(self, until: int) -> None:
+        self._wire.settle()
+        if self.cpu and self.cpu.uart:
+            self.cpu.stalled_until = max(until, self.cpu.stalled_until)
+            self.cpu.uart.stall()
+
+    def report_counters(self) -> None:
+        if self.node:
+            counters = dict(self.node.bus.counters.__dict__)
+            self._agenda.records.append((self._agenda.now, "counters", self.name, counters))
+
+    def _application(self) -> "Callable[[Any], None]":
+        source = self._settings["app"]
+        if source is None:
+            from atpbus.train_run import setup
+
+            return setup
+        # Each board gets globals of its own, which an import would share.
+        namespace: dict[str, Any] = {"__name__": "app", "print": self._print}
+        exec(source, namespace)
+        if "setup" not in namespace:
+            raise ValueError("the application has no setup(bus) function")
+        return namespace["setup"]  # type: ignore[no-any-return]
+
+    def _pass(self) -> None:
+        cpu, node = Cpu.running, self.node
+        try:
+            wait = node.poll()
+        except Exception as error:
+            node.stop()
+            cpu.main_loop = None
+            self._crash(error)
+            return
+        cpu.wake_in(1000 * wait)
+        bus = node.bus
+        counters = bus.counters
+        if bus.state != self._state or counters.links != self._links:
+            self._links = counters.links
+            self._report(bus.state, bus.peer)
+        if counters.cab_updates != self._cab_updates:
+            self._cab_updates = counters.cab_updates
+            self._agenda.records.append((self._agenda.now, "cab", self.name, bus.cab.speed))
+
+    def _watchdog_reset(self) -> None:
+        self._print("reset by the watchdog")
+        self.power_off()
+        self.power_on()
+
+    def _crash(self, error: Exception) -> None:
+        self._print(f"{type(error).__name__}: {error}")
+        self._report("crashed")
+
+    def _print(self, *values: object, sep: str = " ", end: str = "\n") -> None:
+        text = sep.join([str(value) for value in values])
+        self._agenda.records.append((self._agenda.now, "print", self.name, text))
+
+    def _report(self, state: str, peer: "str | None" = None) -> None:
+        self._state = state
+        self._agenda.records.append((self._agenda.now, "state", self.name, state, peer))

@@ -1,0 +1,189 @@
+"""Scenario files, and their reduction to a plan for the engine."""
+
+import re
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Annotated, Any, Literal, TypeVar, get_args
+
+import msgspec
+from msgspec import Meta, Struct
+
+from atpbus._config import ROLES, Config
+from railbench._errors import InputError
+from railbench._files import read_toml
+from railbench._settings import (
+    Values,
+    blaming,
+    bus_settings,
+    find_board,
+    read_application,
+    read_board,
+    read_profile,
+)
+from railbench.bus._sim.events import (
+    LONGEST_RUN,
+    AnyEvent,
+    Boot,
+    Duration,
+    Event,
+    Kill,
+    NodeName,
+    nanoseconds,
+)
+
+_T = TypeVar("_T")
+
+_SHORTEST_DEFAULT_RUN = 10
+_DEFAULT_TAIL = 3  # after the last event, time enough to recover
+
+
+class _Node(Struct, forbid_unknown_fields=True):
+    board: str | None = None
+    app: str | None = None
+    drift_ppm: Annotated[int, Meta(ge=-2000, le=2000)] = 0
+    wrap_at: Annotated[float, Meta(ge=0, le=1073)] | None = None
+    transceiver: Literal["de", "automatic"] | None = None
+    echo: bool = False
+    floating: bool = False
+    hard_irq: bool | None = None
+    early_txdone: bool = False
+
+
+class _File(Struct, forbid_unknown_fields=True):
+    format: Annotated[int, Meta(ge=1, le=1)] = 1
+    description: str = ""
+    seconds: Duration | None = None
+    seed: Annotated[int, Meta(ge=0)] = 1
+    board: str = "pico"
+    app: str | None = None
+    profile: str | None = None
+    bus: Values = {}
+    node: dict[str, Values] = {}
+    event: list[AnyEvent] = []
+
+
+@dataclass
+class Scenario:
+    seconds: float | None  # None runs until all events are over
+    seed: int
+    bus: Values
+    profile: Values
+    nodes: list[Values]  # as the engine takes them
+    events: list[Event]
+    sources: list[Path] = field(default_factory=list)
+
+    @property
+    def duration(self) -> float:
+        ends = (event.at + (event.seconds or 0) + _DEFAULT_TAIL for event in self.events)
+        return self.seconds or max([_SHORTEST_DEFAULT_RUN, *ends])
+
+    def add_switching(self, option: Literal["--kill", "--boot"], text: str) -> None:
+        """Add an event that was given on the command line as NODE@SECONDS."""
+        node, _, time = text.lower().partition("@")
+        if node not in ROLES:
+            raise InputError(f"{option} {text}: expected NODE@T, with NODE in {', '.join(ROLES)}")
+        try:
+            at = float(time)
+        except ValueError:
+            at = -1
+        if not 0 <= at <= LONGEST_RUN:
+            raise InputError(f"{option} {text}: expected NODE@T, with T from 0 to {LONGEST_RUN} s")
+        if self.seconds is not None and at > self.seconds:
+            raise InputError(f"{option} {text}: the run ends at {self.seconds:g} s; see --seconds")
+        kind = Kill if option == "--kill" else Boot
+        self.events.append(msgspec.convert({"at": at, "node": node}, kind))
+
+    def plan(self) -> dict[str, Any]:
+        bus = bus_settings(self.bus)
+        return {
+            "end": nanoseconds(self.duration),
+            "seed": self.seed % (1 << 32),
+            "baud": bus.baud,
+            "char_bits": bus.char_bits,
+            "nodes": [
+                {**node, "powered": self._starts_on(node["config"]["role"])} for node in self.nodes
+            ],
+            "events": [event.planned() for event in self.events],
+        }
+
+    def _starts_on(self, name: NodeName) -> bool:
+        switching = [e for e in self.events if isinstance(e, Kill | Boot) and e.node == name]
+        return not switching or isinstance(min(switching, key=lambda event: event.at), Kill)
+
+
+def read_scenario(path: Path) -> Scenario:
+    scenario = make_scenario(read_toml(path), path)
+    scenario.sources.append(path)
+    return scenario
+
+
+def make_scenario(values: Values, path: Path = Path("scenario")) -> Scenario:
+    """Check a scenario. The files that it names are looked for beside `path`."""
+    file = _convert(values, _File, path)
+    scenario = Scenario(file.seconds, file.seed, file.bus, {}, [], list(file.event))
+    for number, event in enumerate(file.event, 1):
+        if file.seconds is not None and event.at > file.seconds:
+            raise InputError(f"{path}: event {number}: at: the run ends at {file.seconds:g} s")
+    for name in file.node.keys() - set(ROLES):
+        raise InputError(f"{path}: node.{name}: unknown node; the nodes are {', '.join(ROLES)}")
+    if file.profile:
+        scenario.sources.append(path.parent / file.profile)
+        scenario.profile = read_profile(scenario.sources[-1])
+    for index, role in enumerate(ROLES):
+        node = _convert(file.node.get(role, {}), _Node, path, f"node.{role}")
+        board_path = find_board(node.board or file.board, path.parent)
+        scenario.sources.append(board_path)
+        board = read_board(board_path)
+        if node.transceiver == "automatic":
+            board["de"] = False
+        elif node.transceiver == "de" and board["de"] is False:
+            raise InputError(f"{path}: node.{role}.transceiver: {board_path} has no DE pin")
+        if node.hard_irq is not None:
+            board["hard_irq"] = node.hard_irq
+        config = {"role": role, "bus": file.bus, "profile": scenario.profile, "board": board}
+        with blaming(path):
+            Config(config)
+        app = None
+        if app_name := node.app or file.app:
+            scenario.sources.append(path.parent / app_name)
+            app = read_application(scenario.sources[-1])
+        # Unless told otherwise each clock wraps early, so that even a short run meets a wrap.
+        wrap_at = 1.3 + 0.77 * index if node.wrap_at is None else node.wrap_at
+        scenario.nodes.append(
+            {
+                "config": config,
+                "app": app,
+                "drift_ppm": node.drift_ppm,
+                "wrap_after_us": round(wrap_at * 1e6),
+                "echo": node.echo,
+                "floating": node.floating,
+                "early_txdone": node.early_txdone,
+            }
+        )
+    return scenario
+
+
+_CHOICES = {
+    "do": [str(kind.__struct_config__.tag) for kind in get_args(AnyEvent)],
+    "node": list(ROLES),
+    "nodes": list(ROLES),
+    "transceiver": ["de", "automatic"],
+}
+
+
+def _convert(values: Values, kind: type[_T], path: Path, within: str = "") -> _T:
+    try:
+        return msgspec.convert(values, kind)
+    except msgspec.ValidationError as error:
+        cause, _, place = str(error).partition(" - at `$")
+        place = (within + place.rstrip("`")).lstrip(".")
+        # People count events from one.
+        place = re.sub(r"^event\[(\d+)\]\.?", lambda m: f"event {int(m[1]) + 1}: ", place)
+        cause = cause.replace("Object contains unknown field", "unknown key")
+        cause = cause.replace("Object missing required field", "missing key")
+        cause = cause.replace("enum value", "value").replace(" | null", "")
+        key = re.findall(r"[a-z_]+", place)[-1:]
+        if cause.startswith("Invalid value") and key and key[0] in _CHOICES:
+            cause += "; expected one of " + ", ".join(_CHOICES[key[0]])
+        parts = (str(path), place.rstrip(": "), cause[0].lower() + cause[1:])
+        raise InputError(": ".join(filter(None, parts))) from None

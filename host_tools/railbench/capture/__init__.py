@@ -1,0 +1,1 @@
+"""Timestamped records and the files that hold them. Knows no protocol."""

@@ -1,0 +1,53 @@
+"""The `railbench` command, and its exit codes."""
+
+import os
+import sys
+from typing import Annotated
+
+import typer
+
+import atpbus
+from railbench._errors import InputError
+from railbench.cli import _deploy, _sim
+
+app = typer.Typer(
+    help="Bench tools for Korean railway signalling links.",
+    add_completion=False,
+    pretty_exceptions_enable=False,
+    rich_markup_mode=None,
+    context_settings={"help_option_names": ["-h", "--help"]},
+)
+app.command()(_sim.sim)
+app.command()(_deploy.bundle)
+
+
+@app.callback(invoke_without_command=True)
+def _railbench(
+    context: typer.Context,
+    version: Annotated[bool, typer.Option("--version", help="Print the version.")] = False,
+) -> None:
+    if version:
+        print("railbench", atpbus.__version__)
+        raise typer.Exit
+    if context.invoked_subcommand is None:
+        print(context.get_help())
+
+
+def main(arguments: list[str] | None = None) -> int:
+    """Returns 0 if all is well, 1 if the thing examined breaks a rule, 2 for unusable input."""
+    try:
+        return int(app(arguments, "railbench", standalone_mode=False) or 0)
+    except InputError as error:
+        return _refuse(str(error))
+    except typer.TyperException as error:
+        return _refuse(" ".join(error.format_message().split()))
+    except BrokenPipeError:  # as after `| head`; Python would complain again at exit
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        return 141
+
+
+def _refuse(message: str) -> int:
+    from railbench._terminal import printable
+
+    print("railbench:", printable(message), file=sys.stderr)
+    return 2

@@ -1,0 +1,69 @@
+"""`railbench sim`."""
+
+from contextlib import nullcontext
+from pathlib import Path
+from typing import Annotated
+
+import typer
+from typer import Argument, Option
+
+from railbench._errors import InputError
+
+
+def sim(
+    scenario: Annotated[
+        str | None, Argument(metavar="[SCENARIO]", help="A TOML file, or an example: demo, faults.")
+    ] = None,
+    seconds: Annotated[float | None, Option(help="Simulated time to run for.")] = None,
+    kill: Annotated[
+        list[str] | None, Option(metavar="NODE@T", help="Cut a node's power at T seconds.")
+    ] = None,
+    boot: Annotated[
+        list[str] | None, Option(metavar="NODE@T", help="Switch a node on at T seconds.")
+    ] = None,
+    seed: Annotated[int | None, Option(min=0, help="Seed for noise and lateness.")] = None,
+    micropython: Annotated[
+        bool, Option("--micropython", help="Run the firmware under MicroPython.")
+    ] = False,
+    output: Annotated[
+        Path | None, Option("--output", "-o", metavar="FILE", help="Write a pcapng capture.")
+    ] = None,
+) -> None:
+    """Run the firmware as four nodes on a simulated bus."""
+    from railbench._files import refuse_overwriting, replacing
+    from railbench._micropython import micropython_command, micropython_version
+    from railbench._shipped import EXAMPLES, find_toml
+    from railbench._terminal import open_console
+    from railbench.bus._sim.events import LONGEST_RUN
+    from railbench.bus._sim.printing import print_entry, print_summary
+    from railbench.bus._sim.scenario import make_scenario, read_scenario
+    from railbench.bus._sim.simulation import Simulation
+
+    if scenario is None:
+        script = make_scenario({})
+    else:
+        script = read_scenario(find_toml(scenario, EXAMPLES / "scenarios", "scenario"))
+    if seconds is not None:
+        if not 0 < seconds <= LONGEST_RUN:
+            raise InputError(f"--seconds {seconds:g}: expected more than 0, up to {LONGEST_RUN}")
+        script.seconds = seconds
+    if seed is not None:
+        script.seed = seed
+    for text in kill or ():
+        script.add_switching("--kill", text)
+    for text in boot or ():
+        script.add_switching("--boot", text)
+    refuse_overwriting(output, script.sources)
+    command = micropython_command() if micropython else None
+    interpreter = micropython_version(command) if command else "CPython"
+
+    console = open_console()
+    with replacing(output) if output else nullcontext() as capture:
+        simulation = Simulation(script, capture, command)
+        console.print(f"Simulating {script.duration:g} s, with the firmware under {interpreter}.\n")
+        for entry in simulation.run():
+            print_entry(console, entry)
+    print_summary(console, simulation.history)
+    if simulation.recorder:
+        console.print(f"Wrote {simulation.recorder.writer.packets} packets to {output}.")
+    raise typer.Exit(1 if simulation.history.broken_count else 0)
