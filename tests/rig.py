@@ -1,6 +1,7 @@
 """Runs scenarios for the tests, and judges them from the wire."""
 
 from bisect import bisect_right
+from collections import Counter
 from itertools import pairwise
 from pathlib import Path
 from typing import NamedTuple
@@ -140,12 +141,12 @@ class Run:
 
     def assert_chatter_intact(self):
         """What chatter.py received is whole, its own, in order and never repeated."""
-        last, inputs, confirmed = {}, {}, set()
+        last, inputs, confirmed, boots = {}, {}, set(), Counter()
         for _, node, text in self.of("print"):
             what, *words = text.split()
             assert what in ("boot", "data", "input", "result"), text
             if what == "boot":
-                last = {key: value for key, value in last.items() if key[1] != node}
+                boots.update(key for key in (("data", node), ("input", node)) if key in last)
                 inputs.pop(node, None)
             elif what == "result":
                 if words[1] == "True":
@@ -153,7 +154,10 @@ class Run:
                     assert int(words[0]) in inputs[node]
             else:
                 sender, number = words[0], int(words[1])
-                assert number > last.get((what, sender), -1), (node, text)
+                if number <= last.get((what, sender), -1):
+                    # A sender counts from 0 after a boot, and a late receiver hears of it late.
+                    boots[what, sender] -= 1
+                    assert boots[what, sender] >= 0, (node, text)
                 last[what, sender] = number
                 if what == "input":
                     inputs.setdefault(sender, set()).add(number)
@@ -162,4 +166,5 @@ class Run:
 
 
 def gaps(frames):
-    return [b.start - a.start for a, b in pairwise(frames)]
+    """Rounded to 10 us, because a board's clock reads only whole microseconds."""
+    return [round(b.start - a.start, -4) for a, b in pairwise(frames)]

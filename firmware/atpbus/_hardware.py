@@ -13,6 +13,10 @@ if TYPE_CHECKING:
 
     T = TypeVar("T")
 
+    def ticks_us() -> int: ...  # the stubs' opaque type would spread through the state machines
+else:
+    from time import ticks_us  # noqa: F401
+
 
 def opened(key: str, make: "Callable[..., T]", *args: "Any", **options: "Any") -> "T":
     try:

@@ -1,10 +1,9 @@
 """The hardware adapter: a state machine joined to a UART, a timer, pins and the watchdog."""
 
-from time import ticks_us
-
 import machine
 
 from . import ASLEEP, CALLING, LINKED, LISTENING, STANDBY, WAITING, _hardware
+from ._hardware import ticks_us
 from ._receiver import Receiver
 from ._ticks import ticks_add, ticks_diff
 from ._transmitter import Transmitter

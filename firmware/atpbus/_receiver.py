@@ -1,10 +1,8 @@
 """Moves bytes from the UART to a state machine, with bounds on when they arrived."""
 
-from time import ticks_us
-
 import machine
 
-from ._hardware import opened
+from ._hardware import opened, ticks_us
 from ._ticks import ticks_add
 
 TYPE_CHECKING = False

@@ -3,15 +3,17 @@
 One one-shot timer does it, always aimed at an absolute time. Its handler allocates nothing.
 """
 
-from time import sleep_us, ticks_us
+from time import sleep_us
 
 import machine
 
-from ._hardware import alarm, opened
+from ._hardware import alarm, opened, ticks_us
 from ._ticks import ticks_add, ticks_diff
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
+    from typing import Any
+
     from ._burst import Burst
     from ._config import Config
 
@@ -27,7 +29,7 @@ class Transmitter:
     def __init__(
         self, config: "Config", uart: machine.UART, de: "machine.Pin | None", burst: "Burst"
     ) -> None:
-        self._uart = uart
+        self._uart: Any = uart  # the stubs lack write(buffer, offset, size)
         self._de = de
         self._burst = burst
         self._line = config.bus.line
@@ -94,7 +96,7 @@ class Transmitter:
             burst.done = True
             return
         uart.write(burst.data, 0, _FIRST_WRITE)
-        self._end = ticks_add(ticks_us(), duration)
+        self._end = ticks_add(ticks_us(), duration + 2)  # a tick is read up to 1 us short
         if size > _FIRST_WRITE:
             uart.write(burst.data, _FIRST_WRITE, size - _FIRST_WRITE)
         self._finish()

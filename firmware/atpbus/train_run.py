@@ -8,6 +8,8 @@ from . import LINKED, cab
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
+    from typing import Any
+
     from ._atp_endpoint import AtpEndpoint
     from ._mmi_endpoint import MmiEndpoint
 
@@ -98,8 +100,8 @@ class _Driver:
             self._acknowledged = value
 
 
-def setup(bus: "AtpEndpoint | MmiEndpoint") -> None:
-    if hasattr(bus, "set_cab"):
+def setup(bus: "Any") -> None:
+    if bus.role.startswith("atp"):
         _Train(bus)
     else:
         _Driver(bus)

@@ -27,7 +27,9 @@ def micropython_version(command: list[str]) -> str:
     """For example "MicroPython 1.28.0"."""
     code = "import sys; print(sys.implementation.name, *sys.implementation.version)"
     try:
-        words = subprocess.run([*command, "-c", code], capture_output=True, text=True).stdout.split()
+        words = subprocess.run(
+            [*command, "-c", code], capture_output=True, text=True
+        ).stdout.split()
     except OSError as error:
         raise InputError(f"{command[0]}: {error.strerror}") from None
     if words[:1] != ["micropython"]:

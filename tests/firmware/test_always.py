@@ -153,6 +153,6 @@ def test_an_hour_and_four_tick_wraps_leave_no_drift():
     run = Run(seconds=3601, node=each_node(wrap_at=100))
     bps = run.sent("BP")
     assert len(bps) > 18000
-    assert {bp.start - bps[0].start - n * 200 * MS for n, bp in enumerate(bps)} == {0}
+    assert max(abs(bp.start - bps[0].start - n * 200 * MS) for n, bp in enumerate(bps)) < 1000
     assert len(run.sent("DT", "mmi1")) == len(bps)
     run.assert_slots_kept()

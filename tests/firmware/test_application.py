@@ -6,7 +6,7 @@ from tests.rig import APPS, CHATTER, MS, SECOND, Run, absent, encode, event
 
 
 class Script:
-    """Calls `action(bus)` for a node at a time, with the example application's callbacks removed."""
+    """Calls `action(bus)` for a node at a time, without the example application's callbacks."""
 
     def __init__(self, *steps):
         self.steps = steps
@@ -24,7 +24,9 @@ class Script:
 
         world.agenda.at(1, listen)
         for at, node, action in self.steps:
-            world.agenda.at(int(at * SECOND), lambda _, n=node, a=action: a(world.boards[n].node.bus))
+            world.agenda.at(
+                int(at * SECOND), lambda _, n=node, a=action: a(world.boards[n].node.bus)
+            )
 
 
 def linked(node, **keys):
@@ -89,7 +91,8 @@ def test_the_latest_cab_data_wins_and_the_standby_follows_it():
         "notices": 3,
     }
     script = Script(
-        (1.1, "atp1", lambda bus: bus.set_cab(1, 2)), (1.1, "atp1", lambda bus: bus.set_cab(**fields))
+        (1.1, "atp1", lambda bus: bus.set_cab(1, 2)),
+        (1.1, "atp1", lambda bus: bus.set_cab(**fields)),
     )
     run = Run(seconds=1.4, prepare=script)
     assert [speed for *_, speed in run.of("cab")] == [301]
@@ -111,7 +114,9 @@ def test_inputs_arrive_once_and_in_order(lost):
     steps = (1, "atp1", set_cab), (1.5, "mmi1", press)
     frames = Run(seconds=3, prepare=Script(*steps)).frames
     tag = {"inputs": b"\x02", "acknowledgement": b"\x03"}.get(lost)
-    noise = [event("noise", f.start / SECOND, seconds=0.001) for f in frames if f.payload[:1] == tag]
+    noise = [
+        event("noise", f.start / SECOND, seconds=0.001) for f in frames if f.payload[:1] == tag
+    ]
     assert len(noise) == (lost is not None)
     script = Script(*steps)
     Run(*noise, seconds=3, prepare=script)

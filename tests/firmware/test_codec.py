@@ -18,7 +18,9 @@ BP = encode("BP", "atp1", "mmi1", 7)
 byte, word = st.integers(0, 255), st.integers(0, 0xFFFF)
 profiles = st.fixed_dictionaries(
     {
-        "frame": st.fixed_dictionaries({"stx": byte, "etx": byte, "length_extra": st.integers(0, 9)}),
+        "frame": st.fixed_dictionaries(
+            {"stx": byte, "etx": byte, "length_extra": st.integers(0, 9)}
+        ),
         "crc": st.fixed_dictionaries(
             {
                 "polynomial": word.map(lambda value: value | 1),
@@ -126,7 +128,9 @@ def test_no_single_bit_error_gets_through():
         assert deframe([damaged + BP]) == [BP]
 
 
-@pytest.mark.parametrize("noise", [b"\x02", b"\x02\xff", b"\x02\xfd\x03", random.Random(1).randbytes(999)], ids=range(4))
+@pytest.mark.parametrize(
+    "noise", [b"\x02", b"\x02\xff", b"\x02\xfd\x03", random.Random(1).randbytes(999)], ids=range(4)
+)
 def test_work_grows_linearly_on_header_like_noise(noise, monkeypatch):
     checks = []
     is_frame = Codec.is_frame

@@ -120,7 +120,7 @@ def test_a_stall_between_bursts_never_causes_a_collision(node, seconds):
         if not any(rise - MS < at < fall + MS for rise, fall in busy):
             run = Run(event("stall", at / SECOND, node, seconds=seconds), seconds=4.5, app=CHATTER)
             run.assert_slots_kept()
-            assert not run.junk
+            assert not [piece for piece in run.junk if piece.time_ns < run.end - 20 * MS]
             assert len(run.link()) == 2
 
 

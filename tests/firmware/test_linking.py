@@ -120,7 +120,9 @@ def test_the_authority_pin_hands_the_bus_over():
 
 
 def test_two_high_authority_pins_give_one_master():
-    run = Run(event("grant", 2, "atp1"), event("grant", 2, "atp2"), seconds=5, bus={"authority": "pin"})
+    run = Run(
+        event("grant", 2, "atp1"), event("grant", 2, "atp2"), seconds=5, bus={"authority": "pin"}
+    )
     assert [run.states["atp1"], run.states["atp2"]].count("standby") == 1
     assert len(run.link()) == 2
 

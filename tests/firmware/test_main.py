@@ -17,7 +17,9 @@ class Bench:
     """ATP1 runs main.py, and the rest of the world moves while it idles."""
 
     def __init__(self, monkeypatch, hard_irq=True):
-        scenario = make_scenario({"event": absent("atp1"), "node": {"atp1": {"hard_irq": hard_irq}}})
+        scenario = make_scenario(
+            {"event": absent("atp1"), "node": {"atp1": {"hard_irq": hard_irq}}}
+        )
         self.config = scenario.nodes[0]["config"]
         self.world = World(scenario.plan())
         self.world.agenda.run_until(1)
@@ -83,6 +85,7 @@ def test_an_exception_in_the_timer_handler_is_not_swallowed(error, hard_irq, mon
     bench.on_idle = lambda: setattr(bench.cpu.uart, "write", fail)
     with pytest.raises(error):
         bench.run()
+    bench.world.agenda.run_until(bench.cpu.now + 1)
     assert ("drive", "atp1", True) in [record[1:] for record in bench.world.agenda.records]
     assert not bench.drives_within(1)
 

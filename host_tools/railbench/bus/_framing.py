@@ -60,5 +60,7 @@ class Framer:
         profile = self._profile
         if data[end - 1] != profile.etx:
             return False
-        sent = int.from_bytes(data[end - 3 : end - 1], "big" if profile.crc_high_first else "little")
+        sent = int.from_bytes(
+            data[end - 3 : end - 1], "big" if profile.crc_high_first else "little"
+        )
         return bool(self._crc(data[start + profile.crc_start : end - 3]) == sent)

@@ -58,7 +58,13 @@ class Board:
         """Give the board power, and no firmware."""
         port = PORTS[self.pins["port"]]
         cpu = self.cpu = Cpu.running = Cpu(
-            self._agenda, self._dice, self._wire, self.transceiver, port, self._settings, self.inputs
+            self._agenda,
+            self._dice,
+            self._wire,
+            self.transceiver,
+            port,
+            self._settings,
+            self.inputs,
         )
         cpu.late_ns = self._late_ns
         cpu.on_watchdog = self._watchdog_reset

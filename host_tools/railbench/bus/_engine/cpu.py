@@ -51,7 +51,7 @@ class Cpu:
         self.main_loop: Callable[[], None] | None = None
         self.on_watchdog: Callable[[], None] | None = None
         self._dice = dice
-        self._first_tick = -settings["wrap_after_us"] % TICKS_PERIOD
+        self._first_tick: int = -settings["wrap_after_us"] % TICKS_PERIOD
         self._wake_at: int | None = None
 
     def ticks_us(self) -> int:

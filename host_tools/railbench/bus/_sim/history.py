@@ -50,7 +50,7 @@ class History:
         bus = bus_settings(scenario.bus)
         self._events = scenario.events
         self._longest_gap_ns = 1500 * bus.cycle
-        self._invariants = Invariants(bus)
+        self._invariants = Invariants(bus, scenario.events)
         self._peers: dict[str, str] = {}
         self._last_data: int | None = None
         self._cause: tuple[str, int] | None = None

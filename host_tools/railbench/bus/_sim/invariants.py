@@ -2,6 +2,7 @@
 
 from atpbus import ASLEEP, CALLING, LINKED, LISTENING, STANDBY
 from atpbus._config import BusSettings
+from railbench.bus._sim.events import Event, Stall
 from railbench.bus._sim.interpreters import EngineRecord
 
 _MUST_NOT_DRIVE = (LISTENING, STANDBY, ASLEEP, "off", "crashed")
@@ -10,11 +11,13 @@ _MUST_NOT_DRIVE = (LISTENING, STANDBY, ASLEEP, "off", "crashed")
 class Invariants:
     """Two masters, which a cut cable or long noise can make, excuse collisions and two links."""
 
-    def __init__(self, bus: BusSettings) -> None:
+    def __init__(self, bus: BusSettings, events: list[Event]) -> None:
+        self._events = events
         # Time for a node that missed a change to notice it.
         self._settling_ns = 1000 * (bus.cycle + bus.atp_slot + bus.call + bus.guard)
         self._states: dict[str, str] = {}
         self._driving: set[str] = set()
+        self._stalls = 0  # a stalled MMI cannot know that it has lost the link
         self._excused_until = -1
         self._two_masters = False
         self._two_linked_since: int | None = None
@@ -28,8 +31,12 @@ class Invariants:
             return f"{record[2].upper()} released DE before its last stop bit"
         if kind == "state":
             self._change(time, *record[2:4])
+        elif kind == "event" and isinstance(self._events[record[2]], Stall):
+            self._stalls += 1 if record[3] else -1
         elif kind == "cab" and self._two_linked_since is not None and not self._excused(time):
-            if time - self._two_linked_since > self._settling_ns:
+            if self._stalls:
+                self._two_linked_since = time
+            elif time - self._two_linked_since > self._settling_ns:
                 self._two_linked_since = None
                 return "both MMIs are linked"
         return None

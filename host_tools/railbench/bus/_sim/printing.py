@@ -45,6 +45,8 @@ def print_summary(console: Console, history: History) -> None:
         nodes.add_row(role.upper(), history.states.get(role, "off"), *figures)
     console.print(nodes)
     if history.broken_count:
-        console.print(f"Rules broken or crashes, marked ! above: {history.broken_count}.", style="red")
+        console.print(
+            f"Rules broken or crashes, marked ! above: {history.broken_count}.", style="red"
+        )
     else:
         console.print("No node drove the line out of turn.")

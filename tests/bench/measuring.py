@@ -1,0 +1,42 @@
+import os
+import subprocess
+import sys
+import time
+from typing import NamedTuple
+
+
+class Figure(NamedTuple):
+    what: str
+    measured: str
+    target: str = ""
+    met: bool | None = None
+    peer: str = ""
+
+
+class Unavailable(Exception):
+    """This benchmark needs something that is not here."""
+
+
+def best_seconds(function, repeats=3):
+    times = []
+    for _ in range(repeats):
+        start = time.perf_counter()
+        function()
+        times.append(time.perf_counter() - start)
+    return min(times)
+
+
+def run_command(*arguments):
+    """The seconds and peak megabytes that a railbench command takes, from start to exit."""
+    # A child's peak starts from its parent's size, so a small process stands between.
+    launcher = (
+        "import os, subprocess, sys;"
+        "child = subprocess.Popen(sys.argv[1:], stdout=subprocess.DEVNULL);"
+        "_, status, usage = os.wait4(child.pid, 0); print(status >> 8, usage.ru_maxrss)"
+    )
+    command = [sys.executable, "-m", "railbench", *map(os.fspath, arguments)]
+    start = time.perf_counter()
+    output = subprocess.check_output([sys.executable, "-S", "-c", launcher, *command])
+    code, peak = map(int, output.split())
+    assert code == 0, f"{command} exited with {code}"
+    return time.perf_counter() - start, peak / (1 << (20 if sys.platform == "darwin" else 10))
