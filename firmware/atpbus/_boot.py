@@ -7,7 +7,6 @@ import machine
 
 from . import ConfigError, _hardware
 from ._config import Config, read_pin
-from ._node import Node
 from ._table import Table
 
 TYPE_CHECKING = False
@@ -15,23 +14,48 @@ if TYPE_CHECKING:
     from collections.abc import Callable
     from typing import Any
 
+# From the datasheets: the alias of WATCHDOG_CTRL that clears bits. Bit 30 is ENABLE.
+_WATCHDOG_CLEAR = {"RP2040": 0x4005B000, "RP2350": 0x400DB000}
 _watchdog_feeder: "machine.Timer | None" = None  # a timer stops when nothing refers to it
 
 
 def run(path: str) -> None:
     try:
         config = _load(path)
-        node = Node(config, _application(config.app))
+        if config.role == "tap":
+            _run_tap(config)
+        else:
+            _run_node(config)
     except ConfigError as error:
         print(f"{path}: {error}")
-        return
+
+
+def _run_tap(config: Config) -> None:
+    from ._tap import Tap
+
+    poll = Tap(config, sys.stdout.buffer).poll
+    while True:
+        poll()
+
+
+def _run_node(config: Config) -> None:
+    from ._console import Console
+    from ._node import Node
+
+    node = Node(config, _application(config.app))
+    spare_time = config.bus.lead >> 1
     try:
+        console = Console(node.bus) if config.board.console else None
         while True:
-            if node.poll():
+            wait = node.poll()
+            if console and wait > spare_time and not node.is_sending():
+                console.serve()
+            if wait:
                 machine.idle()
     except KeyboardInterrupt:
         node.stop()
-        _keep_alive(node, config)
+        if node.watchdog:
+            _keep_alive(node.watchdog, config)
         raise
     finally:
         node.stop()  # after any other exception, the watchdog restarts the board
@@ -61,10 +85,12 @@ def _application(name: str) -> "Callable[[Any], None]":
     return setup
 
 
-def _keep_alive(node: Node, config: Config) -> None:
-    """Feed the watchdog for the person at the REPL."""
+def _keep_alive(watchdog: machine.WDT, config: Config) -> None:
+    """Keep the watchdog from the person at the REPL."""
     global _watchdog_feeder
-    watchdog = node.watchdog
-    if watchdog:
+    chip = getattr(sys.implementation, "_machine", "")[-6:]
+    if chip in _WATCHDOG_CLEAR:  # unlike a timer, this outlasts mpremote's soft reset
+        machine.mem32[_WATCHDOG_CLEAR[chip]] = 1 << 30
+    else:
         _watchdog_feeder = machine.Timer(config.board.timer if config.board.port == "esp32" else -1)
         _watchdog_feeder.init(period=200, callback=lambda _: watchdog.feed())

@@ -111,6 +111,7 @@ class Board:
         if self.port == "esp32" and self.timer == 0:
             raise table.error("timer", "the esp32 port keeps timer 0 for the UART; use 1")
         self.hard_irq = table.flag("hard_irq", self.port != "esp32")
+        self.console = table.flag("console", True)
         self.watchdog_ms = table.number("watchdog_ms", 2000, 0, 30_000)
         if 0 < self.watchdog_ms < 500:
             raise table.unexpected("watchdog_ms", "at least 500, or 0 for no watchdog")
@@ -132,13 +133,13 @@ class Config:
     def __init__(self, values: object) -> None:
         table = Table(values)
         table.version(1)
-        self.role = table.choice("role", None, ROLES)
+        self.role = table.choice("role", None, ROLES + ("tap",))
         self.app = table.text("app", "atpbus.train_run")
         self.bus = BusSettings(table.table("bus"))
         self.profile = Profile(table.table("profile"))
         self.board = Board(table.table("board"))
         table.finish()
-        self.index = ROLES.index(self.role)
+        self.index = (ROLES + ("tap",)).index(self.role)
         self.is_atp = self.index < 2
         if self.is_atp and self.bus.authority == "pin" and self.board.authority is None:
             raise table.error("board.authority", 'needs a pin, because bus.authority is "pin"')

@@ -34,17 +34,17 @@ def input_pulled_down(key: str, pin: "int | str") -> machine.Pin:
     return opened(key, machine.Pin, pin, machine.Pin.IN, machine.Pin.PULL_DOWN)
 
 
-def uart(config: "Config", buffer_size: int) -> machine.UART:
+def uart(config: "Config", rxbuf: int, txbuf: int) -> machine.UART:
     bus, board = config.bus, config.board
     options: dict[str, object] = {
         "baudrate": bus.baud,
         "bits": 8,
         "parity": {"none": None, "even": 0, "odd": 1}[bus.parity],
         "stop": bus.stop_bits,
-        "rxbuf": buffer_size,
+        "rxbuf": rxbuf,
     }
     if board.port != "stm32":
-        options["txbuf"] = buffer_size
+        options["txbuf"] = txbuf
     for key, pin in (("tx", board.tx), ("rx", board.rx)):
         if pin is not None:
             options[key] = opened(key, machine.Pin, pin)

@@ -18,3 +18,10 @@ def crc16(table: "array[int]", crc: int, data: "Bytes", start: int, end: int) ->
     for i in range(start, end):
         crc = (crc << 8 & 0xFF00) ^ table[crc >> 8 ^ data[i]]
     return crc
+
+
+try:
+    if not TYPE_CHECKING:
+        from ._viper import copy, crc16  # noqa: F401
+except (ImportError, SyntaxError, ValueError):  # CPython, no emitter, another chip's .mpy
+    pass

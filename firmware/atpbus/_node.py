@@ -46,7 +46,7 @@ class Node:
         setup(self.bus)
 
         capacity = max(256, len(station.burst.data) + 64)  # esp32 takes no less
-        uart = _hardware.uart(config, capacity)
+        uart = _hardware.uart(config, capacity, capacity)
         self._transmitter = Transmitter(config, uart, de, station.burst)
         self._receiver = Receiver(config, uart, capacity, station)
         self._due = ticks_us()
@@ -82,6 +82,10 @@ class Node:
         if self.watchdog:
             self.watchdog.feed()
         return 0 if self._receiver.pending else wait
+
+    def is_sending(self) -> bool:
+        """Whether a burst is on the line, or waiting for its time."""
+        return self._station.burst.offered
 
     def stop(self) -> None:
         """Leave the bus, with DE low and the display dark."""

@@ -23,6 +23,11 @@ _EARLY_US = 500
 _SETUP_US = 300
 # A port copies a whole write to its buffer before it starts, so a short one goes first.
 _FIRST_WRITE = 9
+_NEXT_WRITES = 128
+
+
+def _nothing() -> None:
+    pass
 
 
 class Transmitter:
@@ -30,7 +35,8 @@ class Transmitter:
         self, config: "Config", uart: machine.UART, de: "machine.Pin | None", burst: "Burst"
     ) -> None:
         self._uart: Any = uart  # the stubs lack write(buffer, offset, size)
-        self._de = de
+        self._de_on = de.on if de else _nothing
+        self._de_off = de.off if de else _nothing
         self._burst = burst
         self._line = config.bus.line
         self._char = self._line.duration(1)
@@ -40,7 +46,10 @@ class Transmitter:
         self._aimed_at = 0
         self._driving = False
         self._end = 0
-        self._overdue = False
+        self._txdone_lead = 0  # how much too early this port's `txdone` has been seen to be
+        # The UART's interrupt cannot refill its FIFO under ours, and leaves as little as this.
+        self._release_early = min(_EARLY_US, 4 * self._char)
+        self._is_single_frame = False
         self.fault: BaseException | None = None  # from the handler, for the main loop to raise
         self._alarm = alarm(config.board, self._on_timer)
         self._wake_in = self._alarm.wake_in  # taking a bound method allocates
@@ -83,63 +92,70 @@ class Transmitter:
         if not size:
             burst.done = True
             return
-        duration = self._line.duration(size)
-        uart = self._uart
+        uart, data, de_on = self._uart, burst.data, self._de_on
+        first = size if self._write_blocks else _FIRST_WRITE
         self._driving = True
-        self._overdue = False
-        self._wait_for(burst.sent_at)
-        if self._de:
-            self._de.on()
+        self._is_single_frame = size == _FIRST_WRITE
+        _wait_for(burst.sent_at)
+        de_on()
+        uart.write(data, 0, first)
+        started = ticks_us()
         if self._write_blocks:
-            uart.write(burst.data, 0, size)
             self._release()
             burst.done = True
             return
-        uart.write(burst.data, 0, _FIRST_WRITE)
-        self._end = ticks_add(ticks_us(), duration + 2)  # a tick is read up to 1 us short
-        if size > _FIRST_WRITE:
-            uart.write(burst.data, _FIRST_WRITE, size - _FIRST_WRITE)
+        while first < size:
+            first += uart.write(data, first, min(size - first, _NEXT_WRITES)) or 0
+        self._end = ticks_add(started, self._line.duration(size) + 2)  # ticks are rounded down
         self._finish()
 
     def _finish(self) -> None:
-        """Release DE once the clock and the UART agree that the last stop bit is out.
+        """Release DE when the last stop bit is out.
 
-        Neither is enough alone: some ports report `txdone` a character early, and a UART that
-        was starved of interrupts runs late.
+        `txdone` is exact where it can be believed, but some ports report it a character early.
+        So it is asked just before the end by the clock, when it must still say no.
         """
-        while self._reached(self._end):
-            if self._uart.txdone():
-                if not self._overdue:
-                    break
-                self._overdue = False
-            elif ticks_diff(self._end, self._burst.deadline) > 0:
-                break  # a broken frame does less harm than a blocked bus
-            else:
-                self._overdue = True
-            self._end = ticks_add(ticks_us(), self._char)
-            if self._hard:
-                self._wake_in(self._char)  # returning lets the UART's own interrupt in
+        uart, de_off, char = self._uart, self._de_off, self._char
+        while True:
+            lead = self._txdone_lead
+            ask_at = ticks_add(self._end, -lead - (char >> 1))
+            early = ticks_diff(ask_at, ticks_us())
+            if self._hard and early > 2 * self._release_early:
+                self._wake_in(early - self._release_early)
                 return
-        else:
-            return
+            _wait_for(ask_at)
+            if uart.txdone():
+                if self._is_single_frame and ticks_diff(self._end, ticks_us()) > char >> 2:
+                    self._txdone_lead = char
+                _wait_for(self._end)
+                break
+            if self._await_txdone(uart, de_off, lead, ticks_add(ask_at, 2 * char)):
+                break
+            if ticks_diff(self._end, self._burst.deadline) > 0:
+                break  # a broken frame does less harm than a blocked bus
+            self._end = ticks_add(ticks_us(), 2 * char)
+            if self._hard:
+                self._wake_in(char >> 1)  # returning lets the UART's own interrupt in
+                return
         self._release()
         self._burst.done = True
 
-    def _reached(self, time: int) -> bool:
-        """Wait for `time`, unless the timer can be trusted to bring us back for it."""
-        early = ticks_diff(time, ticks_us())
-        if self._hard and early > 2 * _EARLY_US:
-            self._wake_in(early - _EARLY_US)
-            return False
-        self._wait_for(time)
-        return True
-
-    def _wait_for(self, time: int) -> None:
-        early = ticks_diff(time, ticks_us())
-        if early > 0:
-            sleep_us(early)
+    def _await_txdone(self, uart: "Any", de_off: "Any", lead: int, limit: int) -> bool:
+        while ticks_diff(limit, ticks_us()) > 0:
+            for _ in range(8):  # reading the clock on every turn would triple the delay
+                if uart.txdone():
+                    if lead:
+                        sleep_us(lead)
+                    de_off()
+                    return True
+        return False
 
     def _release(self) -> None:
-        if self._de:
-            self._de.off()
+        self._de_off()
         self._driving = False
+
+
+def _wait_for(time: int) -> None:
+    early = ticks_diff(time, ticks_us())
+    if early > 0:
+        sleep_us(early)

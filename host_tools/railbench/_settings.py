@@ -4,7 +4,7 @@ import ast
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 from atpbus import ConfigError
 from atpbus._config import Board, BusSettings, Profile
@@ -40,19 +40,38 @@ def read_profile(path: Path) -> Values:
     return values
 
 
+def read_settings(path: Path) -> dict[str, Values]:
+    """The `[bus]` and `[board]` tables of a rig's settings. Only `[bus]` is whole, and checked."""
+    values = read_toml(path)
+    with blaming(path):
+        table = Table(values)
+        table.version(1)
+        BusSettings(table.table("bus"))
+        table.table("board")
+        table.finish()
+    return {name: values.get(name, {}) for name in ("bus", "board")}
+
+
 def find_board(name: str, base: Path = Path()) -> Path:
     return find_toml(name, BOARDS, "board", base)
 
 
-def read_board(path: Path) -> Values:
-    """The `[board]` table of a board file."""
+class BoardFile(NamedTuple):
+    board: Values  # the firmware's part
+    chip: str | None  # as MicroPython names it
+    architecture: str | None
+
+
+def read_board(path: Path) -> BoardFile:
     values = read_toml(path)
     with blaming(path):
         table = Table(values)
         table.version(1)
         Board(table.table("board"))
+        table.text("chip", "any")
+        table.text("arch", "any")
         table.finish()
-    return dict(values["board"])
+    return BoardFile(values["board"], values.get("chip"), values.get("arch"))
 
 
 def read_application(path: Path) -> str:

@@ -21,6 +21,7 @@ class Bench:
             {"event": absent("atp1"), "node": {"atp1": {"hard_irq": hard_irq}}}
         )
         self.config = scenario.nodes[0]["config"]
+        self.config["board"]["console"] = False  # CPython has no ipoll
         self.world = World(scenario.plan())
         self.world.agenda.run_until(1)
         self.board = self.world.boards["atp1"]

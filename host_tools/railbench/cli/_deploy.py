@@ -1,34 +1,80 @@
-"""`railbench bundle`."""
+"""`railbench bundle`, `flash` and `status`."""
 
+import json
 from enum import StrEnum, auto
 from pathlib import Path
 from typing import Annotated
 
 from typer import Option
 
+from railbench.cli._options import App, Config, Json, Profile
 
-class Role(StrEnum):
+
+class _Role(StrEnum):
     ATP1 = auto()
     ATP2 = auto()
     MMI1 = auto()
     MMI2 = auto()
+    TAP = auto()
+
+
+_Board = Annotated[
+    str, Option("--board", help="pico, pico2, esp32, esp32s3, pyboard, or a board file.")
+]
+_RoleOption = Annotated[_Role, Option("--role", case_sensitive=False, help="What the board plays.")]
+_Port = Annotated[
+    str | None, Option("--port", help="The board's USB port, if there is more than one.")
+]
+_Source = Annotated[bool, Option("--source", help="Do not compile the firmware.")]
 
 
 def bundle(
-    board: Annotated[str, Option(help="A board's name, such as pico, or a board file.")],
-    role: Annotated[Role, Option(case_sensitive=False, help="The node that the board plays.")],
+    board: _Board,
+    role: _RoleOption,
     output: Annotated[Path, Option("--output", "-o", metavar="DIR", help="The folder to fill.")],
-    config: Annotated[
-        Path | None, Option(metavar="FILE", help="TOML with [bus] and [board] settings.")
-    ] = None,
-    profile: Annotated[Path | None, Option(metavar="FILE", help="A frame profile.")] = None,
-    app: Annotated[
-        Path | None, Option(metavar="FILE", help="An application, in place of the train run.")
-    ] = None,
+    config: Config = None,
+    profile: Profile = None,
+    app: App = None,
+    source: _Source = False,
 ) -> None:
     """Write a board's whole filesystem to a folder."""
     from railbench.deploy._bundle import make_bundle
 
     made = make_bundle(board, role.value, config, profile, app)
-    made.write(output)
-    print(f"Wrote {len(made.files)} files for {role.name} to {output}.")
+    count = made.write(output, None if source else made.board.architecture)
+    print(f"Wrote {count} files for {role.name} to {output}.")
+
+
+def flash(
+    board: _Board,
+    role: _RoleOption,
+    port: _Port = None,
+    config: Config = None,
+    profile: Profile = None,
+    app: App = None,
+    source: _Source = False,
+    timeout: Annotated[
+        float, Option(min=0.1, max=3600, help="Seconds to wait for the board to answer.")
+    ] = 15,
+) -> None:
+    """Put the firmware on a board that runs MicroPython, and start it."""
+    from railbench._terminal import open_console
+    from railbench.deploy._bundle import make_bundle
+    from railbench.deploy._flash import Flasher
+    from railbench.deploy._repl import find_board_port
+
+    made = make_bundle(board, role.value, config, profile, app)
+    Flasher(made, port or find_board_port(), open_console(), source, timeout).run()
+
+
+def status(
+    port: _Port = None,
+    as_json: Json = False,
+    timeout: Annotated[float, Option(min=0.1, max=3600, help="Seconds to wait.")] = 3,
+) -> None:
+    """Read a running node's state and counters, without stopping it."""
+    from railbench.deploy._repl import find_board_port
+    from railbench.deploy._status import describe_status, read_status
+
+    found = read_status(port or find_board_port(), timeout)
+    print(json.dumps(found) if as_json else describe_status(found))

@@ -19,6 +19,8 @@ app = typer.Typer(
 )
 app.command()(_sim.sim)
 app.command()(_deploy.bundle)
+app.command()(_deploy.flash)
+app.command()(_deploy.status)
 
 
 @app.callback(invoke_without_command=True)

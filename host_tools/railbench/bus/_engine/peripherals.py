@@ -9,6 +9,8 @@ if TYPE_CHECKING:
 
     Handler = Callable[[Any], None]
 
+_POLL_NS = 8000  # a turn of a loop that waits on `txdone`, which would otherwise never end
+
 
 class Pin:
     IN = 0
@@ -108,7 +110,10 @@ class Uart:
 
     def txdone(self) -> bool:
         cpu = self._cpu
-        return cpu.now >= self._sent_by - (self._char_ns if cpu.early_txdone else 0)
+        if cpu.now >= self._sent_by - (self._char_ns if cpu.early_txdone else 0):
+            return True
+        cpu.now += _POLL_NS
+        return False
 
     def irq(self, handler: "Handler | None", trigger: int = 0, hard: bool = False) -> None:
         _check_hard(self._cpu, hard)

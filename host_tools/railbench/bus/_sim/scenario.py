@@ -133,7 +133,7 @@ def make_scenario(values: Values, path: Path = Path("scenario")) -> Scenario:
         node = _convert(file.node.get(role, {}), _Node, path, f"node.{role}")
         board_path = find_board(node.board or file.board, path.parent)
         scenario.sources.append(board_path)
-        board = read_board(board_path)
+        board = read_board(board_path).board
         if node.transceiver == "automatic":
             board["de"] = False
         elif node.transceiver == "de" and board["de"] is False:

@@ -1,0 +1,12 @@
+"""What a tap sends to the PC. Records have the bus frame's shape, to share its codec:
+
+A5 | LEN | SEQ | KIND | time (4, microsecond ticks) | body | CRC | CRC | 5A
+"""
+
+FRAMING = {"frame": {"stx": 0xA5, "etx": 0x5A, "length_extra": 0}}
+BODY = 8  # where the body starts
+
+HELLO = 1  # the line's settings as JSON, four times a second
+BYTES = 2  # back to back on the line; the time is the start of the first
+LATE_BYTES = 3  # the tap was kept from looking, so they may be older than the time says
+OVERFLOW = 4  # bytes may have been lost
