@@ -22,6 +22,7 @@ class ConfigError(ValueError):
 
 def run(config_path: str = "config.json") -> None:
     """Run this board's node until Ctrl-C or an exception. DE is low after any exit."""
-    from . import _boot  # imports `machine`, which a host does not have
-
-    _boot.run(config_path)
+    # Not at the top: it imports `machine`, which a host lacks. Unnamed, so that it can be freed.
+    loop = __import__("atpbus._boot", None, None, ("prepare",)).prepare(config_path)
+    if loop:
+        loop()

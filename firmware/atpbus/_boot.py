@@ -1,9 +1,7 @@
-"""From power-up to the main loop, and out again."""
+"""From power-up to the main loop."""
 
 import json
 import sys
-
-import machine
 
 from . import ConfigError, _hardware
 from ._config import Config, read_pin
@@ -14,51 +12,47 @@ if TYPE_CHECKING:
     from collections.abc import Callable
     from typing import Any
 
-# From the datasheets: the alias of WATCHDOG_CTRL that clears bits. Bit 30 is ENABLE.
-_WATCHDOG_CLEAR = {"RP2040": 0x4005B000, "RP2350": 0x400DB000}
-_watchdog_feeder: "machine.Timer | None" = None  # a timer stops when nothing refers to it
 
-
-def run(path: str) -> None:
+def prepare(path: str) -> "Callable[[], None] | None":
+    """Set the board up and return its main loop, or say what is wrong with the config."""
     try:
         config = _load(path)
-        if config.role == "tap":
-            _run_tap(config)
-        else:
-            _run_node(config)
+        loop = _tap(config) if config.role == "tap" else _node(config)
     except ConfigError as error:
         print(f"{path}: {error}")
+        return None
+    if sys.implementation.name == "micropython":
+        _shed_setup_code()
+    return loop
 
 
-def _run_tap(config: Config) -> None:
+def _tap(config: Config) -> "Callable[[], None]":
     from ._tap import Tap
 
-    poll = Tap(config, sys.stdout.buffer).poll
-    while True:
-        poll()
+    return Tap(config, sys.stdout.buffer).run
 
 
-def _run_node(config: Config) -> None:
+def _node(config: Config) -> "Callable[[], None]":
     from ._console import Console
+    from ._main_loop import MainLoop
     from ._node import Node
 
     node = Node(config, _application(config.app))
-    spare_time = config.bus.lead >> 1
-    try:
-        console = Console(node.bus) if config.board.console else None
-        while True:
-            wait = node.poll()
-            if console and wait > spare_time and not node.is_sending():
-                console.serve()
-            if wait:
-                machine.idle()
-    except KeyboardInterrupt:
-        node.stop()
-        if node.watchdog:
-            _keep_alive(node.watchdog, config)
-        raise
-    finally:
-        node.stop()  # after any other exception, the watchdog restarts the board
+    return MainLoop(config, node, Console(node.bus) if config.board.console else None).run
+
+
+def _shed_setup_code() -> None:
+    """Bytecode lives in RAM, and a third of ours has now run for the last time.
+
+    Forgetting the private modules and their constructors lets the collector have it.
+    """
+    package = sys.modules["atpbus"]
+    for name in [name for name in sys.modules if name.startswith("atpbus._")]:
+        delattr(package, name[7:])
+        for value in sys.modules.pop(name).__dict__.values():
+            if type(value) is type and getattr(value, "__module__", "") == name:
+                if "__init__" in value.__dict__:
+                    value.__init__ = None  # type: ignore[misc]  # `del` keeps a pointer to it
 
 
 def _load(path: str) -> Config:
@@ -83,14 +77,3 @@ def _application(name: str) -> "Callable[[Any], None]":
     if setup is None:
         raise ConfigError(f"app: {name} has no setup(bus) function")
     return setup
-
-
-def _keep_alive(watchdog: machine.WDT, config: Config) -> None:
-    """Keep the watchdog from the person at the REPL."""
-    global _watchdog_feeder
-    chip = getattr(sys.implementation, "_machine", "")[-6:]
-    if chip in _WATCHDOG_CLEAR:  # unlike a timer, this outlasts mpremote's soft reset
-        machine.mem32[_WATCHDOG_CLEAR[chip]] = 1 << 30
-    else:
-        _watchdog_feeder = machine.Timer(config.board.timer if config.board.port == "esp32" else -1)
-        _watchdog_feeder.init(period=200, callback=lambda _: watchdog.feed())

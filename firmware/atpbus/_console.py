@@ -21,7 +21,7 @@ class Console:
     def serve(self) -> None:
         """Never waits, and allocates only to answer."""
         for _ in self._input.ipoll(0):
-            sys.stdin.buffer.readinto(self._key)  # type: ignore[attr-defined, unused-ignore]
+            sys.stdin.buffer.readinto(self._key)  # type: ignore[union-attr, unused-ignore]
             if self._key[0] == 0x14:
                 self._key[0] = 0
                 self._answer()

@@ -49,6 +49,10 @@ class Tap:
         self._seen = 0  # bytes of the run, still in the UART's buffer
         self._start = self._quiet_at = self._looked_at = self._hello_at = ticks_us()
 
+    def run(self) -> None:
+        while True:
+            self.poll()
+
     def poll(self) -> None:
         looked_before = self._looked_at
         waiting = self._uart.any()

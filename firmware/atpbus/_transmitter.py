@@ -34,7 +34,8 @@ class Transmitter:
     def __init__(
         self, config: "Config", uart: machine.UART, de: "machine.Pin | None", burst: "Burst"
     ) -> None:
-        self._uart: Any = uart  # the stubs lack write(buffer, offset, size)
+        self._write: Any = uart.write  # the stubs lack write(buffer, offset, size)
+        self._txdone = uart.txdone
         self._de_on = de.on if de else _nothing
         self._de_off = de.off if de else _nothing
         self._burst = burst
@@ -92,20 +93,21 @@ class Transmitter:
         if not size:
             burst.done = True
             return
-        uart, data, de_on = self._uart, burst.data, self._de_on
+        # Looked up before the wait, because a lookup's time varies.
+        write, data, de_on = self._write, burst.data, self._de_on
         first = size if self._write_blocks else _FIRST_WRITE
         self._driving = True
         self._is_single_frame = size == _FIRST_WRITE
         _wait_for(burst.sent_at)
         de_on()
-        uart.write(data, 0, first)
+        write(data, 0, first)
         started = ticks_us()
         if self._write_blocks:
             self._release()
             burst.done = True
             return
         while first < size:
-            first += uart.write(data, first, min(size - first, _NEXT_WRITES)) or 0
+            first += write(data, first, min(size - first, _NEXT_WRITES)) or 0
         self._end = ticks_add(started, self._line.duration(size) + 2)  # ticks are rounded down
         self._finish()
 
@@ -115,7 +117,7 @@ class Transmitter:
         `txdone` is exact where it can be believed, but some ports report it a character early.
         So it is asked just before the end by the clock, when it must still say no.
         """
-        uart, de_off, char = self._uart, self._de_off, self._char
+        txdone, de_off, char = self._txdone, self._de_off, self._char
         while True:
             lead = self._txdone_lead
             ask_at = ticks_add(self._end, -lead - (char >> 1))
@@ -124,12 +126,12 @@ class Transmitter:
                 self._wake_in(early - self._release_early)
                 return
             _wait_for(ask_at)
-            if uart.txdone():
+            if txdone():
                 if self._is_single_frame and ticks_diff(self._end, ticks_us()) > char >> 2:
                     self._txdone_lead = char
                 _wait_for(self._end)
                 break
-            if self._await_txdone(uart, de_off, lead, ticks_add(ask_at, 2 * char)):
+            if _release_on(txdone, de_off, lead, ticks_add(ask_at, 2 * char)):
                 break
             if ticks_diff(self._end, self._burst.deadline) > 0:
                 break  # a broken frame does less harm than a blocked bus
@@ -140,16 +142,6 @@ class Transmitter:
         self._release()
         self._burst.done = True
 
-    def _await_txdone(self, uart: "Any", de_off: "Any", lead: int, limit: int) -> bool:
-        while ticks_diff(limit, ticks_us()) > 0:
-            for _ in range(8):  # reading the clock on every turn would triple the delay
-                if uart.txdone():
-                    if lead:
-                        sleep_us(lead)
-                    de_off()
-                    return True
-        return False
-
     def _release(self) -> None:
         self._de_off()
         self._driving = False
@@ -159,3 +151,14 @@ def _wait_for(time: int) -> None:
     early = ticks_diff(time, ticks_us())
     if early > 0:
         sleep_us(early)
+
+
+def _release_on(txdone: "Any", de_off: "Any", lead: int, limit: int) -> bool:
+    while ticks_diff(limit, ticks_us()) > 0:
+        for _ in range(8):  # reading the clock on every turn would triple the delay
+            if txdone():
+                if lead:
+                    sleep_us(lead)
+                de_off()
+                return True
+    return False

@@ -4,9 +4,8 @@ import micropython
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
-    from typing import Any
-
-    ptr8 = ptr16 = Any
+    from typing import Any as ptr8
+    from typing import Any as ptr16
 
 
 @micropython.viper

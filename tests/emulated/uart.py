@@ -92,5 +92,3 @@ class TimedUart(RPUART):
                 self._shift_next()
         else:
             super().write_uint32(offset, value)
-
-

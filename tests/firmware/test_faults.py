@@ -21,7 +21,9 @@ def test_de_covers_the_last_stop_bit_and_no_more(baud, early_txdone, hard_irq):
     run = Run(seconds=2, bus={"baud": baud}, node=nodes, app=FLOOD)
     run.assert_slots_kept()
     for node in ("atp1", "mmi1"):
-        assert all(0 <= delay < 20_000 for delay in release_delays(run, node))
+        first, *later = release_delays(run, node)  # the first shows how early `txdone` is
+        assert 0 <= first < run.world.wire.char_ns
+        assert all(0 <= delay < 20_000 for delay in later)
 
 
 @hard_and_soft

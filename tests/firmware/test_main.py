@@ -83,7 +83,7 @@ def test_an_exception_in_the_timer_handler_is_not_swallowed(error, hard_irq, mon
     def fail(*_):
         raise error
 
-    bench.on_idle = lambda: setattr(bench.cpu.uart, "write", fail)
+    bench.on_idle = lambda: setattr(bench.cpu.uart, "_send", fail)
     with pytest.raises(error):
         bench.run()
     bench.world.agenda.run_until(bench.cpu.now + 1)
@@ -94,7 +94,7 @@ def test_an_exception_in_the_timer_handler_is_not_swallowed(error, hard_irq, mon
 @pytest.mark.parametrize(
     ("section", "key", "value", "message"),
     [
-        (None, "role", "atp3", "role: expected one of atp1, atp2, mmi1, mmi2, got 'atp3'"),
+        (None, "role", "atp3", "role: expected one of atp1, atp2, mmi1, mmi2, tap, got 'atp3'"),
         (None, "format", 2, "format: this release reads formats up to 1"),
         (None, "app", "missing", "app: cannot import missing"),
         (None, "app", "json", "app: json has no setup(bus)"),

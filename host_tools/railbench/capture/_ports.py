@@ -16,6 +16,7 @@ if sys.platform != "win32":
 
     PORT_FAILURES += (termios.error,)
 
+_REFUSALS: tuple[type[Exception], ...] = (ValueError, TypeError, *PORT_FAILURES)
 _PARITIES = {"none": serial.PARITY_NONE, "even": serial.PARITY_EVEN, "odd": serial.PARITY_ODD}
 
 
@@ -39,7 +40,7 @@ def open_port(
         )
         port.rts = rts
         port.open()
-    except (ValueError, TypeError, *PORT_FAILURES) as error:
+    except _REFUSALS as error:
         raise InputError(f"{name}: {_explain(error)}") from None
     return port
 

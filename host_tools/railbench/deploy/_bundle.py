@@ -7,18 +7,17 @@ from hashlib import sha256
 from pathlib import Path
 
 from atpbus._config import Config
-from atpbus._table import Table
 from railbench._errors import InputError
-from railbench._files import file_error, read_toml, refuse_overwriting, replacing
+from railbench._files import file_error, refuse_overwriting, replacing
 from railbench._settings import (
     BoardFile,
     Values,
-    read_settings,
     blaming,
     find_board,
     read_application,
     read_board,
     read_profile,
+    read_settings,
 )
 from railbench._shipped import ATPBUS, MAIN_PY
 from railbench.deploy._bytecode import ARCHITECTURES, compile_module
@@ -30,6 +29,11 @@ _RESERVED = frozenset(
 )
 
 RECEIPT = "lib/atpbus/receipt.json"  # each file's SHA-256, which tells ours from the user's
+
+
+def with_receipt(files: dict[str, bytes]) -> dict[str, bytes]:
+    hashes = {name: sha256(content).hexdigest() for name, content in files.items()}
+    return {**files, RECEIPT: json.dumps(hashes).encode()}
 
 
 @dataclass(frozen=True)
@@ -52,8 +56,7 @@ class Bundle:
                 files[f"{name}.mpy"] = compile_module(module, module.name, architecture)
             else:
                 files[f"{name}.py"] = module.read_bytes()
-        hashes = {name: sha256(content).hexdigest() for name, content in files.items()}
-        return {**files, RECEIPT: json.dumps(hashes).encode()}
+        return with_receipt(files)
 
     def write(self, folder: Path, architecture: str | None) -> int:
         """Write into a folder that is new, empty or an earlier bundle. Other files are kept."""

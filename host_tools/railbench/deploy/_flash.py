@@ -14,6 +14,7 @@ from railbench.deploy._repl import CONNECTION_FAILURES, Repl, connect
 
 _OLDEST = (1, 27, 0)  # from here on, every port's Timer takes `hard`
 _ATTEMPTS = 3
+_WORTH_RETRYING: tuple[type[Exception], ...] = (CorruptCopyError, *CONNECTION_FAILURES)
 _HOST_PLATFORMS = ("linux", "darwin", "win32")  # a stand-in for a board has no chip to check
 
 
@@ -31,7 +32,7 @@ class Flasher:
             try:
                 repl.break_in()
                 self._install(repl)
-            except (CorruptCopyError, *CONNECTION_FAILURES) as error:
+            except _WORTH_RETRYING as error:
                 repl.close()
                 self._say(f"The copy was cut short ({error}).")
             except BaseException:

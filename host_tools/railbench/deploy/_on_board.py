@@ -12,7 +12,12 @@ def describe() -> tuple[object, ...]:
     if home:
         os.chdir(home)
     about = sys.implementation
-    return sys.platform, about.version[:3], getattr(about, "_machine", ""), getattr(about, "_mpy", 0)
+    return (
+        sys.platform,
+        about.version[:3],
+        getattr(about, "_machine", ""),
+        getattr(about, "_mpy", 0),
+    )
 
 
 def names_in(folder: str) -> list[str]:

@@ -14,7 +14,8 @@ from railbench._errors import InputError
 from railbench.capture._ports import PORT_FAILURES, list_ports, open_port
 
 CONSOLE_BAUD = 115200
-CONNECTION_FAILURES = (TransportError, *PORT_FAILURES)
+CONNECTION_FAILURES: tuple[type[Exception], ...] = (TransportError, *PORT_FAILURES)
+_REFUSALS: tuple[type[Exception], ...] = (ValueError, *CONNECTION_FAILURES)
 
 # Raspberry Pi, MicroPython, Espressif, ST, and the CP210x and CH34x bridges on ESP32 boards.
 _BOARD_VENDORS = {0x2E8A, 0xF055, 0x303A, 0x0483, 0x10C4, 0x1A86}
@@ -42,7 +43,7 @@ def connect(port: str, patience: float = 0) -> SerialTransport:
     while True:
         try:
             return SerialTransport(port, CONSOLE_BAUD, timeout=_KNOCK_SECONDS)
-        except (ValueError, *CONNECTION_FAILURES):
+        except _REFUSALS:
             if time.monotonic() >= deadline:
                 open_port(port, CONSOLE_BAUD).close()  # mpremote hides the cause
                 raise InputError(f"{port}: cannot be opened") from None
