@@ -1,20 +1,30 @@
 # Every target sets up what it needs, in .venv.
 PYTHON ?= python3
+BOARD ?= pico
 BIN := .venv/bin
 READY := .venv/ready
 STUBS := .venv/micropython-stubs
 
-.PHONY: demo test campaign bench lint clean
+.PHONY: demo flash test test-mock test-emulated campaign bench lint clean
 
 demo: $(READY)
 	@mkdir -p build
 	$(BIN)/railbench sim demo --micropython -o build/demo.pcapng
 
+flash: $(READY)
+	$(BIN)/railbench flash --board '$(BOARD)' --role '$(ROLE)' $(if $(PORT),--port '$(PORT)')
+
 test: $(READY)
 	$(BIN)/pytest -n auto
 
+test-mock: $(READY)
+	$(BIN)/pytest tests/mock --opt-in
+
+test-emulated: $(READY)
+	$(BIN)/pytest -n auto tests/emulated --opt-in
+
 campaign: $(READY)
-	$(BIN)/pytest -n auto --campaign -m campaign
+	$(BIN)/pytest -n auto --opt-in -m campaign
 
 bench: $(READY)
 	$(BIN)/python -m tests.bench $(ONLY)

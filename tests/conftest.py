@@ -6,21 +6,24 @@ from railbench.cli._main import main
 
 pytest.register_assert_rewrite("tests.rig")
 
+OPT_IN = ("campaign", "emulated", "mock")  # each has a make target of its own
+
 settings.register_profile("seeded", derandomize=True, deadline=None, database=None)
 settings.load_profile("seeded")
 
 
 def pytest_addoption(parser):
-    parser.addoption("--campaign", action="store_true", help="run the long campaign as well")
+    parser.addoption("--opt-in", action="store_true", help="include the tests marked so")
 
 
 def pytest_configure(config):
-    config.addinivalue_line("markers", "campaign: runs only with --campaign")
+    for marker in OPT_IN:
+        config.addinivalue_line("markers", f"{marker}: runs only with --opt-in")
 
 
 def pytest_collection_modifyitems(config, items):
-    if not config.getoption("--campaign"):
-        items[:] = [item for item in items if not item.get_closest_marker("campaign")]
+    if not config.getoption("--opt-in"):
+        items[:] = [item for item in items if not any(map(item.get_closest_marker, OPT_IN))]
 
 
 @pytest.fixture(scope="session")

@@ -44,6 +44,13 @@ def each_node(**settings):
     return dict.fromkeys(NODES, settings)
 
 
+def flood_app(folder, size):
+    """A copy of flood.py with payloads of another size."""
+    copy = Path(folder, "flood.py")
+    copy.write_text((APPS / "flood.py").read_text().replace("SIZE = 60", f"SIZE = {size}"))
+    return str(copy)
+
+
 class Frame(NamedTuple):
     start: int
     end: int
@@ -82,7 +89,7 @@ class Run:
         heard = [Record(time, data) for time, _, data in self.of("bytes")]
         packets = [packet for record in heard for packet in packetizer.feed(record)]
         frames, junk = [], []
-        for start, data in [*packets, *packetizer.finish()]:
+        for start, data, *_ in [*packets, *packetizer.finish()]:
             if Framer(profile).feed(data) == [(data, True)]:
                 end = start + len(data) * char_ns
                 fields = kinds[data[3]], names[data[5]], names[data[4]], data[2], data[6:-3]

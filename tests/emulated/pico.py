@@ -4,6 +4,7 @@ Each runs a stock MicroPython image on rp2040py. Flash cache misses are not mode
 board is somewhat slower.
 """
 
+import json
 import os
 from collections import deque
 from pathlib import Path
@@ -53,7 +54,7 @@ class Pico:
         self.clock = self._simulator.clock
         mcu.logger = ConsoleLogger(LogLevel.ERROR, False)
         mcu.load_bootrom(BOOTROM_B1)
-        load_uf2(Path(image()), mcu)
+        load_uf2(Path(wire.uf2), mcu)
         mcu.flash[_FS_START : _FS_START + _FS_BLOCK * _FS_BLOCKS] = _filesystem(files)
         self._uart = mcu.uart[0] = mcu.peripherals[0x40034] = TimedUart(self)
         self.console = bytearray()
@@ -69,6 +70,7 @@ class Pico:
         self._chars = []
         self._driving = False
         mcu.gpio[_DE_PIN].add_listener(self._de_edge)
+        self.clock.tick(wire.now)
         self._pause = self.clock.create_alarm(self._simulator.stop)
         mcu.core.pc = 0x10000000
 
@@ -120,9 +122,16 @@ class Pico:
     def printed(self):
         return self.console.decode(errors="replace").splitlines()
 
+    def status(self):
+        self.console.clear()
+        self.typed.append(0x14)
+        self._wire.run_until(lambda: self.console.endswith(b"}\r\n"))
+        return json.loads(self.console.partition(b"atpbus ")[2])
+
 
 class Wire:
-    def __init__(self, baud=38400):
+    def __init__(self, baud=38400, uf2=None):
+        self.uf2 = uf2 or image()
         self.boards = []
         self.now = 0
         self._step = 9 * 10**9 // baud  # under a character, so that none arrives late
@@ -137,6 +146,12 @@ class Wire:
             self.now += self._step
             for board in self.boards:
                 board.run_until(self.now)
+
+    def run_until(self, condition, seconds=10):
+        end = self.now + seconds * 1e9
+        while not condition():
+            assert self.now < end, [board.printed() for board in self.boards]
+            self.run(0.01)
 
 
 def _filesystem(files):

@@ -48,6 +48,12 @@ class UnixBoard:
         os.close(self._usb)
         os.close(self._host_end)
 
+    def wait_for_prompt(self):
+        output = b""
+        while b">>> " not in output:
+            assert select.select([self._host_end], [], [], 30)[0], output
+            output += os.read(self._host_end, 1024)
+
     def cut_power(self):
         self._cut = True
 

@@ -10,6 +10,8 @@ class Record(NamedTuple):
 
     time_ns: int
     data: bytes
+    channel: str = ""
+    gap: str = ""  # in place of data: why the line was not heard, or not timed, up to here
 
 
 class Splitter(Protocol):

@@ -1,0 +1,92 @@
+"""The bundled firmware, unchanged, on emulated Picos."""
+
+import json
+import socket
+import subprocess
+import sys
+from contextlib import suppress
+
+import pytest
+
+from railbench._settings import frame_profile
+from railbench.bus._framing import Framer
+from railbench.bus._tap import TapStream
+from railbench.capture._records import Packetizer
+from tests.emulated.pico import NO_IMAGE, Wire, bundled, image
+from tests.rig import SECOND, TYPES
+
+pytestmark = [pytest.mark.emulated, pytest.mark.skipif(not image(), reason=NO_IMAGE)]
+BUSY_WITH_A_WATCHDOG = b"""
+import machine
+watchdog = machine.WDT(timeout=500)
+while True:
+    watchdog.feed()
+    machine.idle()
+"""
+
+
+def railbench_over_usb(wire, board, *arguments):
+    """Runs the command with a loopback socket for the board's USB cable."""
+    with socket.create_server(("127.0.0.1", 0)) as server:
+        port = f"socket://127.0.0.1:{server.getsockname()[1]}"
+        command = [sys.executable, "-m", "railbench", *arguments, "--port", port]
+        with subprocess.Popen([*command, "--timeout", "300"], stdout=subprocess.PIPE) as process:
+            with server.accept()[0] as cable:
+                cable.setblocking(False)
+                cable.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
+                while process.poll() is None:
+                    with suppress(OSError):
+                        board.typed.extend(cable.recv(4096))
+                    wire.run(0.001)
+                    with suppress(OSError):
+                        del board.console[: cable.send(board.console)]
+            output = process.stdout.read().decode()
+    assert process.returncode == 0, output
+    return output
+
+
+def test_a_busy_board_is_flashed_and_then_reports_its_status():
+    wire = Wire()
+    board = wire.plug_in({"main.py": BUSY_WITH_A_WATCHDOG})
+    wire.run(0.5)
+    output = railbench_over_usb(wire, board, "flash", "--board", "pico", "--role", "atp1")
+    assert "Compiling for armv6m" in output
+    assert "cut short" not in output
+    assert not board.bursts
+    wire.run_until(lambda: board.bursts)
+    assert (board.resets, board.bursts[0].data[3]) == (1, TYPES["CR"])
+
+    assert json.loads(railbench_over_usb(wire, board, "status", "--json"))["state"] == "calling"
+    wire.run(0.3)
+    first, *later = (burst.start for burst in board.bursts)
+    assert all(abs(start - first - n * 1e8) < 50_000 for n, start in enumerate(later, 1))
+
+
+def test_linking_and_an_mmi_change_over():
+    wire = Wire()
+    atp, mmi1, mmi2 = (wire.plug_in(bundled(role)) for role in ("atp1", "mmi1", "mmi2"))
+    wire.run_until(lambda: len(mmi1.bursts) == 3)
+    assert not mmi2.bursts
+    wire.boards.remove(mmi1)
+    cut_at = wire.now
+    wire.run_until(lambda: len(mmi2.bursts) == 2)
+    first_bp = next(burst for burst in atp.bursts if burst.start > mmi2.bursts[0].end)
+    assert first_bp.end - cut_at < SECOND
+    status = mmi2.status()
+    assert (status["peer"], status["cab"]["stale"]) == ("atp1", False)
+    for board in (atp, mmi1, mmi2):
+        assert not board.undriven_chars
+        assert all(burst.release >= burst.end for burst in board.bursts)
+
+
+def test_the_tap_keeps_to_the_resolution_that_it_claims():
+    wire = Wire()
+    atp, tap = wire.plug_in(bundled("atp1")), wire.plug_in(bundled("tap"))
+    wire.run_until(lambda: len(atp.bursts) == 5)
+    wire.run(0.02)
+    stream, packetizer = TapStream(), Packetizer(Framer(frame_profile({})), 260_417)
+    packets = [p for record in stream.feed(bytes(tap.console), 0) for p in packetizer.feed(record)]
+    assert [packet.data for packet in packets] == [burst.data for burst in atp.bursts]
+    errors = [p.time_ns - burst.start for p, burst in zip(packets, atp.bursts, strict=True)]
+    assert max(errors) - min(errors) < 1000 * stream.hello["resolution_us"]
+    assert not tap.bursts

@@ -1,0 +1,60 @@
+"""The tap, in MMI2's place on a simulated bus, read by the host's own decoder."""
+
+import pytest
+
+from atpbus._config import Config
+from railbench._settings import frame_profile
+from railbench.bus._engine.modules import StandIns
+from railbench.bus._framing import Framer
+from railbench.bus._tap import TapStream
+from railbench.capture._records import Packetizer
+from tests.rig import APPS, CHATTER, SECOND, Run, absent, event
+
+
+class Tapped(Run):
+    def __init__(self, *events, **keys):
+        self.usb = []
+        super().__init__(*absent("mmi2"), *events, prepare=self._attach, **keys)
+
+    def write(self, record, offset, size):
+        self.usb.append((self.world.agenda.now, bytes(record[offset : offset + size])))
+
+    def _attach(self, world):
+        def start(_):
+            cpu = world.boards["mmi2"].plug_in()
+            with StandIns():
+                from atpbus._tap import Tap
+            tap = Tap(Config({**self.scenario.nodes[3]["config"], "role": "tap"}), self)
+            cpu.main_loop = lambda: (tap.poll(), cpu.wake_in(-50_000))
+            cpu.wake_in(0)
+
+        world.agenda.at(SECOND // 2, start)
+
+    def streamed(self):
+        stream = TapStream()
+        return [record for time, data in self.usb for record in stream.feed(data, time)]
+
+
+@pytest.mark.parametrize("board", ["pico", "esp32", "pyboard"])
+def test_it_stamps_every_frame_across_a_tick_wrap_and_never_drives(board):
+    run = Tapped(seconds=2.04, board=board, app=CHATTER, node={"mmi2": {"wrap_at": 1}})
+    packetizer = Packetizer(Framer(frame_profile({})), run.world.wire.char_ns)
+    packets = [packet for record in run.streamed() for packet in packetizer.feed(record)]
+    assert len(packets) == len(run.frames) > 40
+    for packet, frame in zip(packets, run.frames, strict=True):
+        assert packet.data[6:-3] == frame.payload
+        assert abs(packet.time_ns - frame.start) < 60_000
+    assert not run.drives("mmi2")
+
+
+def test_it_reports_an_overflow():
+    hang = event("late_timers", 1, "mmi2", min_ms=1000, max_ms=1000, seconds=0.5)
+    run = Tapped(hang, seconds=2.5, app=str(APPS / "flood.py"), bus={"baud": 230400})
+    assert "the tap's buffer overflowed" in [record.gap for record in run.streamed()]
+
+
+def test_a_record_lost_on_usb_is_a_gap():
+    run = Tapped(seconds=1.5)
+    assert not any(record.gap for record in run.streamed())
+    del run.usb[4]
+    assert [r.gap for r in run.streamed() if r.gap] == ["records from the tap were lost"]
