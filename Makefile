@@ -10,6 +10,7 @@ STUBS := .venv/micropython-stubs
 demo: $(READY)
 	@mkdir -p build
 	$(BIN)/railbench sim demo --micropython -o build/demo.pcapng
+	$(BIN)/railbench verify build/demo.pcapng --report build/demo.html
 
 flash: $(READY)
 	$(BIN)/railbench flash --board '$(BOARD)' --role '$(ROLE)' $(if $(PORT),--port '$(PORT)')

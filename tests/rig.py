@@ -8,12 +8,12 @@ from typing import NamedTuple
 
 from anycrc import Model
 
-from railbench._settings import bus_settings, frame_profile
+from railbench._settings import bus_settings
 from railbench.bus._engine.world import World
-from railbench.bus._framing import Framer
+from railbench.bus._link import BusLink
 from railbench.bus._sim.history import History
 from railbench.bus._sim.scenario import make_scenario
-from railbench.capture._records import Packetizer, Record
+from railbench.capture._records import Record
 
 APPS = Path(__file__).parent / "apps"
 CHATTER = str(APPS / "chatter.py")
@@ -51,6 +51,9 @@ def flood_app(folder, size):
     return str(copy)
 
 
+BUS = BusLink({}, {})
+
+
 class Frame(NamedTuple):
     start: int
     end: int
@@ -81,19 +84,16 @@ class Run:
         self.frames, self.junk = self._read_wire()
 
     def _read_wire(self):
-        profile = frame_profile(self.scenario.profile)
-        kinds = dict(zip(profile.types, TYPES, strict=True))
-        names = dict(zip(profile.addresses, NODES, strict=True))
-        char_ns = self.world.wire.char_ns
-        packetizer = Packetizer(Framer(profile), char_ns)
-        heard = [Record(time, data) for time, _, data in self.of("bytes")]
-        packets = [packet for record in heard for packet in packetizer.feed(record)]
+        link = self.bus_link = BusLink(self.scenario.bus, self.scenario.profile)
+        self.packets = list(
+            link.packets((Record(t, data) for t, _, data in self.of("bytes")), 1000)
+        )
         frames, junk = [], []
-        for start, data, *_ in [*packets, *packetizer.finish()]:
-            if Framer(profile).feed(data) == [(data, True)]:
-                end = start + len(data) * char_ns
-                fields = kinds[data[3]], names[data[5]], names[data[4]], data[2], data[6:-3]
-                frames.append(Frame(start, end, *fields))
+        for start, data, _, fault, _ in self.packets:
+            if not fault:
+                end = start + len(data) * link.line.char_ns
+                names = link.types[data[3]], link.nodes[data[5]], link.nodes[data[4]]
+                frames.append(Frame(start, end, *names, data[2], data[6:-3]))
             else:
                 junk.append(Record(start, data))
         return frames, junk

@@ -4,7 +4,7 @@ import codecs
 import os
 import tomllib
 from collections.abc import Iterable, Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Any, BinaryIO
 
@@ -20,8 +20,8 @@ _BYTE_ORDER_MARKS = (
 )
 
 
-def file_error(path: Path, error: OSError) -> InputError:
-    return InputError(f"{path}: {error.strerror or error}")
+def file_error(path: Path, error: OSError, comfort: str = "") -> InputError:
+    return InputError(f"{path}: {error.strerror or error}{comfort and '; '}{comfort}")
 
 
 def encodings_of(start: bytes) -> tuple[str, ...]:
@@ -61,8 +61,15 @@ def read_toml(path: Path) -> dict[str, Any]:
 
 
 def refuse_overwriting(output: Path | None, inputs: Iterable[Path]) -> None:
-    if output and output.exists() and any(output.samefile(source) for source in inputs):
+    if output and any(_is_same(output, source) for source in inputs):
         raise InputError(f"{output}: is also an input; choose another name for the output")
+
+
+def _is_same(one: Path, other: Path) -> bool:
+    try:
+        return one.samefile(other)
+    except OSError:
+        return os.path.abspath(one) == os.path.abspath(other)
 
 
 @contextmanager
@@ -83,3 +90,11 @@ def replacing(path: Path) -> Iterator[BinaryIO]:
     finally:
         if not in_place and partial.exists():
             partial.unlink()
+
+
+def write_text(path: Path, text: str, make_folder: bool = False) -> None:
+    if make_folder:
+        with suppress(OSError):  # writing will name the cause
+            path.parent.mkdir(parents=True)
+    with replacing(path) as file:
+        file.write(text.encode())

@@ -19,5 +19,6 @@ for name in sys.argv[1:] or names:
             table.add_row(row.what, row.measured, row.peer, row.target, verdict)
     except Unavailable as reason:
         console.print(f"{name}: skipped: {reason}")
-    else:
-        console.print(table)
+    finally:
+        if table.rows:
+            console.print(table)

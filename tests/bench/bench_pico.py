@@ -7,11 +7,10 @@ import tempfile
 from itertools import pairwise
 from pathlib import Path
 
-from railbench._settings import frame_profile
-from railbench.bus._framing import Framer
+from railbench._framing import Framer
 from tests.bench.measuring import Figure, Unavailable
 from tests.emulated.pico import NO_IMAGE, Wire, bundled, image
-from tests.rig import APPS, MS, TYPES, flood_app
+from tests.rig import APPS, BUS, MS, TYPES, flood_app
 
 CYCLES = int(os.environ.get("CYCLES", 12))
 TIMED = """
@@ -112,7 +111,7 @@ def fill(baud, size):
     lost = 0
     for board in (atp, mmi):
         sent = b"".join(burst.data for burst in board.bursts)
-        lost += sum(len(piece) for piece, ok in Framer(frame_profile({})).feed(sent) if not ok)
+        lost += sum(len(piece) for piece, ok in Framer(BUS.envelope).feed(sent) if not ok)
         counters = board.status()["counters"]
         lost += counters["lost"] + counters["junk_bytes"] + counters["overruns"]
     met = least >= 0.9 and not lost

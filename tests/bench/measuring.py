@@ -26,7 +26,7 @@ def best_seconds(function, repeats=3):
     return min(times)
 
 
-def run_command(*arguments):
+def run_command(*arguments, expected=0):
     """The seconds and peak megabytes that a railbench command takes, from start to exit."""
     # A child's peak starts from its parent's size, so a small process stands between.
     launcher = (
@@ -38,5 +38,5 @@ def run_command(*arguments):
     start = time.perf_counter()
     output = subprocess.check_output([sys.executable, "-S", "-c", launcher, *command])
     code, peak = map(int, output.split())
-    assert code == 0, f"{command} exited with {code}"
+    assert code == expected, f"{command} exited with {code}"
     return time.perf_counter() - start, peak / (1 << (20 if sys.platform == "darwin" else 10))

@@ -8,12 +8,9 @@ from contextlib import suppress
 
 import pytest
 
-from railbench._settings import frame_profile
-from railbench.bus._framing import Framer
 from railbench.bus._tap import TapStream
-from railbench.capture._records import Packetizer
 from tests.emulated.pico import NO_IMAGE, Wire, bundled, image
-from tests.rig import SECOND, TYPES
+from tests.rig import BUS, SECOND, TYPES
 
 pytestmark = [pytest.mark.emulated, pytest.mark.skipif(not image(), reason=NO_IMAGE)]
 BUSY_WITH_A_WATCHDOG = b"""
@@ -84,8 +81,8 @@ def test_the_tap_keeps_to_the_resolution_that_it_claims():
     atp, tap = wire.plug_in(bundled("atp1")), wire.plug_in(bundled("tap"))
     wire.run_until(lambda: len(atp.bursts) == 5)
     wire.run(0.02)
-    stream, packetizer = TapStream(), Packetizer(Framer(frame_profile({})), 260_417)
-    packets = [p for record in stream.feed(bytes(tap.console), 0) for p in packetizer.feed(record)]
+    stream = TapStream()
+    packets = list(BUS.packets(stream.feed(bytes(tap.console), 0), 0))
     assert [packet.data for packet in packets] == [burst.data for burst in atp.bursts]
     errors = [p.time_ns - burst.start for p, burst in zip(packets, atp.bursts, strict=True)]
     assert max(errors) - min(errors) < 1000 * stream.hello["resolution_us"]

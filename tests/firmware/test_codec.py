@@ -8,8 +8,9 @@ from hypothesis import strategies as st
 
 from atpbus._burst import Burst
 from atpbus._codec import Codec, Deframer, LineTime
+from railbench._framing import Framer
 from railbench._settings import frame_profile
-from railbench.bus._framing import Framer
+from railbench.bus._frames import envelope_of
 from tests.rig import encode
 
 DEFAULT = frame_profile({})
@@ -82,7 +83,7 @@ def test_the_default_layout():
 @given(profiles, st.binary(max_size=246))
 def test_both_codecs_read_what_the_firmware_writes(profile, payload):
     frame = build(profile, payload)
-    assert Framer(profile).feed(frame) == [(frame, True)]
+    assert Framer(envelope_of(profile)).feed(frame) == [(frame, True)]
     assert deframe([frame], profile) == [frame]
 
 
@@ -98,7 +99,7 @@ pieces = st.one_of(
 @given(st.lists(pieces, max_size=12).map(b"".join), st.integers(1, 300))
 def test_both_codecs_find_the_same_frames_however_bytes_are_read(stream, step):
     chunks = [stream[at : at + step] for at in range(0, len(stream), step)]
-    framer = Framer(DEFAULT)
+    framer = Framer(envelope_of(DEFAULT))
     found = [piece for chunk in chunks for piece in framer.feed(chunk)] + framer.finish()
     assert b"".join(data for data, _ in found) == stream
     assert deframe(chunks) == [data for data, is_frame in found if is_frame]

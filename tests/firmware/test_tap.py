@@ -3,11 +3,8 @@
 import pytest
 
 from atpbus._config import Config
-from railbench._settings import frame_profile
 from railbench.bus._engine.modules import StandIns
-from railbench.bus._framing import Framer
 from railbench.bus._tap import TapStream
-from railbench.capture._records import Packetizer
 from tests.rig import APPS, CHATTER, SECOND, Run, absent, event
 
 
@@ -38,8 +35,7 @@ class Tapped(Run):
 @pytest.mark.parametrize("board", ["pico", "esp32", "pyboard"])
 def test_it_stamps_every_frame_across_a_tick_wrap_and_never_drives(board):
     run = Tapped(seconds=2.04, board=board, app=CHATTER, node={"mmi2": {"wrap_at": 1}})
-    packetizer = Packetizer(Framer(frame_profile({})), run.world.wire.char_ns)
-    packets = [packet for record in run.streamed() for packet in packetizer.feed(record)]
+    packets = list(run.bus_link.packets(run.streamed(), 0))
     assert len(packets) == len(run.frames) > 40
     for packet, frame in zip(packets, run.frames, strict=True):
         assert packet.data[6:-3] == frame.payload

@@ -5,8 +5,9 @@ from collections.abc import Iterator
 
 from atpbus._tap_format import BODY, BYTES, FRAMING, HELLO, LATE_BYTES, OVERFLOW
 from atpbus._ticks import ticks_diff
+from railbench._framing import Framer
 from railbench._settings import Values, frame_profile
-from railbench.bus._framing import Framer
+from railbench.bus._frames import envelope_of
 from railbench.capture._records import Record
 
 _LONGEST_DELAY_NS = 2_000_000_000  # between the tap's clock and ours, unless it has restarted
@@ -15,7 +16,7 @@ _LONGEST_DELAY_NS = 2_000_000_000  # between the tap's clock and ours, unless it
 class TapStream:
     def __init__(self) -> None:
         self.hello: Values | None = None  # the line's settings and the stamps' resolution
-        self._framer = Framer(frame_profile(FRAMING))
+        self._framer = Framer(envelope_of(frame_profile(FRAMING)))
         self._next_seq: int | None = None
         self._ticks = self._time_ns = 0
 

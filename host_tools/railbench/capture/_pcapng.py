@@ -1,14 +1,31 @@
-"""Writes pcapng: one section, one interface, microsecond stamps, little-endian."""
+"""pcapng: written in microseconds, with an interface for each channel, and read in any form.
 
+The interface's description holds railbench's settings as JSON. A gap is an empty packet whose
+comment gives the reason.
+"""
+
+import json
 import struct
-from typing import BinaryIO
+from collections.abc import Iterator
+from contextlib import suppress
+from typing import Any, BinaryIO, NamedTuple, Protocol
 
-from railbench.capture._records import Record
+from railbench._errors import InputError
+from railbench.capture._records import SECOND, Capture, Record
 
-_SECTION, _INTERFACE, _PACKET = 0x0A0D0D0A, 1, 6
+_MAGIC = b"\n\r\r\n"
+LARGEST_BLOCK = 16 << 20
+
+_SECTION, _INTERFACE, _OLD_PACKET, _SIMPLE_PACKET, _PACKET = 0x0A0D0D0A, 1, 2, 3, 6
 _BYTE_ORDER_MAGIC = 0x1A2B3C4D
-_USER_APPLICATION = 4
-_DESCRIPTION, _SPEED, _TIME_RESOLUTION = 3, 8, 9
+_COMMENT, _USER_APPLICATION = 1, 4
+_NAME, _DESCRIPTION, _SPEED, _TIME_RESOLUTION, _TIME_OFFSET = 2, 3, 8, 9, 14
+_GAP = "gap: "
+_FORMAT = 1
+
+
+class Sink(Protocol):
+    def write(self, data: bytes, /) -> object: ...
 
 
 def _padded(data: bytes) -> bytes:
@@ -16,7 +33,9 @@ def _padded(data: bytes) -> bytes:
 
 
 def _options(*options: tuple[int, bytes]) -> bytes:
-    encoded = (struct.pack("<HH", code, len(value)) + _padded(value) for code, value in options)
+    encoded = (
+        struct.pack("<HH", code, len(value)) + _padded(value) for code, value in options if value
+    )
     return b"".join(encoded) + bytes(4)
 
 
@@ -25,22 +44,146 @@ def _block(kind: int, body: bytes) -> bytes:
     return struct.pack("<I", kind) + size + body + size
 
 
+class Interface(NamedTuple):
+    link_type: int
+    baud: int
+    settings: dict[str, Any]
+    channels: tuple[str, ...] = ("",)
+
+
 class PcapngWriter:
-    def __init__(self, file: BinaryIO, link_type: int, baud: int, description: str) -> None:
-        self._file = file
-        self.packets = 0
+    """Each call to the sink carries whole blocks."""
+
+    def __init__(self, sink: Sink, interface: Interface) -> None:
+        self._sink = sink
+        self._numbers = {name: number for number, name in enumerate(interface.channels)}
         section = struct.pack("<IHHq", _BYTE_ORDER_MAGIC, 1, 0, -1)
-        section += _options((_USER_APPLICATION, b"railbench"))
-        interface = struct.pack("<HHI", link_type, 0, 0) + _options(
-            (_DESCRIPTION, description.encode()),
-            (_SPEED, struct.pack("<Q", baud)),
-            (_TIME_RESOLUTION, bytes([6])),
-        )
-        file.write(_block(_SECTION, section) + _block(_INTERFACE, interface))
+        header = _block(_SECTION, section + _options((_USER_APPLICATION, b"railbench")))
+        for name in interface.channels:
+            options = _options(
+                (_NAME, name.encode()),
+                (_DESCRIPTION, json.dumps({"format": _FORMAT, **interface.settings}).encode()),
+                (_SPEED, struct.pack("<Q", interface.baud)),
+                (_TIME_RESOLUTION, bytes([6])),
+            )
+            header += _block(_INTERFACE, struct.pack("<HHI", interface.link_type, 0, 0) + options)
+        sink.write(header)
 
     def write(self, record: Record) -> None:
         high, low = divmod(record.time_ns // 1000, 1 << 32)
         size = len(record.data)
-        header = struct.pack("<5I", 0, high, low, size, size)
-        self._file.write(_block(_PACKET, header + _padded(record.data)))
-        self.packets += 1
+        header = struct.pack("<5I", self._numbers[record.channel], high, low, size, size)
+        comment = _options((_COMMENT, (_GAP + record.gap).encode())) if record.gap else b""
+        self._sink.write(_block(_PACKET, header + _padded(record.data) + comment))
+
+
+class _Damage(Exception):
+    pass
+
+
+class _Reader:
+    def __init__(self, file: BinaryIO, capture: Capture) -> None:
+        self._file = file
+        self._capture = capture
+        self._order = "<"
+        self._interfaces: list[tuple[str, int, int] | None] = []  # channel, ticks a second, offset
+        self.offset = 0
+
+    def records(self) -> Iterator[Record]:
+        time = 0
+        for kind, body in self._blocks():
+            if kind in (_PACKET, _OLD_PACKET):
+                layout = "4I" if kind == _PACKET else "H2x3I"
+                number, high, low, size = struct.unpack_from(self._order + layout, body)
+                if size > len(body) - 24:
+                    raise _Damage("is damaged")
+                if interface := self._interfaces[number]:
+                    channel, ticks, offset = interface
+                    time = (high << 32 | low) * SECOND // ticks + offset
+                    if size:
+                        yield Record(time, body[20 : 20 + size], channel)
+                    elif (comment := self._text(body[20:-4], _COMMENT)).startswith(_GAP):
+                        yield Record(time, b"", channel, comment[len(_GAP) :])
+            elif kind == _SIMPLE_PACKET and self._interfaces[0]:
+                self._capture.resolution_ns = None
+                (size,) = struct.unpack_from(self._order + "I", body)
+                yield Record(time, body[4:-4][:size], self._interfaces[0][0])
+            elif kind == _INTERFACE:
+                self._interfaces.append(self._interface(body))
+            elif kind == _SECTION:
+                self._interfaces = []
+
+    def _blocks(self) -> Iterator[tuple[int, bytes]]:
+        read = self._file.read
+        while head := read(12):
+            if len(head) < 12:
+                raise _Damage("is cut short")
+            if head[:4] == _MAGIC:
+                self._order = (
+                    "<" if int.from_bytes(head[8:], "little") == _BYTE_ORDER_MAGIC else ">"
+                )
+            kind, size = struct.unpack_from(self._order + "II", head)
+            if not 12 <= size <= LARGEST_BLOCK or size % 4:
+                raise _Damage("is damaged")
+            body = head[8:] + read(size - 12)
+            if len(body) < size - 8:
+                raise _Damage("is cut short")
+            if body[-4:] != head[4:8]:
+                raise _Damage("is damaged")
+            yield kind, body
+            self.offset += size
+
+    def _option(self, options: bytes, wanted: int) -> bytes:
+        at = 0
+        while at + 4 <= len(options):
+            code, size = struct.unpack_from(self._order + "HH", options, at)
+            if code == wanted:
+                return options[at + 4 : at + 4 + size]
+            at += 4 + size + -size % 4
+        return b""
+
+    def _text(self, options: bytes, wanted: int) -> str:
+        return self._option(options, wanted).decode(errors="replace")
+
+    def _number(self, options: bytes, wanted: int) -> int:
+        value = self._option(options, wanted) or bytes(8)
+        return int(struct.unpack(self._order + "q", value)[0])
+
+    def _interface(self, body: bytes) -> tuple[str, int, int] | None:
+        capture, options = self._capture, body[8:-4]
+        (link_type,) = struct.unpack_from(self._order + "H", body)
+        power = (self._option(options, _TIME_RESOLUTION) or b"\6")[0]
+        ticks = 2 ** (power & 0x7F) if power & 0x80 else 10**power
+        settings = _settings(self._text(options, _DESCRIPTION), capture)
+        if capture.link_type is None:
+            capture.link_type, capture.settings = link_type, settings
+            capture.baud = self._number(options, _SPEED) or None
+        elif link_type != capture.link_type:
+            capture.notes.append(f"left out an interface of another link type, {link_type}")
+            return None
+        claimed = 1000 * settings.get("resolution_us", 0)
+        capture.resolution_ns = max(capture.resolution_ns or 1, SECOND // ticks, claimed)
+        return self._text(options, _NAME), ticks, self._number(options, _TIME_OFFSET) * SECOND
+
+
+def _settings(description: str, capture: Capture) -> dict[str, Any]:
+    with suppress(ValueError, TypeError, KeyError, RecursionError):  # another program's text
+        settings = json.loads(description)
+        if settings["format"] > _FORMAT:
+            raise InputError(f"{capture.path}: written by a later railbench; upgrade this one")
+        if type(settings["resolution_us"]) is int:
+            return dict(settings)
+    return {}
+
+
+def is_pcapng(start: bytes) -> bool:
+    return start.startswith(_MAGIC) and b"\0" in start[4:8]  # text may begin with those line ends
+
+
+def read_pcapng(file: BinaryIO, capture: Capture) -> Iterator[Record]:
+    reader = _Reader(file, capture)
+    try:
+        yield from reader.records()
+    except (_Damage, struct.error, IndexError) as error:
+        cause = error if isinstance(error, _Damage) else "is damaged"
+        capture.damage = f"byte {reader.offset}: the file {cause}"

@@ -1,7 +1,12 @@
-"""Opening serial ports, with errors that name the port, the cause and the cure."""
+"""Serial ports, with errors that name the port, the cause and the cure."""
 
 import errno
+import select
 import sys
+import time
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+from typing import NamedTuple, Protocol, Self
 
 import serial
 from serial.tools.list_ports import comports
@@ -18,6 +23,16 @@ if sys.platform != "win32":
 
 _REFUSALS: tuple[type[Exception], ...] = (ValueError, TypeError, *PORT_FAILURES)
 _PARITIES = {"none": serial.PARITY_NONE, "even": serial.PARITY_EVEN, "odd": serial.PARITY_ODD}
+
+
+class LineSettings(NamedTuple):
+    baud: int
+    parity: str = "none"
+    stop_bits: int = 1
+
+    @property
+    def char_ns(self) -> int:
+        return (9 + (self.parity != "none") + self.stop_bits) * 10**9 // self.baud
 
 
 def list_ports() -> list[ListPortInfo]:
@@ -58,3 +73,71 @@ def _explain(error: Exception) -> str:
     if "refused" in text:
         return "connection refused; start the server first"
     return f"cannot be opened: {text}"
+
+
+class Line(Protocol):
+    """A port and the clock that times it. Tests put a simulated one in its place."""
+
+    def now(self) -> int:
+        """Nanoseconds since 1970, which never step."""
+
+    def read(self, until_ns: int) -> bytes:
+        """Whatever has come, as soon as anything has, and nothing once `until_ns` is past."""
+
+    def write(self, data: bytes) -> None: ...
+
+
+class PortLostError(InputError):
+    pass
+
+
+_CLOCK_OFFSET = time.time_ns() - time.perf_counter_ns()
+
+
+def now_ns() -> int:
+    return time.perf_counter_ns() + _CLOCK_OFFSET
+
+
+class SerialLine:
+    def __init__(self, name: str, settings: LineSettings, *, rts: bool = True) -> None:
+        self._name = name
+        self._port = open_port(name, *settings, rts=rts)
+        try:
+            self._handle: int | None = self._port.fileno()
+        except (OSError, AttributeError):  # Windows, and some URLs
+            self._handle = None
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self.close()
+
+    def now(self) -> int:
+        return now_ns()
+
+    def read(self, until_ns: int) -> bytes:
+        with self._guarded():
+            while not (data := self._port.read(4096)) and (left := until_ns - now_ns()) > 0:
+                if self._handle is None:
+                    time.sleep(min(left / 1e9, 0.001))
+                else:
+                    select.select([self._handle], [], [], left / 1e9)
+            return data
+
+    def write(self, data: bytes) -> None:
+        with self._guarded():
+            self._port.write(data)
+
+    def close(self) -> None:
+        with suppress(*PORT_FAILURES):
+            self._port.close()
+
+    @contextmanager
+    def _guarded(self) -> Iterator[None]:
+        try:
+            yield
+        except PORT_FAILURES as error:
+            raise PortLostError(
+                f"{self._name}: the port was lost ({error}); check the cable"
+            ) from None

@@ -1,8 +1,14 @@
-"""Timestamped bytes, and their regrouping into one frame or one run of junk per packet."""
+"""Timestamped bytes, and what is known about their source."""
 
-from collections import deque
-from collections.abc import Iterable, Iterator
-from typing import NamedTuple, Protocol
+from collections.abc import Iterator
+from dataclasses import dataclass, field
+from datetime import datetime
+from pathlib import Path
+from typing import Any, NamedTuple
+
+MS = 1_000_000
+SECOND = 1000 * MS
+_FIRST_DATE = 10**8 * SECOND  # an earlier time counts from a simulation's start, or from midnight
 
 
 class Record(NamedTuple):
@@ -14,57 +20,38 @@ class Record(NamedTuple):
     gap: str = ""  # in place of data: why the line was not heard, or not timed, up to here
 
 
-class Splitter(Protocol):
-    """Cuts a byte stream into pieces that leave nothing out, each marked as a frame or not."""
+@dataclass
+class Capture:
+    """A file that is being read. Its records end at any damage, which is then described."""
 
-    def feed(self, data: bytes) -> Iterable[tuple[bytes, bool]]: ...
+    path: Path
+    format: str = ""
+    records: Iterator[Record] = field(default_factory=lambda: iter(()))
+    resolution_ns: int | None = None  # None if there are no times
+    link_type: int | None = None
+    baud: int | None = None
+    settings: dict[str, Any] = field(default_factory=dict)  # as railbench stored them
+    notes: list[str] = field(default_factory=list)
+    damage: str = ""
 
-    def finish(self) -> Iterable[tuple[bytes, bool]]: ...
+
+def is_dated(time_ns: int) -> bool:
+    return _FIRST_DATE < time_ns < 2000 * _FIRST_DATE
 
 
-class Packetizer:
-    """Stamps a splitter's pieces, and breaks junk where the line was quiet."""
+def clock(time_ns: int, resolution_ns: int | None = 1000) -> str:
+    """A time for people, with no more digits than the source had."""
+    if resolution_ns is None:
+        return ""
+    seconds, rest = divmod(time_ns, SECOND)
+    digits = 0 if resolution_ns >= SECOND else 3 if resolution_ns >= MS else 6
+    fraction = f".{rest:09d}"[: digits + 1] if digits else ""
+    if is_dated(time_ns):
+        return f"{datetime.fromtimestamp(seconds).isoformat(' ')}{fraction}"
+    return f"{seconds}{fraction}"
 
-    _LONGEST_JUNK = 1024
 
-    def __init__(self, splitter: Splitter, char_ns: int) -> None:
-        self._splitter = splitter
-        self._char_ns = char_ns
-        self._reads: deque[tuple[int, int]] = deque()  # the time and size of what is not yet out
-        self._junk = bytearray()
-        self._junk_time = 0
-
-    def feed(self, record: Record) -> Iterator[Record]:
-        self._reads.append((record.time_ns, len(record.data)))
-        return self._stamp(self._splitter.feed(record.data))
-
-    def finish(self) -> Iterator[Record]:
-        yield from self._stamp(self._splitter.finish())
-        yield from self._end_junk()
-
-    def _stamp(self, pieces: Iterable[tuple[bytes, bool]]) -> Iterator[Record]:
-        for data, is_frame in pieces:
-            if is_frame:
-                if self._junk:
-                    yield from self._end_junk()
-                yield Record(self._reads[0][0], data)
-            while data:
-                time, size = self._reads.popleft()
-                if size > len(data):
-                    self._reads.appendleft((time + len(data) * self._char_ns, size - len(data)))
-                if not is_frame:
-                    yield from self._add_junk(time, data[:size])
-                data = data[size:]
-
-    def _add_junk(self, time: int, data: bytes) -> Iterator[Record]:
-        quiet = time - self._junk_time > (len(self._junk) + 2) * self._char_ns
-        if quiet or len(self._junk) >= self._LONGEST_JUNK:
-            yield from self._end_junk()
-        if not self._junk:
-            self._junk_time = time
-        self._junk += data
-
-    def _end_junk(self) -> Iterator[Record]:
-        if self._junk:
-            yield Record(self._junk_time, bytes(self._junk))
-            self._junk.clear()
+def span(nanoseconds: float) -> str:
+    if abs(nanoseconds) >= 10 * SECOND:
+        return f"{nanoseconds / SECOND:.3f}".rstrip("0").rstrip(".") + " s"
+    return f"{nanoseconds / MS:.3f}".rstrip("0").rstrip(".") + " ms"

@@ -8,7 +8,7 @@ import typer
 
 import atpbus
 from railbench._errors import InputError
-from railbench.cli import _deploy, _sim
+from railbench.cli import _analysis, _deploy, _rig, _sim
 
 app = typer.Typer(
     help="Bench tools for Korean railway signalling links.",
@@ -17,10 +17,12 @@ app = typer.Typer(
     rich_markup_mode=None,
     context_settings={"help_option_names": ["-h", "--help"]},
 )
-app.command()(_sim.sim)
-app.command()(_deploy.bundle)
-app.command()(_deploy.flash)
-app.command()(_deploy.status)
+for command in (
+    *(_sim.sim, _deploy.bundle, _deploy.flash, _deploy.status),
+    *(_analysis.ports, _analysis.sniff, _analysis.decode, _analysis.verify, _analysis.dissector),
+    *(_rig.node, _rig.wire, _rig.conform),
+):
+    app.command()(command)
 
 
 @app.callback(invoke_without_command=True)

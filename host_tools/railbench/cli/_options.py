@@ -1,9 +1,12 @@
 """Options that several commands share."""
 
+import sys
+from enum import StrEnum, auto
+from math import isfinite
 from pathlib import Path
 from typing import Annotated
 
-from typer import Option
+from typer import BadParameter, Option
 
 Config = Annotated[
     Path | None, Option("--config", metavar="FILE", help="The rig's settings, in TOML.")
@@ -13,3 +16,46 @@ App = Annotated[
     Path | None, Option("--app", metavar="FILE", help="An application, in place of the train run.")
 ]
 Json = Annotated[bool, Option("--json", help="Print JSON.")]
+
+
+class LinkName(StrEnum):
+    BUS = auto()
+
+
+class DateOrder(StrEnum):
+    DMY = auto()
+    MDY = auto()
+
+
+def finite(value: float | None) -> float | None:
+    if value is not None and not isfinite(value):
+        raise BadParameter("expected a number")
+    return value
+
+
+Link = Annotated[
+    LinkName | None, Option("--link", case_sensitive=False, help="The link, if it is not detected.")
+]
+Baud = Annotated[int | None, Option("--baud", min=50, max=4_000_000, help="The line's baud rate.")]
+Dates = Annotated[
+    DateOrder | None, Option("--dates", help="How to read a date such as 09/12/2014.")
+]
+Resolution = Annotated[
+    float | None,
+    Option("--resolution-ms", min=0.001, max=1e6, callback=finite, help="How far to trust times."),
+]
+Seconds = Annotated[
+    float | None, Option("--seconds", min=0.001, callback=finite, help="Stop after this long.")
+]
+Port = Annotated[str, Option("--port", help="A serial port, or a pyserial URL.")]
+CaptureOutput = Annotated[
+    Path | None, Option("--output", "-o", metavar="FILE", help="Write a pcapng capture.")
+]
+Report = Annotated[Path | None, Option("--report", metavar="FILE", help="Write an HTML report.")]
+
+
+def say(text: str) -> None:
+    """Progress and notes, which stay out of piped output."""
+    from railbench._terminal import printable
+
+    print(printable(text), file=sys.stderr, flush=True)

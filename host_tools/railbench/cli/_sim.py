@@ -1,13 +1,16 @@
 """`railbench sim`."""
 
+from collections import deque
 from contextlib import nullcontext
 from pathlib import Path
+from tempfile import TemporaryDirectory
 from typing import Annotated
 
 import typer
 from typer import Argument, Option
 
 from railbench._errors import InputError
+from railbench.cli._options import CaptureOutput, Report
 
 
 def sim(
@@ -25,9 +28,8 @@ def sim(
     micropython: Annotated[
         bool, Option("--micropython", help="Run the firmware under MicroPython.")
     ] = False,
-    output: Annotated[
-        Path | None, Option("--output", "-o", metavar="FILE", help="Write a pcapng capture.")
-    ] = None,
+    output: CaptureOutput = None,
+    report: Report = None,
 ) -> None:
     """Run the firmware as four nodes on a simulated bus."""
     from railbench._files import refuse_overwriting, replacing
@@ -54,16 +56,33 @@ def sim(
     for text in boot or ():
         script.add_switching("--boot", text)
     refuse_overwriting(output, script.sources)
+    refuse_overwriting(report, [*script.sources, *filter(None, [output])])
     command = micropython_command() if micropython else None
     interpreter = micropython_version(command) if command else "CPython"
 
     console = open_console()
-    with replacing(output) if output else nullcontext() as capture:
-        simulation = Simulation(script, capture, command)
-        console.print(f"Simulating {script.duration:g} s, with the firmware under {interpreter}.\n")
-        for entry in simulation.run():
-            print_entry(console, entry)
-    print_summary(console, simulation.history)
-    if simulation.recorder:
-        console.print(f"Wrote {simulation.recorder.writer.packets} packets to {output}.")
+    with TemporaryDirectory() as scratch:
+        path = output or (report and Path(scratch, "simulation"))
+        with replacing(path) if path else nullcontext() as capture:
+            simulation = Simulation(script, capture, command)
+            console.print(
+                f"Simulating {script.duration:g} s, with the firmware under {interpreter}.\n"
+            )
+            for entry in simulation.run():
+                print_entry(console, entry)
+        print_summary(console, simulation.history)
+        if output and simulation.recorder:
+            console.print(f"Wrote {simulation.recorder.packets} packets to {output}.")
+        if report and path:
+            console.print(f"{_write_report(path, report)} See {report}.")
     raise typer.Exit(1 if simulation.history.broken_count else 0)
+
+
+def _write_report(capture: Path, report: Path) -> str:
+    from railbench.analysis._selection import Choices, open_source
+    from railbench.analysis._verify import Verification
+
+    with open_source(capture, Choices()) as source:
+        verification = Verification(source, report)
+        deque(verification.findings(), maxlen=0)
+    return verification.conclusion()

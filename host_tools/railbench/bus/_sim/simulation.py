@@ -3,11 +3,15 @@
 from collections.abc import Iterator
 from typing import BinaryIO
 
-from railbench.bus._recorder import Recorder
+from railbench._recorder import Recorder
+from railbench.bus._link import BusLink
 from railbench.bus._sim.history import Entry, History
 from railbench.bus._sim.interpreters import run_here, run_in_micropython
 from railbench.bus._sim.scenario import Scenario
+from railbench.capture._pcapng import PcapngWriter
 from railbench.capture._records import Record
+
+_RESOLUTION_NS = 1000
 
 
 class Simulation:
@@ -17,7 +21,11 @@ class Simulation:
         self._plan = scenario.plan()
         self._micropython = micropython
         self.history = History(scenario)
-        self.recorder = capture and Recorder(capture, scenario.bus, scenario.profile, 1)
+        self.recorder = None
+        if capture:
+            link = BusLink(scenario.bus, scenario.profile)
+            writer = PcapngWriter(capture, link.interface(_RESOLUTION_NS))
+            self.recorder = Recorder(link, _RESOLUTION_NS, writer.write)
 
     def run(self) -> Iterator[Entry]:
         """Yield the history as it is made."""

@@ -1,0 +1,113 @@
+"""What `decode`, `verify`, `sniff` and the report need to know about a link."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Iterable, Iterator
+from typing import Any, NamedTuple
+
+from railbench._framing import Envelope
+from railbench._packets import BAD_CRC, EDGE, GAP, JUNK, Packet, Packetizer
+from railbench._rules import Checker, Rule
+from railbench.capture._pcapng import Interface
+from railbench.capture._ports import LineSettings
+from railbench.capture._records import Record
+
+UNFRAMED_LANE = "unframed"
+FRAMING_RULES = (
+    Rule("crc", "Each frame's CRC is right"),
+    Rule("framing", "Every byte belongs to a frame"),
+)
+
+
+class Description(NamedTuple):
+    lane: str  # who sent it
+    type: str
+    text: str
+
+
+class Link(ABC):
+    name: str
+    title: str
+
+    @abstractmethod
+    def packets(self, records: Iterable[Record], resolution_ns: int | None) -> Iterator[Packet]: ...
+
+    @abstractmethod
+    def fields(self, packet: Packet) -> dict[str, Any]:
+        """For JSON: at least `type` and `seq`."""
+
+    @abstractmethod
+    def describe(self, packet: Packet) -> Description: ...
+
+    @abstractmethod
+    def checker(self, resolution_ns: int | None) -> Checker: ...
+
+    def duration_ns(self, packet: Packet) -> int:
+        return 0
+
+
+class SerialLink(Link):
+    """A link whose frames have the shared envelope, on an asynchronous line."""
+
+    link_type: int
+    envelope: Envelope
+    line: LineSettings
+    directions: tuple[str, ...] = ("",)  # a channel's name for each pair of wires
+    settings: dict[str, Any]  # what a capture stores, so that nobody has to remember it
+
+    @abstractmethod
+    def frame_fields(self, frame: bytes) -> dict[str, Any]: ...
+
+    @abstractmethod
+    def describe_frame(self, packet: Packet) -> Description: ...
+
+    @abstractmethod
+    def recognises(self, frame: bytes) -> bool:
+        """Whether its codes are this link's."""
+
+    def packetizer(self, resolution_ns: int | None) -> Packetizer:
+        char_ns = 0 if resolution_ns is None else self.line.char_ns
+        return Packetizer(self.envelope, char_ns, resolution_ns or 0)
+
+    def packets(self, records: Iterable[Record], resolution_ns: int | None) -> Iterator[Packet]:
+        return self.packetizer(resolution_ns).packets(records)
+
+    def interface(self, resolution_ns: int, channels: tuple[str, ...] = ("",)) -> Interface:
+        settings = {"resolution_us": max(1, resolution_ns // 1000), **self.settings}
+        return Interface(self.link_type, self.line.baud, settings, channels)
+
+    def duration_ns(self, packet: Packet) -> int:
+        return len(packet.data) * self.line.char_ns
+
+    def fields(self, packet: Packet) -> dict[str, Any]:
+        if packet.fault in ("", BAD_CRC):
+            return self.frame_fields(packet.data)
+        return {"type": None, "seq": None}
+
+    def describe(self, packet: Packet) -> Description:
+        if not packet.fault:
+            return self.describe_frame(packet)
+        text = packet.detail if packet.fault == GAP else brief_hex(packet.data)
+        return Description(UNFRAMED_LANE, packet.fault, text)
+
+    def judge_faulty(self, checker: Checker, packet: Packet) -> None:
+        """Apply FRAMING_RULES to a packet that is no intact frame."""
+        if packet.fault == BAD_CRC and checker.fails("crc", False):
+            sent, right = self.envelope.crcs(packet.data)
+            sender = self.describe_frame(packet).lane
+            checker.report("crc", sender, "CRC", f"{sent:04X}", f"{right:04X}")
+        elif packet.fault == JUNK and checker.fails("framing", False):
+            found = f"{len(packet.data)} ({brief_hex(packet.data, 8)})"
+            checker.report("framing", packet.channel, "bytes outside any frame", found, "none")
+        elif packet.fault == GAP:
+            checker.note(f"gap: {packet.detail}")
+        elif packet.fault == EDGE:
+            checker.note("the recording starts or ends in mid-frame")
+
+
+def brief_hex(data: bytes, most: int = 24) -> str:
+    return data[:most].hex(" ").upper() + (" ..." if len(data) > most else "")
+
+
+def as_record(packet: Packet) -> Record:
+    gap = packet.detail if packet.fault == GAP else ""
+    return Record(packet.time_ns, packet.data, packet.channel, gap)

@@ -1,0 +1,27 @@
+"""Turns Ctrl-C and SIGTERM into a request, so that a command stops between steps."""
+
+import signal
+import threading
+import time
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+
+
+@contextmanager
+def until_stopped(seconds: float | None = None) -> Iterator[Callable[[], bool]]:
+    """Gives a function that says whether to stop. A second Ctrl-C interrupts at once."""
+    end = time.monotonic() + seconds if seconds else float("inf")
+
+    def request(*_: object) -> None:
+        nonlocal end
+        end = float("-inf")
+        signal.signal(signal.SIGINT, signal.default_int_handler)
+
+    is_main = threading.current_thread() is threading.main_thread()
+    signals = (signal.SIGINT, signal.SIGTERM) if is_main else ()
+    before = [(number, signal.signal(number, request)) for number in signals]
+    try:
+        yield lambda: time.monotonic() >= end
+    finally:
+        for number, handler in before:
+            signal.signal(number, handler)

@@ -1,0 +1,1 @@
+"""The tools that serve every link: decoding, verifying, reporting and sniffing."""

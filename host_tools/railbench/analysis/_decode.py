@@ -1,0 +1,36 @@
+"""A line for each packet, for people or for programs."""
+
+import json
+from collections.abc import Iterator
+
+from railbench._link import Link
+from railbench._packets import GAP, Packet
+from railbench._terminal import printable
+from railbench.analysis._selection import Source
+from railbench.capture._records import SECOND, clock, is_dated
+
+
+def plain_line(link: Link, packet: Packet, resolution_ns: int | None) -> str:
+    lane, kind, text = link.describe(packet)
+    return printable(f"{clock(packet.time_ns, resolution_ns):>12}  {lane:<8}  {kind:<7} {text}")
+
+
+def json_line(link: Link, packet: Packet, resolution_ns: int | None) -> str:
+    time = None if resolution_ns is None else packet.time_ns / SECOND
+    fields = {"time": time, "ok": not packet.fault, "raw": packet.data.hex(), **link.fields(packet)}
+    if is_dated(packet.time_ns):
+        fields["clock"] = clock(packet.time_ns, resolution_ns)
+    if packet.channel:
+        fields["channel"] = packet.channel
+    if packet.fault:
+        fields["fault"] = f"{GAP}: {packet.detail}" if packet.fault == GAP else packet.fault
+    return json.dumps(fields)
+
+
+def decoded_lines(source: Source, as_json: bool) -> Iterator[str]:
+    link, capture = source.link, source.capture
+    for number, packet in enumerate(source.packets(), 1):
+        if as_json:
+            yield json_line(link, packet, capture.resolution_ns)
+        else:
+            yield f"{number:>7} {plain_line(link, packet, capture.resolution_ns)}"

@@ -1,0 +1,77 @@
+"""Records from live ports, whether an adapter or a tap board is behind them."""
+
+import time
+from collections.abc import Iterator
+from contextlib import contextmanager
+
+from railbench._errors import InputError
+from railbench._link import SerialLink
+from railbench._settings import blaming
+from railbench.bus._link import BusLink
+from railbench.bus._tap import TapStream
+from railbench.capture._listening import USB_RESOLUTION_NS, Backdater, Listener
+from railbench.capture._ports import LineSettings
+from railbench.capture._records import Record
+
+_TURN_SECONDS = 0.1
+_GREETING_SECONDS = 0.4  # a tap greets four times a second
+_TAP_BOOT_SECONDS = 5
+_TAP_CONSOLE = LineSettings(115200)
+
+
+class LiveSource:
+    def __init__(self, listener: Listener, link: SerialLink, expects_tap: bool) -> None:
+        self.channels = tuple(listener.ports)
+        self._listener = listener
+        self._backdate = Backdater(link.line.char_ns)
+        self._early: list[Record] = []
+        self._tap: TapStream | None = None
+        self.link = link
+        self.resolution_ns = USB_RESOLUTION_NS
+        if isinstance(link, BusLink):
+            self._look_for_tap(link, _TAP_BOOT_SECONDS if expects_tap else _GREETING_SECONDS)
+        if expects_tap and not self._tap:
+            raise InputError("--tap: no tap greets us; flash the board with `--role tap`")
+
+    def batches(self) -> Iterator[list[Record]]:
+        """Endless. A batch, perhaps empty, comes at least ten times a second."""
+        yield self._convert(self._early)
+        while True:
+            yield self.take(_TURN_SECONDS)
+
+    def take(self, seconds: float) -> list[Record]:
+        return self._convert(self._listener.take(seconds))
+
+    def _look_for_tap(self, link: BusLink, seconds: float) -> None:
+        probe, deadline = TapStream(), time.monotonic() + seconds
+        while not probe.hello and (left := deadline - time.monotonic()) > 0:
+            for read in self._listener.take(left):
+                self._early.append(read)
+                list(probe.feed(read.data, read.time_ns))
+        if probe.hello:
+            self._tap = TapStream()
+            self.resolution_ns = 1000 * probe.hello.pop("resolution_us")
+            with blaming("the tap"):
+                self.link = BusLink(link.settings["bus"] | probe.hello, link.settings["profile"])
+
+    def _convert(self, reads: list[Record]) -> list[Record]:
+        if not self._tap:
+            return [self._backdate(read) for read in reads]
+        records = []
+        for read in reads:
+            if read.gap:
+                self._tap = TapStream()
+                records.append(read)
+            records += self._tap.feed(read.data, read.time_ns)
+        return records
+
+
+@contextmanager
+def open_live_source(
+    ports: list[str], link: SerialLink, is_tap: bool = False
+) -> Iterator[LiveSource]:
+    if len(ports) > len(link.directions):
+        raise InputError(f"{ports[-1]}: one port too many for the {link.title}")
+    channels = dict(zip(link.directions if ports[1:] else ("",), ports, strict=False))
+    with Listener(channels, _TAP_CONSOLE if is_tap else link.line) as listener:
+        yield LiveSource(listener, link, is_tap)

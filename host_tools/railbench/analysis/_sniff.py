@@ -1,0 +1,101 @@
+"""`railbench sniff`: shows, judges and stores a live link."""
+
+from collections import deque
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+
+from rich.console import Console, Group
+from rich.live import Live
+from rich.text import Text
+
+from railbench._packets import Packet
+from railbench._recorder import Recorder
+from railbench._terminal import filled_table, printable
+from railbench.analysis._decode import json_line, plain_line
+from railbench.analysis._live import LiveSource
+from railbench.analysis._verify import finding_line
+from railbench.capture._live_file import LiveFile
+from railbench.capture._ports import now_ns
+from railbench.capture._records import MS, Record
+
+_PAUSE_NS = 150 * MS
+_REFRESH_NS = 200 * MS
+
+
+class Sniffer:
+    def __init__(self, source: LiveSource, file: LiveFile | None, as_json: bool) -> None:
+        link, resolution_ns = source.link, source.resolution_ns
+        self._source = source
+        self._recorder = file and Recorder(link, resolution_ns, file.write)
+        self._packetizer = link.packetizer(resolution_ns)
+        self._as_json = as_json
+        self._recent: deque[Text] = deque(maxlen=200)
+        self.checker = link.checker(resolution_ns)
+
+    def run(self, console: Console, is_stopped: Callable[[], bool]) -> None:
+        with self._display(console) as show:
+            try:
+                for batch in self._source.batches():
+                    self._hear(batch, show)
+                    if is_stopped():
+                        break
+                self._hear(self._source.take(0), show)
+            finally:
+                if self._recorder:
+                    self._recorder.finish()
+            show(self._judge(self._packetizer.finish()))
+
+    def _hear(self, batch: list[Record], show: Callable[[list[Text]], None]) -> None:
+        now = batch[-1].time_ns if batch else now_ns()
+        if self._recorder:  # first, because printing may block
+            for record in batch:
+                self._recorder.hear(record)
+            self._recorder.catch_up(now)
+        packets = [packet for record in batch for packet in self._packetizer.feed(record)]
+        show(self._judge(packets + self._packetizer.release(now - _PAUSE_NS)))
+
+    def _judge(self, packets: list[Packet]) -> list[Text]:
+        link, resolution_ns, checker = self._source.link, self._source.resolution_ns, self.checker
+        lines = []
+        for packet in packets:
+            checker.check(packet)
+            if self._as_json:
+                lines.append(Text(json_line(link, packet, resolution_ns)))
+            else:
+                lines.append(Text(plain_line(link, packet, resolution_ns)))
+                lines += [Text(finding_line(f, resolution_ns), "red") for f in checker.findings]
+            checker.findings, checker.events = [], []
+        return lines
+
+    @contextmanager
+    def _display(self, console: Console) -> Iterator[Callable[[list[Text]], None]]:
+        if self._as_json or not console.is_terminal:
+            yield lambda lines: print(*(f"{t.plain}\n" for t in lines), sep="", end="", flush=True)
+            return
+        drawn_at = 0
+
+        def show(lines: list[Text]) -> None:
+            nonlocal drawn_at
+            self._recent += lines
+            if now_ns() - drawn_at > _REFRESH_NS:
+                drawn_at = now_ns()
+                live.update(self._screen(console), refresh=True)
+
+        with Live(console=console, auto_refresh=False) as live:
+            yield show
+            live.update(self._screen(console))
+
+    def _screen(self, console: Console) -> Group:
+        checker = self.checker
+        checker.time_ns = max(checker.time_ns, now_ns() - _PAUSE_NS)  # so that silence shows
+        errors = ", ".join(f"{rule} {count}" for rule, count in checker.broken.items() if count)
+        heading = f"{self._source.link.title}: {checker.frames} frames; errors: {errors or 'none'}"
+        top = Group(
+            Text(printable(heading), "bold red" if errors else "bold"),
+            *(filled_table(headings, rows[:12]) for headings, rows in checker.summaries()),
+        )
+        room = max(1, console.height - len(console.render_lines(top)) - 1)
+        recent = list(self._recent)[-room:]
+        for line in recent:
+            line.truncate(console.width, overflow="ellipsis")
+        return Group(top, *recent)

@@ -1,0 +1,73 @@
+"""The bus's frames and cab data, as the host reads and writes them.
+
+STX | LEN | SEQ | TYPE | DST | SRC | payload | CRC | CRC | ETX
+"""
+
+import struct
+from typing import Any
+
+from atpbus._config import ROLES, Profile
+from railbench._framing import TRAILER, Crc, Envelope
+
+SEQ, TYPE, DST, SRC, PAYLOAD = range(2, 7)
+TYPES = ("BP", "CR", "CC", "DT")
+ATPS, MMIS = ROLES[:2], ROLES[2:]
+
+_CAB = struct.Struct(">x4H3B")
+_CAB_FIELDS = (
+    *("speed", "permitted_speed", "target_speed", "target_distance"),
+    *("mode", "brake", "notices"),
+)
+
+
+def envelope_of(profile: Profile) -> Envelope:
+    return Envelope(
+        profile.stx,
+        profile.etx,
+        PAYLOAD,
+        PAYLOAD + TRAILER - profile.length_extra,
+        Crc(
+            profile.crc_polynomial,
+            profile.crc_initial,
+            profile.crc_reflected,
+            profile.crc_final_xor,
+        ),
+        profile.crc_start,
+        "big" if profile.crc_high_first else "little",
+    )
+
+
+def names_by_code(codes: tuple[int, ...], names: tuple[str, ...]) -> list[str]:
+    """A name for each of the 256 codes; an unknown one is shown in hex."""
+    known = dict(zip(codes, names, strict=True))
+    return [known.get(code, f"0x{code:02X}") for code in range(256)]
+
+
+def twin_of(node: str) -> str:
+    return ROLES[ROLES.index(node) ^ 1]
+
+
+def read_payload(payload: bytes) -> dict[str, Any] | None:
+    """What a DT's tagged payload holds, or None if it is malformed."""
+    if not payload or payload[0] == 0:
+        return {}
+    if payload[0] == 1 and len(payload) == _CAB.size:
+        return {"cab": dict(zip(_CAB_FIELDS, _CAB.unpack(payload), strict=True))}
+    if payload[0] == 2 and len(payload) % 3 == 2:
+        inputs = [
+            {"number": number % 256, "code": code, "value": value}
+            for number, (code, value) in enumerate(
+                struct.iter_unpack(">BH", payload[2:]), payload[1]
+            )
+        ]
+        return {"inputs": inputs}
+    if payload[0] == 3 and len(payload) == 2:
+        return {"next_input": payload[1]}
+    return None
+
+
+def describe_cab(cab: dict[str, int]) -> str:
+    return (
+        "{speed} km/h, permitted {permitted_speed}, target {target_speed} in {target_distance} m, "
+        "mode {mode}, brake {brake}, notices {notices}"
+    ).format(**cab)

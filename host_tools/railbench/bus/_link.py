@@ -1,0 +1,71 @@
+"""The ATP-MMI bus as a link."""
+
+from typing import Any
+
+from atpbus._config import ROLES
+from railbench._framing import TRAILER
+from railbench._link import Description, SerialLink, brief_hex
+from railbench._packets import Packet
+from railbench._rules import Checker
+from railbench._settings import Values, bus_settings, frame_profile
+from railbench.bus import _frames
+from railbench.bus._frames import DST, PAYLOAD, SEQ, SRC, TYPE, TYPES
+from railbench.capture._ports import LineSettings
+
+
+class BusLink(SerialLink):
+    name = "bus"
+    title = "ATP-MMI bus"
+    link_type = 147  # USER0
+
+    def __init__(self, bus: Values, profile: Values) -> None:
+        self.settings = {"bus": bus, "profile": profile}
+        self.bus = bus_settings(bus)
+        self.profile = frame_profile(profile)
+        self.envelope = _frames.envelope_of(self.profile)
+        self.line = LineSettings(self.bus.baud, self.bus.parity, self.bus.stop_bits)
+        self.types = _frames.names_by_code(self.profile.types, TYPES)
+        self.nodes = _frames.names_by_code(self.profile.addresses, ROLES)
+
+    def encode(self, kind: str, src: str, dst: str, seq: int, payload: bytes = b"") -> bytes:
+        header = seq % 256, self.types.index(kind), self.nodes.index(dst), self.nodes.index(src)
+        return self.envelope.seal(bytes(header) + payload)
+
+    def recognises(self, frame: bytes) -> bool:
+        return self.types[frame[TYPE]] in TYPES and self.nodes[frame[SRC]] in ROLES
+
+    def frame_fields(self, frame: bytes) -> dict[str, Any]:
+        payload = frame[PAYLOAD:-TRAILER]
+        return {
+            "type": self.types[frame[TYPE]],
+            "seq": frame[SEQ],
+            "src": self.nodes[frame[SRC]],
+            "dst": self.nodes[frame[DST]],
+            "payload": payload.hex(),
+            **self._meaning(payload),
+        }
+
+    def describe_frame(self, packet: Packet) -> Description:
+        frame = packet.data
+        payload = frame[PAYLOAD:-TRAILER]
+        meaning = self._meaning(payload)
+        if "cab" in meaning:
+            text = _frames.describe_cab(meaning["cab"])
+        elif "inputs" in meaning:
+            text = ", ".join(
+                "input {number}: {code}={value}".format(**i) for i in meaning["inputs"]
+            )
+        elif "next_input" in meaning:
+            text = f"expects input {meaning['next_input']}"
+        else:
+            text = brief_hex(payload)
+        text = f"to {self.nodes[frame[DST]]}  seq {frame[SEQ]:<3}  {text}".rstrip()
+        return Description(self.nodes[frame[SRC]], self.types[frame[TYPE]], text)
+
+    def checker(self, resolution_ns: int | None) -> Checker:
+        from railbench.bus._checker.checker import BusChecker
+
+        return BusChecker(self, resolution_ns)
+
+    def _meaning(self, payload: bytes) -> dict[str, Any]:
+        return {} if self.bus.raw_data else _frames.read_payload(payload) or {}

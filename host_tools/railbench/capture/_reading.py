@@ -1,0 +1,112 @@
+"""Opens a capture file of any format."""
+
+import io
+import re
+import shutil
+import tempfile
+from collections.abc import Callable, Iterator, Mapping
+from contextlib import ExitStack, contextmanager
+from functools import partial
+from itertools import chain, islice
+from pathlib import Path
+from typing import BinaryIO
+
+from railbench._errors import InputError
+from railbench._files import encodings_of, file_error
+from railbench.capture import _pcap, _pcapng
+from railbench.capture._records import Capture, Record
+from railbench.capture._stamps import DateOrder
+from railbench.capture._text import Lines, read_text_capture
+
+TextReader = Callable[[Lines, Capture], Iterator[Record]]
+
+LONGEST_LINE = 16 << 20
+_HEAD_LINES = 200
+_CONTROL = re.compile("[\0-\x08\x0e-\x19\x1c-\x1f]")
+_ARCHIVES = (b"\x1f\x8b\x08", b"PK\3\4", b"7z\xbc\xaf", b"\xfd7zXZ")
+
+
+@contextmanager
+def open_capture(
+    path: Path,
+    dates: DateOrder | None = None,
+    dialects: Mapping[re.Pattern[str], TextReader] | None = None,
+) -> Iterator[Capture]:
+    """`dialects` are further text formats, each known by a line near its start."""
+    capture = Capture(path)
+    with ExitStack() as stack:
+        try:
+            if path.is_char_device():
+                raise InputError(f"{path}: a device, not a file; record it with `railbench sniff`")
+            file: BinaryIO = stack.enter_context(path.open("rb"))
+            if not file.seekable():
+                pipe, file = file, stack.enter_context(tempfile.TemporaryFile())
+                shutil.copyfileobj(pipe, file)
+                file.seek(0)
+            start = file.read(4096)
+            file.seek(0)
+        except OSError as error:
+            raise file_error(path, error) from None
+        if not start:
+            raise InputError(f"{path}: the file is empty")
+        if start.startswith(_ARCHIVES):
+            raise InputError(
+                f"{path}: an archive or a workbook, not a capture; unpack or export it"
+            )
+
+        if _pcapng.is_pcapng(start):
+            capture.format, records = "pcapng", _pcapng.read_pcapng(file, capture)
+        elif start[:4] in _pcap.MAGICS:
+            capture.format, records = "pcap", _pcap.read_pcap(file, capture)
+        elif encoding := _text_encoding(start):
+            text = stack.enter_context(io.TextIOWrapper(file, encoding, errors="replace"))
+            lines = _lines(text, capture)
+            head = list(islice(lines, _HEAD_LINES))
+            words = [line for _, line in head]
+            for sign, reader in (dialects or {}).items():
+                if any(map(sign.search, words)):
+                    records = reader(chain(head, lines), capture)
+                    break
+            else:
+                refuse_if_damaged(capture)
+                records = read_text_capture(words, chain(head, lines), capture, dates)
+        else:
+            capture.format = "binary"
+            records = (Record(0, data) for data in iter(partial(file.read, 4096), b""))
+
+        first = list(islice(records, 1))  # a file's header comes before it
+        if not first:
+            refuse_if_damaged(capture)
+        capture.records = chain(first, records)
+        yield capture
+
+
+def refuse_if_damaged(capture: Capture) -> None:
+    if capture.damage:
+        is_binary = capture.format.startswith("pcap")
+        cure = "; all before that was read. Copy it again if you can" if is_binary else ""
+        raise InputError(f"{capture.path}: {capture.damage}{cure}")
+
+
+def _text_encoding(start: bytes) -> str | None:
+    """UTF-8 and CP949 are told apart line by line, so both are first read as Latin-1."""
+    encoding = encodings_of(start)[0]
+    if encoding.startswith("utf-8"):
+        encoding = "latin-1"
+    text = start.decode(encoding, errors="ignore")
+    is_text = not _CONTROL.search(text) and len(text.encode("ascii", "ignore")) > len(text) // 4
+    return encoding if is_text else None
+
+
+def _lines(text: io.TextIOWrapper, capture: Capture) -> Iterator[tuple[int, str]]:
+    for number, line in enumerate(iter(partial(text.readline, LONGEST_LINE), ""), 1):
+        if len(line) == LONGEST_LINE:
+            capture.damage = f"line {number}: longer than {LONGEST_LINE >> 20} MB, the limit"
+            return
+        if not line.isascii() and text.encoding == "latin-1":
+            data = line.encode("latin-1")
+            try:
+                line = data.decode("utf-8-sig")
+            except UnicodeDecodeError:
+                line = data.decode("cp949", errors="replace")
+        yield number, line.rstrip("\n")

@@ -1,0 +1,163 @@
+"""`railbench decode`, `verify`, `sniff`, `ports` and `dissector`."""
+
+import sys
+from collections.abc import Iterator
+from contextlib import ExitStack, closing, contextmanager
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+from typer import Argument, Option
+
+from railbench._errors import InputError
+from railbench.cli import _options as options
+from railbench.cli._options import finite, say
+
+if TYPE_CHECKING:
+    from railbench.analysis._selection import Choices, Source
+
+File = Annotated[Path, Argument(metavar="FILE", help="pcapng, pcap, a text log, hex or binary.")]
+
+
+@contextmanager
+def opened(file: Path, choices: "Choices") -> Iterator["Source"]:
+    from railbench.analysis._selection import open_source
+
+    with open_source(file, choices) as source:
+        yield source
+    for note in dict.fromkeys(source.capture.notes):
+        say(f"{file}: {note}")
+
+
+def decode(
+    file: File,
+    link: options.Link = None,
+    profile: options.Profile = None,
+    config: options.Config = None,
+    baud: options.Baud = None,
+    dates: options.Dates = None,
+    as_json: options.Json = False,
+) -> None:
+    """Print each frame of a capture."""
+    from railbench.analysis._decode import decoded_lines
+    from railbench.analysis._selection import Choices
+
+    with opened(file, Choices(link, profile, config, baud, dates=dates)) as source:
+        sys.stdout.writelines(f"{line}\n" for line in decoded_lines(source, as_json))
+
+
+def verify(
+    file: File,
+    link: options.Link = None,
+    profile: options.Profile = None,
+    config: options.Config = None,
+    baud: options.Baud = None,
+    resolution_ms: options.Resolution = None,
+    dates: options.Dates = None,
+    report: options.Report = None,
+    as_json: options.Json = False,
+) -> None:
+    """Judge a capture by its link's rules."""
+    from railbench._files import refuse_overwriting
+    from railbench._terminal import open_console
+    from railbench.analysis._selection import Choices
+    from railbench.analysis._verify import Verification
+
+    choices = Choices(link, profile, config, baud, resolution_ms=resolution_ms, dates=dates)
+    refuse_overwriting(report, [file, *choices.files])
+    with opened(file, choices) as source:
+        verification = Verification(source, report)
+        if as_json:
+            verification.print_json()
+        else:
+            verification.print_text(open_console())
+    if not verification.checker.packets:
+        raise InputError(f"{file}: holds no frames")
+    raise typer.Exit(1 if verification.broken else 0)
+
+
+def sniff(
+    ports: Annotated[
+        list[str], Argument(metavar="PORT", help="A serial port, a pyserial URL or a tap board.")
+    ],
+    output: options.CaptureOutput = None,
+    link: options.Link = None,
+    profile: options.Profile = None,
+    config: options.Config = None,
+    baud: options.Baud = None,
+    tap: Annotated[bool, Option("--tap", help="It is a tap behind a USB-UART bridge.")] = False,
+    rotate_mb: Annotated[
+        float | None, Option(min=0.001, callback=finite, help="Start a new file at this size.")
+    ] = None,
+    rotate_minutes: Annotated[
+        float | None, Option(min=0.001, callback=finite, help="Start a new file this often.")
+    ] = None,
+    seconds: options.Seconds = None,
+    as_json: options.Json = False,
+) -> None:
+    """Watch a live link, and record it. Never transmits."""
+    from railbench._files import refuse_overwriting
+    from railbench._stopping import until_stopped
+    from railbench._terminal import open_console
+    from railbench.analysis._live import open_live_source
+    from railbench.analysis._selection import Choices
+    from railbench.analysis._sniff import Sniffer
+    from railbench.capture._live_file import LiveFile, Rotation
+
+    choices = Choices(link, profile, config, baud)
+    refuse_overwriting(output, [*choices.files, *map(Path, ports)])
+    rotation = Rotation(rotate_mb and rotate_mb * 1e6, rotate_minutes and rotate_minutes * 60e9)
+    if any(rotation) and not output:
+        raise InputError("--rotate-mb and --rotate-minutes need --output")
+    chosen = choices.serial_link(choices.named_link() or ("bus" if len(ports) == 1 else "krs"))
+    with until_stopped(seconds) as is_stopped, ExitStack() as stack:
+        source = stack.enter_context(open_live_source(ports, chosen, tap))
+        file = None
+        if output:
+            interface = source.link.interface(source.resolution_ns, source.channels)
+            file = stack.enter_context(closing(LiveFile(output, interface, rotation)))
+            if file.set_aside:
+                say(f"Kept the earlier {output} as {file.set_aside}.")
+        say(f"Listening to {' and '.join(ports)} at {source.link.line.baud} baud. Ctrl-C stops.")
+        sniffer = Sniffer(source, file, as_json)
+        sniffer.run(open_console(), is_stopped)
+    written = f", in {', '.join(map(str, file.paths))}" if file else ""
+    checker = sniffer.checker
+    say(f"{checker.frames} frames and {sum(checker.broken.values())} findings{written}.")
+
+
+def ports() -> None:
+    """List the serial ports."""
+    from railbench._terminal import filled_table, open_console
+    from railbench.capture._ports import list_ports
+
+    rows = [(port.device, port.description, port.hwid) for port in list_ports()]
+    nothing = "No serial ports. `railbench wire` makes virtual ones."
+    open_console().print(
+        filled_table(("Port", "Description", "Hardware"), rows) if rows else nothing
+    )
+
+
+def dissector(
+    link: options.Link = None,
+    profile: options.Profile = None,
+    config: options.Config = None,
+    output: Annotated[Path | None, Option("--output", "-o", metavar="FILE")] = None,
+    install: Annotated[bool, Option("--install", help="Put it in Wireshark's folder.")] = False,
+) -> None:
+    """Make a Wireshark dissector from a profile."""
+    from railbench._files import refuse_overwriting, write_text
+    from railbench.analysis._dissector import dissector_source, installed_path
+    from railbench.analysis._selection import Choices
+
+    choices = Choices(link, profile, config)
+    refuse_overwriting(output, choices.files)
+    chosen = choices.serial_link(choices.named_link() or "bus")
+    source = dissector_source(chosen)
+    if output:
+        write_text(output, source)
+    if install:
+        write_text(installed_path(chosen), source, make_folder=True)
+        print(f"Installed {installed_path(chosen)}. Restart Wireshark.")
+    if not output and not install:
+        print(source, end="")

@@ -1,0 +1,133 @@
+"""`railbench node`, `wire` and `conform`."""
+
+from collections import Counter
+from enum import StrEnum, auto
+from pathlib import Path
+from typing import Annotated
+
+import typer
+from typer import Argument, Option
+
+from railbench.cli import _options as options
+from railbench.cli._options import say
+
+
+class _Node(StrEnum):
+    ATP1 = auto()
+    ATP2 = auto()
+    MMI1 = auto()
+    MMI2 = auto()
+
+
+class _Device(StrEnum):
+    ATP = auto()
+    ATP1 = auto()
+    ATP2 = auto()
+    MMI1 = auto()
+    MMI2 = auto()
+
+
+def node(
+    role: Annotated[_Node, Argument(case_sensitive=False)],
+    port: options.Port,
+    config: options.Config = None,
+    profile: options.Profile = None,
+    baud: options.Baud = None,
+    app: options.App = None,
+    latency_ms: Annotated[
+        int, Option(min=0, max=98, help="The adapter's delay, which widens the guard.")
+    ] = 16,
+    seconds: options.Seconds = None,
+) -> None:
+    """Play one node of the bus on a serial port."""
+    from railbench._stopping import until_stopped
+    from railbench.analysis._selection import Choices
+    from railbench.bus._host_node import HostNode, load_application
+    from railbench.capture._ports import SerialLine
+    from railbench.capture._records import MS, clock
+
+    link = Choices(None, profile, config, baud).bus_link()
+    setup = load_application(app)
+    with until_stopped(seconds) as is_stopped, SerialLine(port, link.line) as line:
+        player = HostNode(role.value, link, line, latency_ms, setup)
+        say(f"Playing {role.name} on {port}, with a guard of {player.config.bus.guard // 1000} ms.")
+        shown = ""
+        while not is_stopped():
+            player.step()
+            if shown != (state := " to ".join(filter(None, (player.bus.state, player.bus.peer)))):
+                shown = state
+                print(clock(line.now(), MS), role.value, state, flush=True)
+    print(", ".join(f"{name} {count}" for name, count in vars(player.bus.counters).items()))
+
+
+def wire(
+    ports: Annotated[int, Option(min=2, max=64, help="How many pseudo-terminals.")] = 5,
+    links: Annotated[
+        Path | None, Option(metavar="DIR", help="Name them DIR/1, DIR/2 and so on.")
+    ] = None,
+    tcp: Annotated[
+        int | None, Option(min=0, max=65535, help="Offer a loopback socket instead; 0 picks one.")
+    ] = None,
+    baud: Annotated[int, Option(min=50, max=4_000_000)] = 38400,
+    echo: Annotated[bool, Option("--echo", help="Senders hear themselves.")] = False,
+    full_duplex: Annotated[bool, Option("--full-duplex", help="Senders never collide.")] = False,
+    seconds: options.Seconds = None,
+) -> None:
+    """Offer a virtual bus, and print its ports."""
+    from railbench._stopping import until_stopped
+    from railbench.capture._ports import LineSettings
+    from railbench.capture._virtual_wire import VirtualWire
+
+    bus = VirtualWire(LineSettings(baud).char_ns, echo, not full_duplex)
+    with until_stopped(seconds) as is_stopped, bus:
+        if tcp is None:
+            names = [bus.add_terminal(links and links / str(n + 1)) for n in range(ports)]
+        else:
+            names = [bus.listen(tcp)]
+        print(*names, sep="\n", flush=True)
+        while not is_stopped():
+            bus.step()
+
+
+def conform(
+    dut: Annotated[_Device, Option(case_sensitive=False, help="What the device is.")],
+    port: options.Port,
+    junit: Annotated[Path | None, Option(metavar="FILE", help="Write JUnit XML.")] = None,
+    output: options.CaptureOutput = None,
+    only: Annotated[list[str] | None, Option(metavar="CASE", help="Run just this case.")] = None,
+    grace: Annotated[bool, Option("--grace", help="Also time an ATP's start-up grace.")] = False,
+    config: options.Config = None,
+    profile: options.Profile = None,
+    baud: options.Baud = None,
+    resolution_ms: options.Resolution = None,
+) -> None:
+    """Test a device: play the other nodes, and provoke each rule."""
+    from railbench._files import refuse_overwriting
+    from railbench._terminal import open_console, printable
+    from railbench.analysis._selection import Choices
+    from railbench.bus._conform.suite import bus_suite
+    from railbench.capture._listening import USB_RESOLUTION_NS
+    from railbench.hil._cases import run_cases, select_cases, write_junit
+    from railbench.hil._opening import open_framed_line
+
+    choices = Choices(None, profile, config, baud, resolution_ms=resolution_ms)
+    capture = output or (junit and junit.with_name(f"{junit.stem}.pcapng"))
+    refuse_overwriting(junit, [*choices.files, *filter(None, [capture])])
+    refuse_overwriting(capture, choices.files)
+    suite = bus_suite(choices.bus_link(), dut.value, grace)
+    cases = select_cases(suite.cases, only or [])
+    console, results = open_console(), []
+    resolution_ns = choices.resolution_ns(USB_RESOLUTION_NS)
+    with open_framed_line(port, suite.link, resolution_ns, capture, suite.channels) as line:
+        for result in run_cases(cases, suite.bench(line), line, suite.tolerance_ns):
+            results.append(result)
+            style = {"pass": "green", "fail": "bold red", "not judged": "yellow"}[result.verdict]
+            text = f"{result.verdict:<11} {result.name:<29} {result.detail}"
+            console.print(printable(text.rstrip()), style=style)
+    if junit:
+        write_junit(junit, dut.value, results, capture)
+    counts = Counter(result.verdict for result in results)
+    console.print(
+        f"{counts['pass']} passed, {counts['fail']} failed, {counts['not judged']} not judged."
+    )
+    raise typer.Exit(1 if counts["fail"] else 0)

@@ -1,0 +1,1 @@
+"""Hardware-in-the-loop acceptance, for any serial link: a framed line, cases and their results."""

@@ -1,0 +1,31 @@
+"""Opens a port as a framed line, with its capture."""
+
+from collections.abc import Iterator
+from contextlib import ExitStack, closing, contextmanager
+from pathlib import Path
+
+from railbench._link import SerialLink
+from railbench._recorder import Recorder
+from railbench.capture._live_file import LiveFile, Rotation
+from railbench.capture._ports import SerialLine
+from railbench.hil._framed_line import FramedLine
+
+
+@contextmanager
+def open_framed_line(
+    port: str,
+    link: SerialLink,
+    resolution_ns: int,
+    capture: Path | None,
+    channels: tuple[str, str] = ("", ""),
+) -> Iterator[FramedLine]:
+    """`channels` name what we send and what we hear."""
+    with ExitStack() as stack:
+        line = stack.enter_context(SerialLine(port, link.line))
+        recorder = None
+        if capture:
+            interface = link.interface(resolution_ns, tuple(dict.fromkeys(channels)))
+            file = stack.enter_context(closing(LiveFile(capture, interface, Rotation())))
+            recorder = Recorder(link, resolution_ns, file.write)
+            stack.callback(recorder.finish)
+        yield FramedLine(line, link, resolution_ns, recorder, channels)

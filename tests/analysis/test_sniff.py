@@ -1,0 +1,159 @@
+import errno
+import json
+import os
+import resource
+import signal
+import termios
+from contextlib import closing
+from pathlib import Path
+
+import pytest
+import serial
+
+from atpbus._tap_format import BYTES, FRAMING, HELLO
+from railbench._settings import frame_profile
+from railbench.bus._frames import envelope_of
+from railbench.capture import _listening, _ports
+from railbench.capture._reading import open_capture
+from tests.live import Adapter, read_until, wait_until
+from tests.rig import MS, encode
+
+CRS = [encode("CR", "atp1", "mmi1", seq) for seq in range(200)]
+
+
+@pytest.fixture
+def adapter(tmp_path):
+    with closing(Adapter(tmp_path / "tty")) as adapter:
+        yield adapter
+
+
+@pytest.fixture
+def sniff(spawn, adapter):
+    def start(*arguments, **options):
+        process = spawn("sniff", adapter.path, "-o", "live.pcapng", *arguments, **options)
+        read_until(process.stderr, "Listening")
+        return process
+
+    return start
+
+
+def stored(path):
+    with open_capture(path) as capture:
+        return list(capture.records)
+
+
+@pytest.mark.parametrize("ending", [signal.SIGINT, signal.SIGTERM, signal.SIGKILL])
+def test_everything_is_stored_and_nothing_is_sent(ending, sniff, adapter, tmp_path, railbench):
+    process = sniff()
+    sent = CRS[0] + b"\2\xff" + CRS[1] + CRS[2][:4]
+    adapter.write(sent)
+    read_until(process.stdout, "seq 1")
+    wait_until(lambda: b"".join(r.data for r in stored(tmp_path / "live.pcapng")) == sent)
+    process.send_signal(ending)
+    assert process.wait() == (-9 if ending == signal.SIGKILL else 0)
+    assert not adapter.read()
+    result = json.loads(railbench("verify", "live.pcapng", "--json")[1])
+    assert (result["frames"], len(result["violations"])) == (2, 1)
+    assert "cr-period" in result["not_judged"]
+
+
+def test_it_reconnects_and_marks_the_gap(sniff, adapter, tmp_path):
+    process = sniff()
+    adapter.write(CRS[0])
+    read_until(process.stdout, "seq 0")
+    adapter.close()
+    read_until(process.stdout, "the port was lost")
+    adapter.plug_in()
+    read_until(process.stdout, "the port is back")
+    adapter.write(CRS[9])
+    assert len(read_until(process.stdout, "seq 9")) == 1
+    assert [r.data or r.gap for r in stored(tmp_path / "live.pcapng")] == [
+        *(CRS[0], "the port was lost", "the port is back", CRS[9])
+    ]
+
+
+@pytest.mark.parametrize("error", [serial.SerialException(), OSError(), termios.error()])
+@pytest.mark.parametrize("call", ["read", "close"])
+def test_any_failure_of_any_call_is_a_gap(error, call, adapter, monkeypatch):
+    def fail(*_):
+        raise error
+
+    line = _ports.SerialLine(str(adapter.path), _ports.LineSettings(9600))
+    monkeypatch.setattr(_listening.Listener, "_open", lambda *_: line)
+    with monkeypatch.context() as patch:
+        for name in {"read", call}:
+            patch.setattr(line._port, name, fail)
+        with _listening.Listener({"": ""}, None) as listener:
+            assert listener.take(30)[0].gap == "the port was lost"
+    line.close()
+
+
+def test_a_full_disk_leaves_a_whole_file(sniff, adapter, railbench, tshark):
+    process = sniff()
+    resource.prlimit(process.pid, resource.RLIMIT_FSIZE, (1001, 1001))
+    adapter.write(b"".join(CRS))
+    assert "all before that is saved" in process.communicate()[1]
+    assert process.returncode == 2
+    code, out, _ = railbench("decode", "live.pcapng")
+    assert code == 0
+    assert len(out.splitlines()) == len(tshark("live.pcapng", "frame.len")) > 10
+
+
+def test_rotation_loses_nothing_and_overwrites_nothing(sniff, adapter, tmp_path):
+    (tmp_path / "live-0001.pcapng").write_text("earlier")
+    process = sniff("--rotate-mb", 0.002)
+    adapter.write(b"".join(CRS))
+    read_until(process.stdout, "seq 199")
+    earlier, *files = sorted(tmp_path.glob("live-*"))
+    assert earlier.read_text() == "earlier"
+    assert len(files) > 3
+    assert [record.data for file in files for record in stored(file)] == CRS
+
+
+def test_an_earlier_capture_is_set_aside(railbench):
+    Path("a.pcapng").write_text("earlier")
+    assert railbench("sniff", "loop://", "-o", "a.pcapng", "--seconds", 0.1)[0] == 0
+    assert Path("a.1.pcapng").read_text() == "earlier"
+
+
+def test_a_tap_is_recognised_and_gives_its_own_times(spawn, adapter, tmp_path):
+    envelope, seq = envelope_of(frame_profile(FRAMING)), iter(range(256))
+
+    def send(kind, time, body):
+        adapter.write(envelope.seal(bytes([next(seq), kind]) + time.to_bytes(4) + body))
+
+    process = spawn("sniff", adapter.path, "--tap", "-o", "live.pcapng")
+    hello = json.dumps({"baud": 9600, "resolution_us": 100}).encode()
+    wait_until(
+        lambda: send(HELLO, 0, hello) or adapter.read(0.2) or (tmp_path / "live.pcapng").exists()
+    )
+    assert "9600 baud" in process.stderr.readline()
+    send(BYTES, 1000, CRS[0])
+    send(BYTES, 104_000, CRS[1])
+    assert "103 ms" in read_until(process.stdout, "cr-period")[-1]
+    first, second = stored(tmp_path / "live.pcapng")
+    assert second.time_ns - first.time_ns == 103 * MS
+
+
+def test_the_live_view_shows_states_cab_data_and_errors(sniff, adapter, tmp_path):
+    with closing(Adapter(tmp_path / "screen")) as screen, open(screen.path, "w") as terminal:
+        sniff(stdout=terminal, env={**os.environ, "TERM": "xterm", "COLUMNS": "120", "LINES": "40"})
+        cab = encode("DT", "atp1", "mmi1", 1, bytes([1, 0, 87]) + bytes(9))
+        adapter.write(encode("BP", "atp1", "mmi1") + b"?" + cab)
+        shown = bytearray()
+        wanted = (b"framing 1", b"Last heard", b"Cab data", b"87 km/h")
+        wait_until(lambda: shown.extend(screen.read(1)) or all(word in shown for word in wanted))
+
+
+def test_a_port_that_is_missing_busy_forbidden_or_no_port(adapter, refused, monkeypatch):
+    assert "no such port; plug it in" in refused("sniff", "missing")
+    Path("file").touch()
+    assert "not a serial port" in refused("sniff", "file")
+    with _ports.SerialLine(str(adapter.path), _ports.LineSettings(9600)):
+        assert "the port is busy; close" in refused("sniff", adapter.path)
+
+    def forbid(_):
+        raise serial.SerialException(errno.EACCES, "denied")
+
+    monkeypatch.setattr(serial.Serial, "open", forbid)
+    assert "permission denied; join" in refused("sniff", adapter.path)

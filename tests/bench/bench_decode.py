@@ -1,0 +1,74 @@
+import tempfile
+from pathlib import Path
+
+from pymodbus.framer import FramerRTU
+from pymodbus.pdu import DecodePDU
+
+from railbench._framing import Framer
+from railbench.capture._pcapng import PcapngWriter
+from railbench.capture._records import Record
+from tests.bench.measuring import Figure, best_seconds, run_command
+from tests.rig import BUS, MS, encode
+
+COUNT = 50_000
+
+
+def rates(size):
+    """Each is given one frame at a time, which is all that pymodbus can take."""
+    ours = [encode("DT", "atp1", "mmi1", n, bytes(size - 9)) for n in range(COUNT)]
+    framer, peer = Framer(BUS.envelope), FramerRTU(DecodePDU(False))
+    theirs = [peer.encode(bytes([1, size - 5]) + bytes(size - 5), 1, 0)] * COUNT
+    assert len(theirs[0]) == len(ours[0]) == peer.decode(theirs[0])[0]
+    assert framer.feed(ours[0]) == [(ours[0], True)]
+    pairs = [
+        (
+            best_seconds(lambda: [framer.feed(frame)[0][0][6:-3] for frame in ours], 1),
+            best_seconds(lambda: [peer.decode(frame)[3] for frame in theirs], 1),
+        )
+        for _ in range(7)
+    ]
+    return (COUNT / min(times) for times in zip(*pairs, strict=True))
+
+
+def write_cycles(path, frames):
+    cab = bytes([1]) + bytes(11)
+    with path.open("wb") as file:
+        writer = PcapngWriter(file, BUS.interface(1000))
+        for n in range(frames // 3 + 1):
+            writer.write(Record(n * 200 * MS, encode("BP", "atp1", "mmi1", 2 * n)))
+            writer.write(Record((n * 200 + 3) * MS, encode("DT", "atp1", "mmi1", 2 * n + 1, cab)))
+            writer.write(Record((n * 200 + 103) * MS, encode("DT", "mmi1", "atp1", n)))
+
+
+def growth(what, short, long):
+    ratio = long / short
+    measured = f"{short:.1f} s, {long:.1f} s"
+    return Figure(f"{what}, and four times as much", measured, "linear", ratio < 5)
+
+
+def figures():
+    for size in (9, 21, 69):
+        ours, peer = rates(size)
+        measured = f"{ours:,.0f}/s, {ours / peer:.1f}x"
+        yield Figure(f"Frames of {size} bytes", measured, "3x", ours >= 3 * peer, f"{peer:,.0f}/s")
+    with tempfile.TemporaryDirectory() as folder:
+        capture, report = Path(folder, "capture"), Path(folder, "report.html")
+        write_cycles(capture, 250_000)
+        short, _ = run_command("verify", capture)
+        write_cycles(capture, 1_000_000)
+        long, megabytes = run_command("verify", capture)
+        yield Figure("Verifying a million frames", f"{megabytes:.0f} MB", "100 MB", megabytes < 100)
+        yield growth("250,000 frames", short, long)
+        write_cycles(capture, 86400 * 15)
+        seconds, megabytes = run_command("verify", capture, "--report", report)
+        size = report.stat().st_size / 1e6
+        yield Figure(
+            "A day's report", f"{seconds:.0f} s, {megabytes:.0f} MB; a file of {size:.0f} MB"
+        )
+
+        times = []
+        for megabytes in (2, 8):
+            noise = b"\2\xfc\3" * (megabytes * 333_333)  # a CRC to compute at every third byte
+            capture.write_bytes(encode("BP", "atp1", "mmi1") + noise)
+            times.append(run_command("verify", capture, expected=1)[0])
+        yield growth("2 MB of header-like noise", *times)
