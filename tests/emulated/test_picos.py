@@ -4,6 +4,7 @@ import json
 import socket
 import subprocess
 import sys
+import time
 from contextlib import suppress
 
 import pytest
@@ -15,7 +16,7 @@ from tests.rig import BUS, SECOND, TYPES
 pytestmark = [pytest.mark.emulated, pytest.mark.skipif(not image(), reason=NO_IMAGE)]
 BUSY_WITH_A_WATCHDOG = b"""
 import machine
-watchdog = machine.WDT(timeout=500)
+watchdog = machine.WDT(timeout=2000)
 while True:
     watchdog.feed()
     machine.idle()
@@ -35,6 +36,7 @@ def railbench_over_usb(wire, board, *arguments):
                     with suppress(OSError):
                         board.typed.extend(cable.recv(4096))
                     wire.run(0.001)
+                    time.sleep(0.002)  # an idle board would outrun the PC, and so its watchdog
                     with suppress(OSError):
                         del board.console[: cable.send(board.console)]
             output = process.stdout.read().decode()
