@@ -2,6 +2,7 @@
 
 import codecs
 import os
+import re
 import tomllib
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager, suppress
@@ -34,8 +35,7 @@ def encodings_of(start: bytes) -> tuple[str, ...]:
     return ("utf-8", "cp949")
 
 
-def read_text(path: Path) -> str:
-    """The file's text, with every kind of line end turned into a newline."""
+def read_bytes(path: Path) -> bytes:
     try:
         with path.open("rb") as file:
             data = file.read(_LARGEST_TEXT + 1)
@@ -43,6 +43,15 @@ def read_text(path: Path) -> str:
         raise file_error(path, error) from None
     if len(data) > _LARGEST_TEXT:
         raise InputError(f"{path}: larger than {_LARGEST_TEXT >> 20} MB, the limit for this file")
+    return data
+
+
+def read_text(path: Path) -> str:
+    return text_of(read_bytes(path), path)
+
+
+def text_of(data: bytes, path: Path) -> str:
+    """With every kind of line end turned into a newline."""
     for encoding in encodings_of(data):
         try:
             return data.decode(encoding).replace("\r\n", "\n").replace("\r", "\n")
@@ -52,10 +61,14 @@ def read_text(path: Path) -> str:
 
 
 def read_toml(path: Path) -> dict[str, Any]:
+    text = read_text(path).rstrip("\x1a")
     try:
-        return tomllib.loads(read_text(path))
+        return tomllib.loads(text)
     except ValueError as error:
-        raise InputError(f"{path}: not valid TOML: {error}") from None
+        cause = re.sub("Cannot (overwrite a value|declare .* twice)", "duplicate name", str(error))
+        if place := re.search(r"line (\d+)", cause):
+            cause += ": " + text.split("\n")[int(place[1]) - 1].strip()[:60]
+        raise InputError(f"{path}: not valid TOML: {cause}") from None
     except RecursionError:
         raise InputError(f"{path}: nested too deeply") from None
 

@@ -8,7 +8,7 @@ import typer
 
 import atpbus
 from railbench._errors import InputError
-from railbench.cli import _analysis, _deploy, _rig, _sim
+from railbench.cli import _analysis, _deploy, _interlock, _rig, _sim
 
 app = typer.Typer(
     help="Bench tools for Korean railway signalling links.",
@@ -23,6 +23,7 @@ for command in (
     *(_rig.node, _rig.wire, _rig.conform),
 ):
     app.command()(command)
+app.add_typer(_interlock.app, name="interlock")
 
 
 @app.callback(invoke_without_command=True)

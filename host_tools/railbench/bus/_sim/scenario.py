@@ -1,16 +1,16 @@
 """Scenario files, and their reduction to a plan for the engine."""
 
-import re
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import Annotated, Any, Literal, TypeVar, get_args
+from typing import Annotated, Any, Literal, get_args
 
 import msgspec
-from msgspec import Meta, Struct
+from msgspec import Meta
 
 from atpbus._config import ROLES, Config
 from railbench._errors import InputError
 from railbench._files import read_toml
+from railbench._schema import FirstFormat, Strict, convert
 from railbench._settings import (
     Values,
     blaming,
@@ -31,13 +31,11 @@ from railbench.bus._sim.events import (
     nanoseconds,
 )
 
-_T = TypeVar("_T")
-
 _SHORTEST_DEFAULT_RUN = 10
 _DEFAULT_TAIL = 3  # after the last event, time enough to recover
 
 
-class _Node(Struct, forbid_unknown_fields=True):
+class _Node(Strict):
     board: str | None = None
     app: str | None = None
     drift_ppm: Annotated[int, Meta(ge=-2000, le=2000)] = 0
@@ -49,8 +47,8 @@ class _Node(Struct, forbid_unknown_fields=True):
     early_txdone: bool = False
 
 
-class _File(Struct, forbid_unknown_fields=True):
-    format: Annotated[int, Meta(ge=1, le=1)] = 1
+class _File(Strict):
+    format: FirstFormat = 1
     description: str = ""
     seconds: Duration | None = None
     seed: Annotated[int, Meta(ge=0)] = 1
@@ -119,7 +117,7 @@ def read_scenario(path: Path) -> Scenario:
 
 def make_scenario(values: Values, path: Path = Path("scenario")) -> Scenario:
     """Check a scenario. The files that it names are looked for beside `path`."""
-    file = _convert(values, _File, path)
+    file = convert(values, _File, path, choices=_CHOICES)
     scenario = Scenario(file.seconds, file.seed, file.bus, {}, [], list(file.event))
     for number, event in enumerate(file.event, 1):
         if file.seconds is not None and event.at > file.seconds:
@@ -130,7 +128,7 @@ def make_scenario(values: Values, path: Path = Path("scenario")) -> Scenario:
         scenario.sources.append(path.parent / file.profile)
         scenario.profile = read_profile(scenario.sources[-1])
     for index, role in enumerate(ROLES):
-        node = _convert(file.node.get(role, {}), _Node, path, f"node.{role}")
+        node = convert(file.node.get(role, {}), _Node, path, f"node.{role}", _CHOICES)
         board_path = find_board(node.board or file.board, path.parent)
         scenario.sources.append(board_path)
         board = read_board(board_path).board
@@ -169,21 +167,3 @@ _CHOICES = {
     "nodes": list(ROLES),
     "transceiver": ["de", "automatic"],
 }
-
-
-def _convert(values: Values, kind: type[_T], path: Path, within: str = "") -> _T:
-    try:
-        return msgspec.convert(values, kind)
-    except msgspec.ValidationError as error:
-        cause, _, place = str(error).partition(" - at `$")
-        place = (within + place.rstrip("`")).lstrip(".")
-        # People count events from one.
-        place = re.sub(r"^event\[(\d+)\]\.?", lambda m: f"event {int(m[1]) + 1}: ", place)
-        cause = cause.replace("Object contains unknown field", "unknown key")
-        cause = cause.replace("Object missing required field", "missing key")
-        cause = cause.replace("enum value", "value").replace(" | null", "")
-        key = re.findall(r"[a-z_]+", place)[-1:]
-        if cause.startswith("Invalid value") and key and key[0] in _CHOICES:
-            cause += "; expected one of " + ", ".join(_CHOICES[key[0]])
-        parts = (str(path), place.rstrip(": "), cause[0].lower() + cause[1:])
-        raise InputError(": ".join(filter(None, parts))) from None

@@ -1,0 +1,1 @@
+"""From a track layout to routes, an interlocking table, a diagram and a running interlocking."""

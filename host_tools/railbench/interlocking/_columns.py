@@ -1,0 +1,69 @@
+"""The table's columns: their headings, and what each route puts in them."""
+
+from collections.abc import Callable, Mapping
+from typing import NamedTuple
+
+from railbench.interlocking._table import Route
+
+
+class Column(NamedTuple):
+    key: str
+    en: str
+    ko: str
+    entries: Callable[[Route], list[str]]
+
+    def heading(self, language: str) -> str:
+        return self.ko if language == "ko" else self.en
+
+    def cell(self, route: Route) -> str:
+        return (" " if self.key == "path" else ", ").join(self.entries(route))
+
+
+def with_lies(lies: Mapping[str, str]) -> list[str]:
+    return [f"{point}[{lie}]" for point, lie in lies.items()]
+
+
+def _conditional(route: Route) -> list[str]:
+    return [
+        f"{c.lock} if {' & '.join(with_lies(c.when))}" if c.when else c.lock
+        for c in route.conditional
+    ]
+
+
+def _optional(value: object) -> list[str]:
+    return [] if value is None else [str(value)]
+
+
+def remarks(route: Route) -> list[str]:
+    if not route.is_chosen:
+        return [f"UNCHOSEN: the first of {route.other_paths + 1} paths"]
+    return [f"other paths not chosen: {route.other_paths}"] if route.other_paths else []
+
+
+COLUMNS = (
+    Column("route", "Route", "진로", lambda route: [route.name]),
+    Column("kind", "Kind", "종별", lambda route: [route.kind]),
+    Column("signal", "Signal", "신호기", lambda route: [route.signal]),
+    Column("destination", "Destination", "도착점", lambda route: [route.destination]),
+    Column("path", "Path", "경로", lambda route: list(map(str, route.path))),
+    Column("points", "Locked points", "쇄정 선로전환기", lambda route: with_lies(route.points)),
+    Column(
+        "overlap", "Overlap points", "오버랩 선로전환기", lambda route: with_lies(route.overlap)
+    ),
+    Column(
+        "locks",
+        "Locked signals and routes",
+        "쇄정 신호기 및 진로",
+        lambda route: route.locked_signals + route.locked_routes,
+    ),
+    Column("conditional", "Conditional locks", "단조건", _conditional),
+    Column("group", "Group control", "총괄제어", lambda route: route.group),
+    Column("control", "Signal control", "신호제어", lambda r: r.control + _optional(r.block)),
+    Column("sectional", "Route locking", "진로(구분)쇄정", lambda route: route.sectional),
+    Column("release", "Time release (s)", "시간쇄정(초)", lambda r: _optional(r.release_seconds)),
+    Column("approach", "Approach locking", "접근(보류)쇄정", lambda route: route.approach),
+    Column("time", "Approach time (s)", "쇄정시간(초)", lambda r: [str(r.approach_seconds)]),
+    Column("remarks", "Remarks", "비고", remarks),
+)
+# The rest only restate the route's name, or inform.
+LOCKING_COLUMNS = COLUMNS[5:-1]

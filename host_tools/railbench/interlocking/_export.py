@@ -1,0 +1,89 @@
+"""The table for a terminal, and as HTML, XLSX, CSV and JSON."""
+
+import json
+from pathlib import Path
+from typing import Any
+
+from rich import box
+from rich.table import Table as TerminalTable
+
+from railbench._errors import InputError
+from railbench._files import replacing, write_text
+from railbench._sheets import write_csv, write_xlsx
+from railbench.interlocking._columns import COLUMNS, LOCKING_COLUMNS, Column, remarks
+from railbench.interlocking._table import Route, Table
+
+
+def _grid(table: Table, columns: tuple[Column, ...], language: str) -> list[list[str]]:
+    rows = ([column.cell(route) for column in columns] for route in table.routes.values())
+    return [[column.heading(language) for column in columns], *rows]
+
+
+def _compact_grid(table: Table, language: str) -> list[list[str]]:
+    columns = (COLUMNS[0], *LOCKING_COLUMNS, COLUMNS[-1])
+    used = tuple(column for column in columns if any(map(column.entries, table.routes.values())))
+    return _grid(table, used, language)
+
+
+def terminal_table(table: Table, language: str) -> TerminalTable:
+    headings, *rows = _compact_grid(table, language)
+    shown = TerminalTable(box=box.HORIZONTALS, show_lines=True)
+    for heading in headings:
+        shown.add_column(heading, overflow="fold")
+    for row in rows:
+        shown.add_row(*row)
+    return shown
+
+
+def _fields(route: Route) -> dict[str, Any]:
+    return {
+        "route": route.name,
+        "kind": route.kind,
+        "signal": route.signal,
+        "destination": route.destination,
+        "path": list(map(str, route.path)),
+        "points": route.points,
+        "overlap": route.overlap,
+        "locked_signals": route.locked_signals,
+        "locked_routes": route.locked_routes,
+        "conditional": [{"lock": each.lock, "when": each.when} for each in route.conditional],
+        "group": route.group,
+        "signal_control": route.control,
+        "block": route.block,
+        "route_locking": route.sectional,
+        "release_seconds": route.release_seconds,
+        "approach": route.approach,
+        "approach_seconds": route.approach_seconds,
+        "remarks": remarks(route),
+    }
+
+
+def table_json(table: Table) -> str:
+    routes = [_fields(route) for route in table.routes.values()]
+    return json.dumps({"name": table.layout.name, "routes": routes}, indent=1, ensure_ascii=False)
+
+
+def write_table(table: Table, path: Path, language: str) -> None:
+    suffix = path.suffix.lower()
+    if suffix == ".json":
+        write_text(path, table_json(table) + "\n")
+    elif suffix in (".html", ".htm"):
+        write_text(path, _page(table, language))
+    elif suffix in (".csv", ".xlsx"):
+        with replacing(path) as file:
+            (write_csv if suffix == ".csv" else write_xlsx)(file, _grid(table, COLUMNS, language))
+    else:
+        raise InputError(f"{path}: expected a name that ends in .html, .xlsx, .csv or .json")
+
+
+def _page(table: Table, language: str) -> str:
+    from railbench._templating import template
+    from railbench.interlocking._diagram import draw, preview_of
+
+    return template("interlocking.html").render(
+        name=table.layout.name,
+        language=language,
+        diagram=draw(table.layout),
+        grid=_compact_grid(table, language),
+        previews=[sorted(preview_of(table, route).items()) for route in table.routes.values()],
+    )

@@ -1,0 +1,178 @@
+"""Route search: Search-and-Rollback, and the contour method that it improves on."""
+
+from collections import deque
+from collections.abc import Iterable, Iterator
+from typing import NamedTuple
+
+from railbench._errors import InputError
+from railbench.interlocking._layout import Destination, End, Layout
+
+
+class Step(NamedTuple):
+    track: str
+    entry: str
+    exit: str  # empty at the destination
+
+    @property
+    def lie(self) -> str:
+        """Of this track's point. Empty where a move ends before a facing one."""
+        return self.exit if self.entry == "C" else self.entry
+
+    @property
+    def is_possible(self) -> bool:
+        return not self.exit or (self.entry == "C") != (self.exit == "C")
+
+    def __str__(self) -> str:
+        return f"{self.track}[{self.entry + self.exit if self.exit else 'TG'}]"
+
+
+Steps = tuple[Step, ...]
+
+
+def _entries(layout: Layout, destination: Destination) -> list[End]:
+    return [
+        End(destination.track, leg) for leg in destination.end or layout.legs(destination.track)
+    ]
+
+
+class Search:
+    """Finds all paths to a set of destinations. A path ends at the first that it meets."""
+
+    def __init__(self, layout: Layout, destinations: Iterable[str], limit: int) -> None:
+        self._layout = layout
+        self._limit = limit
+        self._goals: dict[End, list[str]] = {}
+        for name in destinations:
+            for entry in _entries(layout, layout.destinations[name]):
+                self._goals.setdefault(entry, []).append(name)
+        self._hopeful = self._entries_that_lead_to_a_goal()
+
+    def _entries_that_lead_to_a_goal(self) -> set[End]:
+        found, waiting = set(self._goals), list(self._goals)
+        while waiting:
+            if before := self._layout.links.get(waiting.pop()):
+                entries = {End(before.track, leg) for leg in self._layout.exits(before)} - found
+                found |= entries
+                waiting += entries
+        return found
+
+    def paths(self, signal: str) -> Iterator[tuple[str, Steps]]:
+        """Each destination and path, normal legs first."""
+        layout, work = self._layout, 0
+        path: list[Step] = []
+        taken: dict[str, str] = {}  # the lie on each track of the path
+        start = layout.signals[signal].entry
+        untried = [(0, Step(*start, leg)) for leg in reversed(layout.exits(start))]
+        while untried:
+            depth, step = untried.pop()
+            while len(path) > depth:  # roll back to the facing point
+                del taken[path.pop().track]
+            work += 1 if step.exit else depth
+            if work > self._limit:
+                raise InputError(
+                    f"{layout.path}: signal {signal}: the search passed {self._limit} steps; "
+                    "add destinations on the way, or raise --limit"
+                )
+            if step.track in taken or self._contradicts(step, taken):
+                continue
+            if not step.exit:
+                yield from ((name, (*path, step)) for name in self._goals[End(*step[:2])])
+                continue
+            path.append(step)
+            taken[step.track] = step.lie
+            entry = layout.links.get(End(step.track, step.exit))
+            if entry and entry in self._hopeful:
+                exits = [""] if entry in self._goals else reversed(layout.exits(entry))
+                untried += [(depth + 1, Step(*entry, leg)) for leg in exits]
+
+    def _contradicts(self, step: Step, taken: dict[str, str]) -> bool:
+        layout = self._layout
+        point = layout.tracks[step.track].point
+        if not point or not step.lie:
+            return False
+        if (
+            point in layout.pairs
+            and taken.get(layout.points[layout.pairs[point]], step.lie) != step.lie
+        ):
+            return True
+        crossed = (taken.get(layout.points[other]) for other in layout.crossing(point))
+        return step.lie == "R" and "R" in crossed
+
+
+def check_route(layout: Layout, signal: str, destination: str) -> None:
+    for what, name, known in (
+        ("signal", signal, layout.signals),
+        ("destination", destination, layout.destinations),
+    ):
+        if name not in known:
+            raise InputError(
+                f"{layout.path}: no {what} {name}; it has {', '.join(list(known)[:20])}"
+            )
+    start, goal = layout.signals[signal], layout.destinations[destination]
+    if not goal.suits(start.shunts):
+        raise InputError(
+            f"{layout.path}: {destination} is a {goal.kind} destination, "
+            f"which does not suit the {start.kind} signal {signal}"
+        )
+
+
+def search_and_rollback(layout: Layout, signal: str, destination: str, limit: int) -> list[Steps]:
+    check_route(layout, signal, destination)
+    return [path for _, path in Search(layout, [destination], limit).paths(signal)]
+
+
+def station_paths(layout: Layout, limit: int) -> dict[tuple[str, str], list[Steps]]:
+    """By signal and destination: the nearest that suit, and those that the designer names."""
+    searches = {
+        shunts: Search(
+            layout, (n for n, d in layout.destinations.items() if d.suits(shunts)), limit
+        )
+        for shunts in (False, True)
+    }
+    found: dict[tuple[str, str], list[Steps]] = {}
+    for name, signal in layout.signals.items():
+        for destination, path in searches[signal.shunts].paths(name):
+            found.setdefault((name, destination), []).append(path)
+    for ends in layout.choices:
+        found[ends] = search_and_rollback(layout, *ends, limit)
+    order = {name: number for number, name in enumerate(layout.signals)}
+    return dict(sorted(found.items(), key=lambda item: order[item[0][0]]))
+
+
+def contour(layout: Layout, signal: str, destination: str) -> list[Steps]:
+    """At most one path, which may hold an impossible move."""
+    check_route(layout, signal, destination)
+
+    def neighbours(track: str) -> list[tuple[str, End]]:
+        ends = (End(track, leg) for leg in layout.legs(track))
+        return [(end.leg, layout.links[end]) for end in ends if end in layout.links]
+
+    goal = layout.destinations[destination].track
+    height, waiting = {goal: 0}, deque([goal])
+    while waiting:
+        track = waiting.popleft()
+        for _, end in neighbours(track):
+            if end.track not in height:
+                height[end.track] = height[track] + 1
+                waiting.append(end.track)
+    entry = layout.signals[signal].entry
+    if not height.get(entry.track):
+        return []
+    path = []
+    while entry.track != goal:
+        lower = [
+            way for way in neighbours(entry.track) if height[way[1].track] < height[entry.track]
+        ]
+        path.append(Step(*entry, lower[0][0]))
+        entry = lower[0][1]
+    return [(*path, Step(*entry, ""))]
+
+
+def passes(path: Steps, tracks: Iterable[str]) -> bool:
+    return set(tracks) <= {step.track for step in path}
+
+
+def chosen_paths(paths: list[Steps], via: list[str]) -> list[Steps]:
+    """Those that pass `via`. One that passes nothing else on the way stands alone."""
+    exact = [path for path in paths if [step.track for step in path] == via]
+    return exact or [path for path in paths if passes(path, via)]
