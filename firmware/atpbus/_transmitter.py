@@ -18,7 +18,7 @@ if TYPE_CHECKING:
     from ._config import Config
 
 # The timer fires this early and the handler waits out the rest, which hides its own latency.
-_EARLY_US = 500
+_EARLY_US = 700
 # The longest that the handler takes from deciding to send to the first start bit.
 _SETUP_US = 300
 # A port copies a whole write to its buffer before it starts, so a short one goes first.
