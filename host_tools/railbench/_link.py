@@ -2,6 +2,7 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Iterable, Iterator
+from dataclasses import dataclass
 from typing import Any, NamedTuple
 
 from railbench._framing import Envelope
@@ -9,7 +10,7 @@ from railbench._packets import BAD_CRC, EDGE, GAP, JUNK, Packet, Packetizer
 from railbench._rules import Checker, Rule
 from railbench.capture._pcapng import Interface
 from railbench.capture._ports import LineSettings
-from railbench.capture._records import Record
+from railbench.capture._records import Capture, Record
 
 UNFRAMED_LANE = "unframed"
 FRAMING_RULES = (
@@ -102,6 +103,23 @@ class SerialLink(Link):
             checker.note(f"gap: {packet.detail}")
         elif packet.fault == EDGE:
             checker.note("the recording starts or ends in mid-frame")
+
+
+@dataclass
+class Source:
+    capture: Capture
+    link: Link
+
+    def packets(self) -> Iterator[Packet]:
+        capture = self.capture
+        has_frames = False
+        for packet in self.link.packets(capture.records, capture.resolution_ns):
+            has_frames = has_frames or not packet.fault
+            yield packet
+        if capture.format == "binary" and not has_frames:
+            capture.damage = (
+                f"not a capture, or not in this profile: no frame of the {self.link.title}"
+            )
 
 
 def brief_hex(data: bytes, most: int = 24) -> str:

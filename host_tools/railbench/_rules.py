@@ -1,11 +1,13 @@
 """What every link's checker has: named rules, findings, and limits to what can be judged."""
 
 from collections import Counter, defaultdict
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from typing import NamedTuple
 
 from railbench._packets import Packet
 from railbench.capture._records import span
+
+Place = tuple[int, int]  # a packet's time and number
 
 
 class Rule(NamedTuple):
@@ -39,6 +41,17 @@ class Event(NamedTuple):
 class Summary(NamedTuple):
     headings: tuple[str, ...]
     rows: list[tuple[str, ...]]
+
+
+def count_table(counts: Mapping[str, Counter[str]]) -> Summary:
+    """From counts by channel and then by type."""
+    totals = sum(counts.values(), Counter[str]())
+    kinds = [kind for kind, _ in totals.most_common()]
+    rows = [
+        (name or "-", *(str(row[kind]) for kind in kinds), str(row.total()))
+        for name, row in (*sorted(counts.items()), ("All", totals))
+    ]
+    return Summary(("Channel", *kinds, "All"), rows)
 
 
 class Histogram:
@@ -107,9 +120,13 @@ class Checker:
         self.checked[rule] += 1
         return not holds
 
-    def report(self, rule: str, node: str, what: str, measured: str, limit: str) -> None:
+    def report(
+        self, rule: str, node: str, what: str, measured: str, limit: str, at: Place | None = None
+    ) -> None:
+        """At the packet in hand, unless an earlier one is to blame."""
         self.broken[rule] += 1
-        self.findings.append(Finding(rule, self.time_ns, self.packets, node, what, measured, limit))
+        place = at or (self.time_ns, self.packets)
+        self.findings.append(Finding(rule, *place, node, what, measured, limit))
 
     def note(self, text: str) -> None:
         self.events.append(Event(self.time_ns, self.packets, text))

@@ -11,7 +11,7 @@ from pathlib import Path
 from typing import BinaryIO, NamedTuple
 
 from railbench._errors import InputError
-from railbench._files import read_bytes, text_of
+from railbench._files import read_bytes, replacing, text_of
 
 _LARGEST_UNPACKED = 200 << 20
 _LAST_HEADER_ROW = 30
@@ -123,6 +123,14 @@ def _is_risky(cell: str) -> bool:
 
 def _unguarded(cell: str) -> str:
     return cell[1:] if cell.startswith("'") and _is_risky(cell) else cell
+
+
+def write_sheet(path: Path, rows: Sequence[Sequence[str]]) -> None:
+    writers = {".csv": write_csv, ".xlsx": write_xlsx}
+    if path.suffix.lower() not in writers:
+        raise InputError(f"{path}: expected a name that ends in {' or '.join(writers)}")
+    with replacing(path) as file:
+        writers[path.suffix.lower()](file, rows)
 
 
 def write_csv(file: BinaryIO, rows: Iterable[Sequence[object]]) -> None:

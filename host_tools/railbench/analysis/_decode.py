@@ -3,11 +3,10 @@
 import json
 from collections.abc import Iterator
 
-from railbench._link import Link
+from railbench._link import Link, Source
 from railbench._packets import GAP, Packet
 from railbench._terminal import printable
-from railbench.analysis._selection import Source
-from railbench.capture._records import SECOND, clock, is_dated
+from railbench.capture._records import clock, is_dated, seconds_of
 
 
 def plain_line(link: Link, packet: Packet, resolution_ns: int | None) -> str:
@@ -16,7 +15,7 @@ def plain_line(link: Link, packet: Packet, resolution_ns: int | None) -> str:
 
 
 def json_line(link: Link, packet: Packet, resolution_ns: int | None) -> str:
-    time = None if resolution_ns is None else packet.time_ns / SECOND
+    time = seconds_of(packet.time_ns, resolution_ns)
     fields = {"time": time, "ok": not packet.fault, "raw": packet.data.hex(), **link.fields(packet)}
     if is_dated(packet.time_ns):
         fields["clock"] = clock(packet.time_ns, resolution_ns)

@@ -9,11 +9,10 @@ from pathlib import Path
 from typing import Any, NamedTuple, Self
 
 from railbench._files import replacing
-from railbench._link import UNFRAMED_LANE
+from railbench._link import UNFRAMED_LANE, Source
 from railbench._packets import Packet
 from railbench._rules import Checker, Event, Finding, Histogram
 from railbench._templating import template
-from railbench.analysis._selection import Source
 from railbench.capture._records import MS, clock, is_dated, span
 
 _CHUNK = 2048

@@ -8,13 +8,15 @@ from pathlib import Path
 
 from railbench._errors import InputError
 from railbench._files import read_toml
-from railbench._link import Link, SerialLink
-from railbench._packets import BAD_CRC, Packet
+from railbench._link import Link, SerialLink, Source
+from railbench._packets import BAD_CRC
 from railbench._settings import Values, blaming, frame_profile, read_settings
 from railbench.bus._link import BusLink
 from railbench.capture._reading import open_capture, refuse_if_damaged
 from railbench.capture._records import Capture, Record
 from railbench.capture._stamps import DateOrder
+from railbench.krs._elements import read_elements
+from railbench.krs._link import KrsLink
 
 _SAMPLE_BYTES = 1 << 16
 
@@ -36,7 +38,7 @@ class Choices:
     def named_link(self) -> str | None:
         if self.profile and not self.link:
             return str(read_toml(self.profile).get("link", "bus"))
-        return self.link
+        return self.link or ("krs" if self.elements else "bus" if self.config else None)
 
     def resolution_ns(self, default: int) -> int:
         return max(1, round(self.resolution_ms * 1e6)) if self.resolution_ms else default
@@ -53,32 +55,31 @@ class Choices:
         with blaming("--baud" if self.baud else capture and capture.path):
             return BusLink({**bus, "baud": self.baud} if self.baud else bus, profile)
 
+    def krs_link(self, capture: Capture | None = None) -> KrsLink:
+        values = read_toml(self.profile) if self.profile else self._stored(capture, "profile")
+        path = self.profile or (capture.path if capture else Path())
+        link = KrsLink(values, path, self.baud or (capture.baud if capture else None))
+        if self.elements:
+            link.elements = read_elements(self.elements, link.profile.kinds)
+            if capture:
+                capture.notes += link.elements.notes
+        return link
+
     def serial_link(self, name: str, capture: Capture | None = None) -> SerialLink:
-        if name != "bus":
-            raise InputError(f"{self.profile or '--link'}: expected the link bus, got {name!r}")
-        return self.bus_link(capture)
+        if name not in ("bus", "krs"):
+            raise InputError(f"{self.profile or '--link'}: expected bus or krs, got {name!r}")
+        for option, path, owner in (
+            ("config", self.config, "bus"),
+            ("elements", self.elements, "krs"),
+        ):
+            if path and name != owner:
+                raise InputError(f"--{option}: is for the link {owner}, and this is {name}")
+        return self.bus_link(capture) if name == "bus" else self.krs_link(capture)
 
     @staticmethod
     def _stored(capture: Capture | None, key: str) -> Values:
         stored = capture.settings.get(key) if capture else None
         return dict(stored) if isinstance(stored, dict) else {}
-
-
-@dataclass
-class Source:
-    capture: Capture
-    link: Link
-
-    def packets(self) -> Iterator[Packet]:
-        capture = self.capture
-        has_frames = False
-        for packet in self.link.packets(capture.records, capture.resolution_ns):
-            has_frames = has_frames or not packet.fault
-            yield packet
-        if capture.format == "binary" and not has_frames:
-            capture.damage = (
-                f"not a capture, or not in this profile: no frame of the {self.link.title}"
-            )
 
 
 @contextmanager
@@ -94,7 +95,7 @@ def open_source(path: Path, choices: Choices) -> Iterator[Source]:
         refuse_if_damaged(capture)
 
 
-_LINK_TYPES = {BusLink.link_type: "bus"}
+_LINK_TYPES = {link.link_type: link.name for link in (BusLink, KrsLink)}
 
 
 def _detect(capture: Capture, choices: Choices) -> Link:
@@ -115,6 +116,6 @@ def _detect(capture: Capture, choices: Choices) -> Link:
         refuse_if_damaged(capture)
         raise InputError(
             f"{capture.path}: not a capture of a known link: it starts with no frame that we know. "
-            "Give --link or --profile"
+            "Give --link, or a --profile from `railbench detect`"
         )
     return best

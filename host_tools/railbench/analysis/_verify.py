@@ -8,10 +8,10 @@ from pathlib import Path
 
 from rich.console import Console
 
+from railbench._link import Source
 from railbench._rules import Checker, Event, Finding
 from railbench._terminal import filled_table, plain_table, printable
-from railbench.analysis._selection import Source
-from railbench.capture._records import SECOND, clock, span
+from railbench.capture._records import clock, seconds_of, span
 
 _SHOWN_PER_RULE = 20
 _EVENTS_KEPT = 200
@@ -62,7 +62,7 @@ class Verification:
         for finding in self.findings():
             fields = {
                 "rule": finding.rule,
-                "time": None if self._resolution_ns is None else finding.time_ns / SECOND,
+                "time": seconds_of(finding.time_ns, self._resolution_ns),
                 "detail": finding.detail,
                 "node": finding.node,
                 "measured": finding.measured,
@@ -110,11 +110,16 @@ class Verification:
             text += (
                 " With no frame, no rule was put to the test; check the wiring and the baud rate."
             )
-        elif checker.not_judged:
+            return text
+        timed = [name for name in checker.not_judged if checker.rules[name].fineness_ns]
+        if timed:
             cause = "no times"
             if self._resolution_ns is not None:
                 cause = f"times only to {span(self._resolution_ns)}"
-            text += f" {len(checker.not_judged)} rules were not judged: it has {cause}."
+            rules = f"{len(timed)} rules were" if timed[1:] else f"`{timed[0]}` was"
+            text += f" {rules} not judged: it has {cause}."
+        for name in checker.not_judged.keys() - timed:
+            text += f" `{name}` was not judged: it {checker.not_judged[name]}."
         return text
 
 

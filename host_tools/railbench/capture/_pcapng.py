@@ -159,7 +159,9 @@ class _Reader:
             capture.link_type, capture.settings = link_type, settings
             capture.baud = self._number(options, _SPEED) or None
         elif link_type != capture.link_type:
-            capture.notes.append(f"left out an interface of another link type, {link_type}")
+            capture.notes.append(
+                f"{capture.path}: left out an interface of another link type, {link_type}"
+            )
             return None
         claimed = 1000 * settings.get("resolution_us", 0)
         capture.resolution_ns = max(capture.resolution_ns or 1, SECOND // ticks, claimed)

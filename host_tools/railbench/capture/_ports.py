@@ -1,11 +1,13 @@
 """Serial ports, with errors that name the port, the cause and the cure."""
 
 import errno
+import re
 import select
 import sys
 import time
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
+from pathlib import Path
 from typing import NamedTuple, Protocol, Self
 
 import serial
@@ -22,6 +24,7 @@ if sys.platform != "win32":
     PORT_FAILURES += (termios.error,)
 
 _REFUSALS: tuple[type[Exception], ...] = (ValueError, TypeError, *PORT_FAILURES)
+_REOPEN_NS = 200_000_000
 _PARITIES = {"none": serial.PARITY_NONE, "even": serial.PARITY_EVEN, "odd": serial.PARITY_ODD}
 
 
@@ -37,6 +40,12 @@ class LineSettings(NamedTuple):
 
 def list_ports() -> list[ListPortInfo]:
     return sorted(comports())
+
+
+def is_port(name: str) -> bool:
+    """As opposed to a file."""
+    is_windows_port = re.fullmatch(r"(\\\\\.\\)?COM\d+", name, re.IGNORECASE)
+    return "://" in name or bool(is_windows_port) or Path(name).is_char_device()
 
 
 def open_port(
@@ -141,3 +150,32 @@ class SerialLine:
             raise PortLostError(
                 f"{self._name}: the port was lost ({error}); check the cable"
             ) from None
+
+
+class ReopeningLine(SerialLine):
+    """For an emulator, to which an unplugged port is only a silent line."""
+
+    def __init__(self, name: str, settings: LineSettings) -> None:
+        super().__init__(name, settings)
+        self._settings = settings
+        self._retry_ns: int | None = None  # while the port is lost
+
+    def read(self, until_ns: int) -> bytes:
+        if self._retry_ns is not None and now_ns() >= self._retry_ns:
+            self._retry_ns = now_ns() + _REOPEN_NS
+            with suppress(InputError):
+                super().__init__(self._name, self._settings)
+                self._retry_ns = None
+        if self._retry_ns is None:
+            try:
+                return super().read(until_ns)
+            except PortLostError:
+                self.close()
+                self._retry_ns = now_ns() + _REOPEN_NS
+        time.sleep(max(0, until_ns - now_ns()) / 1e9)
+        return b""
+
+    def write(self, data: bytes) -> None:
+        if self._retry_ns is None:
+            with suppress(PortLostError):  # the next read finds it out
+                super().write(data)

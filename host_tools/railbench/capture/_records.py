@@ -39,6 +39,11 @@ def is_dated(time_ns: int) -> bool:
     return _FIRST_DATE < time_ns < 2000 * _FIRST_DATE
 
 
+def seconds_of(time_ns: int, resolution_ns: int | None) -> float | None:
+    """A time for programs."""
+    return None if resolution_ns is None else time_ns / SECOND
+
+
 def clock(time_ns: int, resolution_ns: int | None = 1000) -> str:
     """A time for people, with no more digits than the source had."""
     if resolution_ns is None:

@@ -130,7 +130,7 @@ def _records(lines: Lines, parse: Callable[[str], Record], capture: Capture) -> 
             return
         except ValueError as error:
             if not record and not re.search(r"\b[0-9a-f]{2}( [0-9a-f]{2}){3}\b", line.lower()):
-                capture.notes.append(f"line {number}: taken as a title")
+                capture.notes.append(f"{capture.path}: line {number}: taken as a title")
                 continue
             faults += 1
             first_fault = first_fault or f"line {number}: {error}"

@@ -1,5 +1,6 @@
-"""`railbench decode`, `verify`, `sniff`, `ports` and `dissector`."""
+"""`railbench decode`, `verify`, `stats`, `detect`, `sniff`, `ports` and `dissector`."""
 
+import json
 import sys
 from collections.abc import Iterator
 from contextlib import ExitStack, closing, contextmanager
@@ -14,7 +15,8 @@ from railbench.cli import _options as options
 from railbench.cli._options import finite, say
 
 if TYPE_CHECKING:
-    from railbench.analysis._selection import Choices, Source
+    from railbench._link import Source
+    from railbench.analysis._selection import Choices
 
 File = Annotated[Path, Argument(metavar="FILE", help="pcapng, pcap, a text log, hex or binary.")]
 
@@ -25,8 +27,7 @@ def opened(file: Path, choices: "Choices") -> Iterator["Source"]:
 
     with open_source(file, choices) as source:
         yield source
-    for note in dict.fromkeys(source.capture.notes):
-        say(f"{file}: {note}")
+    say(*dict.fromkeys(source.capture.notes))
 
 
 def decode(
@@ -34,6 +35,7 @@ def decode(
     link: options.Link = None,
     profile: options.Profile = None,
     config: options.Config = None,
+    elements: options.Elements = None,
     baud: options.Baud = None,
     dates: options.Dates = None,
     as_json: options.Json = False,
@@ -42,7 +44,7 @@ def decode(
     from railbench.analysis._decode import decoded_lines
     from railbench.analysis._selection import Choices
 
-    with opened(file, Choices(link, profile, config, baud, dates=dates)) as source:
+    with opened(file, Choices(link, profile, config, baud, elements, dates=dates)) as source:
         sys.stdout.writelines(f"{line}\n" for line in decoded_lines(source, as_json))
 
 
@@ -51,6 +53,7 @@ def verify(
     link: options.Link = None,
     profile: options.Profile = None,
     config: options.Config = None,
+    elements: options.Elements = None,
     baud: options.Baud = None,
     resolution_ms: options.Resolution = None,
     dates: options.Dates = None,
@@ -63,7 +66,7 @@ def verify(
     from railbench.analysis._selection import Choices
     from railbench.analysis._verify import Verification
 
-    choices = Choices(link, profile, config, baud, resolution_ms=resolution_ms, dates=dates)
+    choices = Choices(link, profile, config, baud, elements, resolution_ms, dates)
     refuse_overwriting(report, [file, *choices.files])
     with opened(file, choices) as source:
         verification = Verification(source, report)
@@ -76,14 +79,68 @@ def verify(
     raise typer.Exit(1 if verification.broken else 0)
 
 
+def stats(
+    file: File,
+    link: options.Link = None,
+    profile: options.Profile = None,
+    dates: options.Dates = None,
+    as_json: options.Json = False,
+) -> None:
+    """Count a capture's frames by channel and type."""
+    from railbench._rules import count_table
+    from railbench._terminal import filled_table, open_console
+    from railbench.analysis._selection import Choices
+    from railbench.analysis._statistics import count_packets
+
+    with opened(file, Choices(link, profile, dates=dates)) as source:
+        counts = count_packets(source)
+        if as_json:
+            print(json.dumps(counts))
+        else:
+            open_console().print(filled_table(*count_table(counts)))
+
+
+def detect(
+    file: File,
+    output: Annotated[
+        Path | None, Option("--output", "-o", metavar="FILE", help="Write the profile.")
+    ] = None,
+    link: options.Link = None,
+    dates: options.Dates = None,
+    as_json: options.Json = False,
+) -> None:
+    """Work out the frame format of unknown equipment."""
+    from railbench._files import refuse_overwriting, write_text
+    from railbench._terminal import filled_table, open_console
+    from railbench.capture._reading import open_capture, refuse_if_damaged
+    from railbench.detection import _detect
+
+    refuse_overwriting(output, [file])
+    with open_capture(file, dates) as capture:
+        conclusions, profile, obstacle = _detect.detect(capture, link)
+    if as_json:
+        print(json.dumps([conclusion._asdict() for conclusion in conclusions]))
+    else:
+        rows = [conclusion[:4] for conclusion in conclusions]
+        table = filled_table(("", "Answer", "How sure", "Evidence"), rows)
+        open_console().print(table, soft_wrap=False)
+    if obstacle:
+        raise InputError(f"{file}: no profile was written: {obstacle}")
+    if output:
+        write_text(output, profile)
+    say(*capture.notes, f"Wrote {output}." if output else "Give -o to write the profile.")
+    refuse_if_damaged(capture)
+
+
 def sniff(
     ports: Annotated[
-        list[str], Argument(metavar="PORT", help="A serial port, a pyserial URL or a tap board.")
+        list[str], Argument(metavar="PORT", help="A port, URL or tap. For KRS, TX and then RX.")
     ],
     output: options.CaptureOutput = None,
     link: options.Link = None,
     profile: options.Profile = None,
     config: options.Config = None,
+    elements: options.Elements = None,
     baud: options.Baud = None,
     tap: Annotated[bool, Option("--tap", help="It is a tap behind a USB-UART bridge.")] = False,
     rotate_mb: Annotated[
@@ -104,7 +161,7 @@ def sniff(
     from railbench.analysis._sniff import Sniffer
     from railbench.capture._live_file import LiveFile, Rotation
 
-    choices = Choices(link, profile, config, baud)
+    choices = Choices(link, profile, config, baud, elements)
     refuse_overwriting(output, [*choices.files, *map(Path, ports)])
     rotation = Rotation(rotate_mb and rotate_mb * 1e6, rotate_minutes and rotate_minutes * 60e9)
     if any(rotation) and not output:
@@ -142,6 +199,7 @@ def dissector(
     link: options.Link = None,
     profile: options.Profile = None,
     config: options.Config = None,
+    elements: options.Elements = None,
     output: Annotated[Path | None, Option("--output", "-o", metavar="FILE")] = None,
     install: Annotated[bool, Option("--install", help="Put it in Wireshark's folder.")] = False,
 ) -> None:
@@ -150,7 +208,7 @@ def dissector(
     from railbench.analysis._dissector import dissector_source, installed_path
     from railbench.analysis._selection import Choices
 
-    choices = Choices(link, profile, config)
+    choices = Choices(link, profile, config, elements=elements)
     refuse_overwriting(output, choices.files)
     chosen = choices.serial_link(choices.named_link() or "bus")
     source = dissector_source(chosen)

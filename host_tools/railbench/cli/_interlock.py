@@ -63,8 +63,7 @@ def routes(
     else:
         print(*path_lines(station, found) or ["There is no path."], sep="\n")
     flagged = list(impossible_moves(station, found))
-    for text in flagged:
-        say(text)
+    say(*flagged)
     raise typer.Exit(1 if flagged else 0)
 
 
@@ -114,8 +113,7 @@ def check(
 
     made = make_table(read_layout(layout), limit)
     differences, notes = check_table(made, table)
-    for note in notes:
-        say(note)
+    say(*notes)
     if as_json:
         print(json.dumps([difference._asdict() for difference in differences]))
     else:

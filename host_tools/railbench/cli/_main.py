@@ -8,7 +8,7 @@ import typer
 
 import atpbus
 from railbench._errors import InputError
-from railbench.cli import _analysis, _deploy, _interlock, _rig, _sim
+from railbench.cli import _analysis, _dds, _deploy, _interlock, _krs, _rig, _sim
 
 app = typer.Typer(
     help="Bench tools for Korean railway signalling links.",
@@ -19,8 +19,10 @@ app = typer.Typer(
 )
 for command in (
     *(_sim.sim, _deploy.bundle, _deploy.flash, _deploy.status),
-    *(_analysis.ports, _analysis.sniff, _analysis.decode, _analysis.verify, _analysis.dissector),
-    *(_rig.node, _rig.wire, _rig.conform),
+    *(_analysis.ports, _analysis.sniff, _analysis.decode, _analysis.verify, _analysis.stats),
+    *(_analysis.detect, _analysis.dissector, _rig.node, _rig.wire, _rig.conform),
+    *(_krs.eis, _krs.ldts, _krs.elements, _krs.history),
+    *(_dds.gateway, _dds.subscribe, _dds.idl),
 ):
     app.command()(command)
 app.add_typer(_interlock.app, name="interlock")

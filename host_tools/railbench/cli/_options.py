@@ -15,11 +15,16 @@ Profile = Annotated[Path | None, Option("--profile", metavar="FILE", help="A fra
 App = Annotated[
     Path | None, Option("--app", metavar="FILE", help="An application, in place of the train run.")
 ]
+Elements = Annotated[
+    Path | None,
+    Option("--elements", metavar="FILE", help="A KRS element list: CSV, XLSX or a layout."),
+]
 Json = Annotated[bool, Option("--json", help="Print JSON.")]
 
 
 class LinkName(StrEnum):
     BUS = auto()
+    KRS = auto()
 
 
 class DateOrder(StrEnum):
@@ -47,6 +52,9 @@ Resolution = Annotated[
 Seconds = Annotated[
     float | None, Option("--seconds", min=0.001, callback=finite, help="Stop after this long.")
 ]
+Speed = Annotated[
+    float | None, Option("--speed", min=0.001, callback=finite, help="Times the log's own pace.")
+]
 Port = Annotated[str, Option("--port", help="A serial port, or a pyserial URL.")]
 CaptureOutput = Annotated[
     Path | None, Option("--output", "-o", metavar="FILE", help="Write a pcapng capture.")
@@ -54,8 +62,9 @@ CaptureOutput = Annotated[
 Report = Annotated[Path | None, Option("--report", metavar="FILE", help="Write an HTML report.")]
 
 
-def say(text: str) -> None:
+def say(*lines: str) -> None:
     """Progress and notes, which stay out of piped output."""
     from railbench._terminal import printable
 
-    print(printable(text), file=sys.stderr, flush=True)
+    for line in lines:
+        print(printable(line), file=sys.stderr, flush=True)

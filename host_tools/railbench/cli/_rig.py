@@ -25,6 +25,7 @@ class _Device(StrEnum):
     ATP2 = auto()
     MMI1 = auto()
     MMI2 = auto()
+    EIS = auto()
 
 
 def node(
@@ -96,6 +97,10 @@ def conform(
     output: options.CaptureOutput = None,
     only: Annotated[list[str] | None, Option(metavar="CASE", help="Run just this case.")] = None,
     grace: Annotated[bool, Option("--grace", help="Also time an ATP's start-up grace.")] = False,
+    elements: options.Elements = None,
+    move: Annotated[
+        str | None, Option(metavar="POINT", help="Let an EIS be told to move this point.")
+    ] = None,
     config: options.Config = None,
     profile: options.Profile = None,
     baud: options.Baud = None,
@@ -109,12 +114,16 @@ def conform(
     from railbench.capture._listening import USB_RESOLUTION_NS
     from railbench.hil._cases import run_cases, select_cases, write_junit
     from railbench.hil._opening import open_framed_line
+    from railbench.krs._conform import eis_suite
 
-    choices = Choices(None, profile, config, baud, resolution_ms=resolution_ms)
+    choices = Choices(None, profile, config, baud, elements, resolution_ms)
     capture = output or (junit and junit.with_name(f"{junit.stem}.pcapng"))
     refuse_overwriting(junit, [*choices.files, *filter(None, [capture])])
     refuse_overwriting(capture, choices.files)
-    suite = bus_suite(choices.bus_link(), dut.value, grace)
+    if dut == _Device.EIS:
+        suite = eis_suite(choices.krs_link(), move)
+    else:
+        suite = bus_suite(choices.bus_link(), dut.value, grace)
     cases = select_cases(suite.cases, only or [])
     console, results = open_console(), []
     resolution_ns = choices.resolution_ns(USB_RESOLUTION_NS)

@@ -10,7 +10,7 @@ import typer
 from typer import Argument, Option
 
 from railbench._errors import InputError
-from railbench.cli._options import CaptureOutput, Report
+from railbench.cli._options import CaptureOutput, Profile, Report
 
 
 def sim(
@@ -28,6 +28,7 @@ def sim(
     micropython: Annotated[
         bool, Option("--micropython", help="Run the firmware under MicroPython.")
     ] = False,
+    profile: Profile = None,
     output: CaptureOutput = None,
     report: Report = None,
 ) -> None:
@@ -45,6 +46,8 @@ def sim(
         script = make_scenario({})
     else:
         script = read_scenario(find_toml(scenario, EXAMPLES / "scenarios", "scenario"))
+    if profile:
+        script.use_profile(profile)
     if seconds is not None:
         if not 0 < seconds <= LONGEST_RUN:
             raise InputError(f"--seconds {seconds:g}: expected more than 0, up to {LONGEST_RUN}")

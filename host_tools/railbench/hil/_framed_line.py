@@ -51,6 +51,7 @@ class FramedLine:
         self._char_ns = link.line.char_ns
         self._recorder = recorder
         self._outward, self._inward = channels
+        self._may_echo = len(link.directions) == 1
         self._echo = EchoFilter()
         self._backdate = Backdater(self._char_ns)
         self._packetizer = link.packetizer(resolution_ns)
@@ -62,7 +63,8 @@ class FramedLine:
         start = self.now()
         self._line.write(data)
         self.lateness_ns = max(self.lateness_ns, self.now() - start)
-        self._echo.expect(data, start + len(data) * self._char_ns + _LONGEST_ECHO_DELAY_NS)
+        if self._may_echo:
+            self._echo.expect(data, start + len(data) * self._char_ns + _LONGEST_ECHO_DELAY_NS)
         if self._recorder:
             self._recorder.hear(Record(start, data, self._outward))
         return Packet(start, data)

@@ -1,13 +1,13 @@
 """Opens a port as a framed line, with its capture."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import ExitStack, closing, contextmanager
 from pathlib import Path
 
 from railbench._link import SerialLink
 from railbench._recorder import Recorder
 from railbench.capture._live_file import LiveFile, Rotation
-from railbench.capture._ports import SerialLine
+from railbench.capture._ports import LineSettings, SerialLine
 from railbench.hil._framed_line import FramedLine
 
 
@@ -18,10 +18,11 @@ def open_framed_line(
     resolution_ns: int,
     capture: Path | None,
     channels: tuple[str, str] = ("", ""),
+    opener: Callable[[str, LineSettings], SerialLine] = SerialLine,
 ) -> Iterator[FramedLine]:
     """`channels` name what we send and what we hear."""
     with ExitStack() as stack:
-        line = stack.enter_context(SerialLine(port, link.line))
+        line = stack.enter_context(opener(port, link.line))
         recorder = None
         if capture:
             interface = link.interface(resolution_ns, tuple(dict.fromkeys(channels)))

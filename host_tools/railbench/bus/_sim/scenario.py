@@ -75,6 +75,12 @@ class Scenario:
         ends = (event.at + (event.seconds or 0) + _DEFAULT_TAIL for event in self.events)
         return self.seconds or max([_SHORTEST_DEFAULT_RUN, *ends])
 
+    def use_profile(self, path: Path) -> None:
+        self.sources.append(path)
+        self.profile = read_profile(path)
+        for node in self.nodes:
+            node["config"]["profile"] = self.profile
+
     def add_switching(self, option: Literal["--kill", "--boot"], text: str) -> None:
         """Add an event that was given on the command line as NODE@SECONDS."""
         node, _, time = text.lower().partition("@")
@@ -125,8 +131,7 @@ def make_scenario(values: Values, path: Path = Path("scenario")) -> Scenario:
     for name in file.node.keys() - set(ROLES):
         raise InputError(f"{path}: node.{name}: unknown node; the nodes are {', '.join(ROLES)}")
     if file.profile:
-        scenario.sources.append(path.parent / file.profile)
-        scenario.profile = read_profile(scenario.sources[-1])
+        scenario.use_profile(path.parent / file.profile)
     for index, role in enumerate(ROLES):
         node = convert(file.node.get(role, {}), _Node, path, f"node.{role}", _CHOICES)
         board_path = find_board(node.board or file.board, path.parent)

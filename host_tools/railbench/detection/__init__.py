@@ -1,0 +1,1 @@
+"""Works out a frame profile from a capture of unknown equipment."""

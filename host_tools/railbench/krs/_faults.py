@@ -1,0 +1,31 @@
+"""Faults that an emulated EIS puts into its replies."""
+
+import re
+from math import inf
+from typing import NamedTuple
+
+from railbench._errors import InputError
+
+BAD_CRC, SILENCE, REFUSAL, LATE = _KINDS = ("bad-crc", "silence", "nak", "late")
+_SPELLING = re.compile(r"([a-z-]+)(?:/([1-9]\d{0,8}))?(?:@(\d+\.?\d*)(?:-(\d+\.?\d*))?)?")
+
+
+class Fault(NamedTuple):
+    kind: str
+    every: int = 1
+    start: float = 0
+    end: float = inf
+
+    def strikes(self, request_number: int, seconds: float) -> bool:
+        return self.start <= seconds < self.end and request_number % self.every == 0
+
+
+def parse_fault(text: str) -> Fault:
+    if (found := _SPELLING.fullmatch(text.lower())) and found[1] in _KINDS:
+        fault = Fault(found[1], int(found[2] or 1), float(found[3] or 0), float(found[4] or inf))
+        if fault.start < fault.end:
+            return fault
+    raise InputError(
+        f"--fault {text}: expected KIND[/EVERY][@FROM[-TO]], such as bad-crc/10 or silence@5-9; "
+        f"the kinds are {', '.join(_KINDS)}"
+    )

@@ -1,0 +1,138 @@
+"""A generated day of the paper's size and mix: its verdict, and its busiest link through DDS."""
+
+import json
+import subprocess
+import sys
+import tempfile
+import time
+from heapq import merge
+from pathlib import Path
+
+from cyclonedds.core import DDSException
+from cyclonedds.pub import DataWriter
+from cyclonedds.topic import Topic
+
+from railbench.analysis._selection import Choices, open_source
+from railbench.analysis._verify import Verification
+from railbench.dds._domain import Network, joining
+from railbench.dds._feeding import Feeder
+from railbench.dds._gateway import Gateway
+from railbench.dds._topics import TOPICS
+from tests.bench.measuring import Figure, best_seconds, run_command
+from tests.krs.stations import ELEMENTS, KRS, exchanges, log_line
+
+DAY, CHANNEL, UPDATES, CONTROLS = 890_000, 106_669, 7705, 4
+NETWORK = Network(domain=100)
+CHOICES = Choices(elements=ELEMENTS)
+
+
+def channel_lines(number, messages):
+    count = (messages + 1) // 2
+    pairs = exchanges(KRS, count, UPDATES * messages // CHANNEL, CONTROLS, number)
+    for n, (request, response) in enumerate(pairs):
+        yield log_line(86400 * n // count, f"CH{number:02} RX", request)
+        if 2 * n + 1 < messages:
+            yield log_line(86400 * n // count, f"CH{number:02} TX", response)
+
+
+def write_log(path, sizes):
+    with path.open("w") as file:
+        file.write("# Generated, and not recorded.\n")
+        channels = (channel_lines(8 + n, size) for n, size in enumerate(sizes))
+        file.writelines(merge(*channels, key=lambda line: line[:21]))
+
+
+def decode(path):
+    with open_source(path, CHOICES) as source:
+        assert sum(bool(source.link.decode(packet.data)) for packet in source.packets()) == DAY
+
+
+def verify(path):
+    with open_source(path, CHOICES) as source:
+        assert not list(Verification(source).findings())
+
+
+def with_subscriber(publish):
+    """The seconds that it takes, the gateway, and what a subscriber to every topic printed."""
+    command = [sys.executable, "-m", "railbench", "subscribe", "--json", "--domain", "100"]
+    with (
+        tempfile.TemporaryFile("w+") as printed,
+        subprocess.Popen(command, stdout=printed, stderr=subprocess.DEVNULL) as subscriber,
+    ):
+        with joining(NETWORK) as participant:
+            seconds, gateway = publish(participant)
+            size = -1
+            while size != (size := printed.seek(0, 2)):
+                time.sleep(2)
+        subscriber.terminate()
+        subscriber.wait()
+        printed.seek(0)
+        return seconds, gateway, [json.loads(line)["topic"] for line in printed]
+
+
+def through_gateway(path, participant):
+    gateway = Gateway(participant, NETWORK.group_qos, KRS, "generated")
+    feeder = Feeder(gateway, lambda: False, print)
+    feeder.await_subscribers(1)
+    start = time.perf_counter()
+    with open_source(path, CHOICES) as source:
+        feeder.feed_log(source.packets(), None)
+    assert not feeder.finish()
+    return time.perf_counter() - start, gateway
+
+
+def samples_of(path):
+    samples = []
+    with joining(NETWORK) as participant, open_source(path, CHOICES) as source:
+        gateway = Gateway(participant, NETWORK.group_qos, KRS, "generated")
+        for name, outbox in gateway.outboxes.items():
+            outbox.put = lambda sample, name=name: samples.append((name, sample))
+        for packet in source.packets():
+            gateway.publish(packet)
+    return samples
+
+
+def bare_writes(samples, participant):
+    """The same samples, made beforehand, on the same topics with the same QoS."""
+    writers = {
+        plan.name: DataWriter(participant, Topic(participant, plan.name, plan.type), plan.writer)
+        for plan in TOPICS
+    }
+    while not all(writer.get_matched_subscriptions() for writer in writers.values()):
+        time.sleep(0.1)
+    time.sleep(1)
+    start = time.perf_counter()
+    for name, sample in samples:
+        while True:
+            try:
+                writers[name].write(sample)
+                break
+            except DDSException:
+                time.sleep(0.001)
+    return time.perf_counter() - start, None
+
+
+def against(what, count, ours, peer):
+    measured = f"{count / ours:,.0f}/s, {peer / ours:.2f}x"
+    return Figure(what, measured, "0.5x", ours <= 2 * peer, f"{count / peer:,.0f}/s")
+
+
+def figures():
+    with tempfile.TemporaryDirectory() as folder:
+        log = Path(folder, "generated.log")
+        other, spare = divmod(DAY - CHANNEL, 8)
+        write_log(log, [CHANNEL, *[2 * other] * 3, 2 * other + spare])
+        bare, ours = (best_seconds(lambda run=run: run(log), 2) for run in (decode, verify))
+        yield against("Verifying a generated day, against decoding", DAY, ours, bare)
+        _, megabytes = run_command("verify", log, "--elements", ELEMENTS)
+        yield Figure("Its peak memory", f"{megabytes:.0f} MB", "100 MB", megabytes < 100)
+
+        write_log(log, [CHANNEL])
+        samples = samples_of(log)
+        peer, _, _ = with_subscriber(lambda participant: bare_writes(samples, participant))
+        ours, gateway, topics = with_subscriber(lambda joined: through_gateway(log, joined))
+        yield against("Its channel through DDS, against bare writes", CHANNEL, ours, peer)
+        for plan in TOPICS:
+            sent, got = gateway.outboxes[plan.name].accepted, topics.count(plan.name)
+            verdict = ("all", got == sent) if plan.is_lossless else ()
+            yield Figure(f"{plan.name} received", f"{got} of {sent}", *verdict)
