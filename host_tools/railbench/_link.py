@@ -45,6 +45,10 @@ class Link(ABC):
     def duration_ns(self, packet: Packet) -> int:
         return 0
 
+    def layers(self, packet: Packet) -> Iterable[str]:
+        """A line for each header that the description leaves out."""
+        return ()
+
 
 class SerialLink(Link):
     """A link whose frames have the shared envelope, on an asynchronous line."""

@@ -1,7 +1,7 @@
 """What every link's checker has: named rules, findings, and limits to what can be judged."""
 
 from collections import Counter, defaultdict
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from typing import NamedTuple
 
 from railbench._packets import Packet
@@ -40,7 +40,7 @@ class Event(NamedTuple):
 
 class Summary(NamedTuple):
     headings: tuple[str, ...]
-    rows: list[tuple[str, ...]]
+    rows: Sequence[tuple[str, ...]]
 
 
 def count_table(counts: Mapping[str, Counter[str]]) -> Summary:

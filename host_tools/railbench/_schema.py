@@ -21,7 +21,7 @@ class Strict(msgspec.Struct, forbid_unknown_fields=True):
 def convert(
     values: Any,
     kind: type[_T],
-    path: Path,
+    path: Path | str,
     within: str = "",
     choices: Mapping[str, Sequence[str]] | None = None,
 ) -> _T:

@@ -6,7 +6,8 @@ import re
 import warnings
 import zipfile
 from collections.abc import Iterable, Iterator, Mapping, Sequence
-from contextlib import closing
+from contextlib import closing, suppress
+from math import isfinite
 from pathlib import Path
 from typing import BinaryIO, NamedTuple
 
@@ -24,6 +25,23 @@ _Grid = list[tuple[int, list[str]]]
 class Row(NamedTuple):
     place: str
     cells: dict[str, str]  # by column; a column that the file lacks is absent
+
+    def number(self, column: str) -> float | None:
+        """In decimal, or in hex with 0x. None for an empty cell."""
+        text = self.cells.get(column, "").replace(" ", "")
+        with suppress(ValueError, OverflowError):
+            if not text:
+                return None
+            number = float(int(text, 16) if text.lower().startswith("0x") else text)
+            if isfinite(number):
+                return number
+        raise InputError(
+            f"{self.place}: {column} {text[:20]!r} is not a number, such as 1.5 or 0x1A"
+        )
+
+
+class NoHeaderError(InputError):
+    pass
 
 
 class Sheet(NamedTuple):
@@ -49,7 +67,7 @@ def read_sheet(path: Path, columns: Mapping[str, Sequence[str]], required: Seque
             header = [keys.get(folded(cell)) for cell in cells]
             if set(required) <= set(header):
                 return _below_header(path, grid, at, header)
-    raise InputError(f"{path}: no header row with the columns {', '.join(required)}")
+    raise NoHeaderError(f"{path}: no header row with the columns {', '.join(required)}")
 
 
 def _below_header(path: Path, grid: _Grid, at: int, header: list[str | None]) -> Sheet:

@@ -26,10 +26,12 @@ def json_line(link: Link, packet: Packet, resolution_ns: int | None) -> str:
     return json.dumps(fields)
 
 
-def decoded_lines(source: Source, as_json: bool) -> Iterator[str]:
+def decoded_lines(source: Source, as_json: bool, is_brief: bool = False) -> Iterator[str]:
     link, capture = source.link, source.capture
     for number, packet in enumerate(source.packets(), 1):
         if as_json:
             yield json_line(link, packet, capture.resolution_ns)
         else:
             yield f"{number:>7} {plain_line(link, packet, capture.resolution_ns)}"
+            if not is_brief:
+                yield from (printable(f"{'':10}{line}") for line in link.layers(packet))

@@ -8,7 +8,7 @@ from pathlib import Path
 
 from railbench._errors import InputError
 from railbench._files import read_toml
-from railbench._link import Link, SerialLink, Source
+from railbench._link import SerialLink, Source
 from railbench._packets import BAD_CRC
 from railbench._settings import Values, blaming, frame_profile, read_settings
 from railbench.bus._link import BusLink
@@ -17,8 +17,15 @@ from railbench.capture._records import Capture, Record
 from railbench.capture._stamps import DateOrder
 from railbench.krs._elements import read_elements
 from railbench.krs._link import KrsLink
+from railbench.tornad._devices import Devices, read_devices
+from railbench.tornad._dictionary import read_dictionary
+from railbench.tornad._link import TornadLink
+from railbench.tornad._network import SIGNATURE
+from railbench.tornad._sources import ANALYSER_START, read_analyser
 
 _SAMPLE_BYTES = 1 << 16
+_LINK_OPTIONS = {"config": "bus", "elements": "krs", "dictionary": "tornad", "devices": "tornad"}
+_LINK_TYPES = {BusLink.link_type: "bus", KrsLink.link_type: "krs"}
 
 
 @dataclass(frozen=True)
@@ -30,15 +37,19 @@ class Choices:
     elements: Path | None = None
     resolution_ms: float | None = None
     dates: DateOrder | None = None
+    dictionary: Path | None = None
+    devices: Path | None = None
 
     @property
     def files(self) -> list[Path]:
-        return [path for path in (self.profile, self.config, self.elements) if path]
+        paths = (self.profile, *(getattr(self, option) for option in _LINK_OPTIONS))
+        return list(filter(None, paths))
 
     def named_link(self) -> str | None:
         if self.profile and not self.link:
             return str(read_toml(self.profile).get("link", "bus"))
-        return self.link or ("krs" if self.elements else "bus" if self.config else None)
+        implied = (link for option, link in _LINK_OPTIONS.items() if getattr(self, option))
+        return self.link or next(implied, None)
 
     def resolution_ns(self, default: int) -> int:
         return max(1, round(self.resolution_ms * 1e6)) if self.resolution_ms else default
@@ -65,16 +76,25 @@ class Choices:
                 capture.notes += link.elements.notes
         return link
 
+    def tornad_link(self, capture: Capture) -> TornadLink:
+        self._refuse_other_links_options("tornad")
+        if self.profile:
+            raise InputError(f"{self.profile}: TORNAD takes no profile")
+        devices = read_devices(self.devices) if self.devices else Devices()
+        dictionary = read_dictionary(self.dictionary, devices) if self.dictionary else None
+        capture.notes += devices.notes + (dictionary.notes if dictionary else [])
+        return TornadLink(capture, devices, dictionary)
+
     def serial_link(self, name: str, capture: Capture | None = None) -> SerialLink:
         if name not in ("bus", "krs"):
             raise InputError(f"{self.profile or '--link'}: expected bus or krs, got {name!r}")
-        for option, path, owner in (
-            ("config", self.config, "bus"),
-            ("elements", self.elements, "krs"),
-        ):
-            if path and name != owner:
-                raise InputError(f"--{option}: is for the link {owner}, and this is {name}")
+        self._refuse_other_links_options(name)
         return self.bus_link(capture) if name == "bus" else self.krs_link(capture)
+
+    def _refuse_other_links_options(self, name: str) -> None:
+        for option, owner in _LINK_OPTIONS.items():
+            if getattr(self, option) and name != owner:
+                raise InputError(f"--{option}: is for the link {owner}, and this is {name}")
 
     @staticmethod
     def _stored(capture: Capture | None, key: str) -> Values:
@@ -85,34 +105,39 @@ class Choices:
 @contextmanager
 def open_source(path: Path, choices: Choices) -> Iterator[Source]:
     """Damage is raised on leaving, once all that is readable has been used."""
-    with open_capture(path, choices.dates) as capture:
+    with open_capture(path, choices.dates, {ANALYSER_START: read_analyser}) as capture:
         if capture.resolution_ns is not None:
             capture.resolution_ns = choices.resolution_ns(capture.resolution_ns)
-        name = choices.named_link() or _LINK_TYPES.get(capture.link_type or 0)
+        name = choices.named_link() or _detect(capture, choices)
+        is_tornad = name == "tornad"
         yield Source(
-            capture, choices.serial_link(name, capture) if name else _detect(capture, choices)
+            capture,
+            choices.tornad_link(capture) if is_tornad else choices.serial_link(name, capture),
         )
         refuse_if_damaged(capture)
 
 
-_LINK_TYPES = {link.link_type: link.name for link in (BusLink, KrsLink)}
-
-
-def _detect(capture: Capture, choices: Choices) -> Link:
+def _detect(capture: Capture, choices: Choices) -> str:
     sample: list[Record] = []
     size = 0
     while size < _SAMPLE_BYTES and (record := next(capture.records, None)):
         sample.append(record)
         size += len(record.data) + 1
     capture.records = chain(sample, capture.records)
+    if capture.settings and capture.link_type in _LINK_TYPES:  # we wrote it
+        return _LINK_TYPES[capture.link_type]
 
     def score(link: SerialLink) -> int:
         worth = {"": 4, BAD_CRC: 1}
         packets = (packet for packet in link.packets(sample, None) if packet.fault in worth)
         return sum(worth[packet.fault] for packet in packets if link.recognises(packet.data))
 
-    best = max((choices.serial_link(name, capture) for name in _LINK_TYPES.values()), key=score)
-    if not score(best):
+    scores = {name: score(choices.serial_link(name, capture)) for name in _LINK_TYPES.values()}
+    scores["tornad"] = 4 * b"".join(record.data for record in sample).count(SIGNATURE)
+    best = max(scores, key=scores.__getitem__)
+    if capture.link_type in _LINK_TYPES and not (best == "tornad" and scores[best]):
+        return _LINK_TYPES[capture.link_type]
+    if not scores[best]:
         refuse_if_damaged(capture)
         raise InputError(
             f"{capture.path}: not a capture of a known link: it starts with no frame that we know. "

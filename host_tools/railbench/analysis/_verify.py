@@ -104,7 +104,8 @@ class Verification:
 
     def conclusion(self) -> str:
         checker = self.checker
-        text = f"{self._name}: {checker.frames} frames of the {self._source.link.title}, "
+        text = f"{self._name}: {checker.frames} frame{'s' * (checker.frames != 1)} of the "
+        text += f"{self._source.link.title}, "
         text += f"{self.broken or 'no'} finding{'s' * (self.broken != 1)}."
         if not checker.frames:
             text += (

@@ -36,16 +36,20 @@ def decode(
     profile: options.Profile = None,
     config: options.Config = None,
     elements: options.Elements = None,
+    dictionary: options.Dictionary = None,
+    devices: options.Devices = None,
     baud: options.Baud = None,
     dates: options.Dates = None,
+    brief: Annotated[bool, Option("--brief", help="One line a frame, also for TORNAD.")] = False,
     as_json: options.Json = False,
 ) -> None:
     """Print each frame of a capture."""
     from railbench.analysis._decode import decoded_lines
     from railbench.analysis._selection import Choices
 
-    with opened(file, Choices(link, profile, config, baud, elements, dates=dates)) as source:
-        sys.stdout.writelines(f"{line}\n" for line in decoded_lines(source, as_json))
+    choices = Choices(link, profile, config, baud, elements, None, dates, dictionary, devices)
+    with opened(file, choices) as source:
+        sys.stdout.writelines(f"{line}\n" for line in decoded_lines(source, as_json, brief))
 
 
 def verify(
@@ -54,6 +58,8 @@ def verify(
     profile: options.Profile = None,
     config: options.Config = None,
     elements: options.Elements = None,
+    dictionary: options.Dictionary = None,
+    devices: options.Devices = None,
     baud: options.Baud = None,
     resolution_ms: options.Resolution = None,
     dates: options.Dates = None,
@@ -66,7 +72,9 @@ def verify(
     from railbench.analysis._selection import Choices
     from railbench.analysis._verify import Verification
 
-    choices = Choices(link, profile, config, baud, elements, resolution_ms, dates)
+    choices = Choices(
+        link, profile, config, baud, elements, resolution_ms, dates, dictionary, devices
+    )
     refuse_overwriting(report, [file, *choices.files])
     with opened(file, choices) as source:
         verification = Verification(source, report)
@@ -116,6 +124,8 @@ def detect(
     from railbench.detection import _detect
 
     refuse_overwriting(output, [file])
+    if link == "tornad":
+        raise InputError("--link tornad: its format is known; `detect` is for bus and krs")
     with open_capture(file, dates) as capture:
         conclusions, profile, obstacle = _detect.detect(capture, link)
     if as_json:

@@ -8,7 +8,7 @@ import typer
 
 import atpbus
 from railbench._errors import InputError
-from railbench.cli import _analysis, _dds, _deploy, _interlock, _krs, _rig, _sim
+from railbench.cli import _analysis, _dds, _deploy, _interlock, _krs, _rig, _sim, _ssi, _tornad
 
 app = typer.Typer(
     help="Bench tools for Korean railway signalling links.",
@@ -26,6 +26,8 @@ for command in (
 ):
     app.command()(command)
 app.add_typer(_interlock.app, name="interlock")
+app.add_typer(_ssi.app, name="ssi")
+app.add_typer(_tornad.app, name="tornad")
 
 
 @app.callback(invoke_without_command=True)

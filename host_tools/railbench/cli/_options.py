@@ -19,12 +19,19 @@ Elements = Annotated[
     Path | None,
     Option("--elements", metavar="FILE", help="A KRS element list: CSV, XLSX or a layout."),
 ]
+Dictionary = Annotated[
+    Path | None, Option("--dictionary", metavar="FILE", help="Names for TORNAD's variables.")
+]
+Devices = Annotated[
+    Path | None, Option("--devices", metavar="FILE", help="TORNAD's addresses and devices.")
+]
 Json = Annotated[bool, Option("--json", help="Print JSON.")]
 
 
 class LinkName(StrEnum):
     BUS = auto()
     KRS = auto()
+    TORNAD = auto()
 
 
 class DateOrder(StrEnum):

@@ -1,0 +1,1 @@
+"""Timing of SSI trackside networks: limits, a check by formula, and a simulation."""

@@ -1,0 +1,122 @@
+"""A check and a simulation as tables, sentences and JSON."""
+
+from collections.abc import Iterator, Sequence
+from itertools import groupby
+from typing import Any, NamedTuple
+
+from railbench._rules import Summary
+from railbench.capture._records import MS
+from railbench.ssi._check import Check
+from railbench.ssi._network import LOOPS
+from railbench.ssi._parameters import Limits
+from railbench.ssi._simulation import Simulation
+
+
+def ranges(addresses: Sequence[int]) -> str:
+    runs = ([a for _, a in run] for _, run in groupby(enumerate(addresses), lambda e: e[1] - e[0]))
+    return ", ".join(f"{r[0]}-{r[-1]}" if r[1:] else str(r[0]) for r in runs) or "none"
+
+
+def _ms(value: float | None) -> str:
+    return "-" if value is None else f"{value:.4f}"
+
+
+def timing_table(check: Check) -> Summary:
+    rows = []
+    in_order = sorted(check.timings, key=lambda timing: check.network.tfms[timing.address])
+    for room, group in groupby(in_order, lambda timing: timing.room):
+        first, *_ = timings = list(group)
+        figures = [
+            times.get(loop) for times in (first.command_ms, first.reply_ms) for loop in LOOPS
+        ]
+        figures += [first.margin_ms, first.difference_ms]
+        rows.append((room, ranges([t.address for t in timings]), *map(_ms, figures), first.verdict))
+    times = ("Command AR", "Command BS", "Reply AR", "Reply BS", "Margin", "Difference")
+    return Summary(("Room", "TFMs", *times, "Verdict"), rows)
+
+
+def limits_table(limits: Limits, first_km: float, spacing_km: float) -> Summary:
+    rooms = f"ODLM rooms, the first at {first_km:g} km and then every {spacing_km:g} km"
+    rows = {
+        "ODLM, one way": f"{limits.odlm_one_way_ms:g} ms",
+        "LDT, one way, without the LDTs": f"{limits.ldt_one_way_ms:.2f} ms",
+        "One pair of LDTs": f"{limits.ldt_pair_ms:g} ms",
+        "Difference between the loops": f"{limits.difference_ms:g} ms",
+        "ODLM loop, less the way to the first room": f"{limits.odlm_loop_km:.2f} km",
+        rooms: f"{limits.odlm_rooms}, out to {limits.odlm_farthest_room_km:g} km",
+    }
+    return Summary(("Limit", "At most"), list(rows.items()))
+
+
+def failure_table(check: Check) -> Summary:
+    """Failures with the same outcome share a row."""
+    alike: dict[tuple[str, str], list[str]] = {}
+    for failure, redundancy, contact in check.outcomes:
+        text = f"{check.network.describe(failure)} ({failure.key})"
+        alike.setdefault((ranges(redundancy), ranges(contact)), []).append(text)
+    usual = max(alike, key=lambda outcome: len(alike[outcome]))
+    rows = [("; ".join(texts), *outcome) for outcome, texts in alike.items() if outcome != usual]
+    rows.append((f"any {'other ' if rows else ''}fibre cut, cable cut or loop failure", *usual))
+    return Summary(("Failure", "Lose redundancy", "Lose contact"), rows)
+
+
+def conclusions(check: Check) -> Iterator[str]:
+    worst, network = check.worst, check.network
+    kind = "LDT" if network.has_ldt else "ODLM"
+    timing = f"{kind} timing, replies due within {check.deadline_ms:g} ms"
+    if check.is_sound:
+        yield f"{network.name}: sound. {timing}; the least margin is {_ms(worst.margin_ms)} ms."
+    else:
+        weak = ranges([t.address for t in check.timings if not t.is_redundant])
+        lost = ranges(sorted({address for o in check.outcomes for address in o.lose_contact}))
+        yield f"{network.name}: not sound. {timing}. TFMs at fault: {weak}."
+        yield f"TFMs that some single failure leaves without contact: {lost}."
+    if ldt := check.with_ldt():
+        if ldt.is_sound:
+            spare = (ldt.worst.margin_ms or 0) / 2
+            yield f"LDT would meet it, with up to {spare:.3f} ms more carrier delay on both links."
+        else:
+            yield f"LDT would not meet it either. {ldt.worst.room}: {ldt.worst.verdict}."
+
+
+def check_fields(check: Check) -> dict[str, Any]:
+    ldt, network = check.with_ldt(), check.network
+    return {
+        "ok": check.is_sound,
+        "timing": "ldt" if network.has_ldt else "odlm",
+        "deadline_ms": check.deadline_ms,
+        "ldt_would_do": ldt and ldt.is_sound,
+        "tfms": [{**timing._asdict(), "verdict": timing.verdict} for timing in check.timings],
+        "failures": [
+            {**o._asdict(), "failure": o.failure.key, "text": network.describe(o.failure)}
+            for o in check.outcomes
+        ],
+    }
+
+
+class Incident(NamedTuple):
+    time_ms: float
+    kind: str
+    addresses: list[int]
+    text: str
+
+
+def incidents(simulation: Simulation) -> list[Incident]:
+    """In order of time."""
+    network, found = simulation.network, []
+
+    def add(time_ns: int, kind: str, addresses: list[int], text: str) -> None:
+        found.append(Incident(time_ns / MS, kind, addresses, text))
+
+    for address in network.tfms:
+        replies, deadline = simulation.replies(address), simulation.deadlines[address]
+        if not replies:
+            add(deadline, "silence", [address], f"no reply from {address}")
+        for loop in simulation.late(address):
+            excess = (replies[loop] - deadline) / MS
+            text = f"reply {address} is {excess:.4f} ms late on {loop}"
+            add(replies[loop], "late", [address], text)
+    for time, room, loop, telegrams in simulation.collisions:
+        text = f"{' meets '.join(map(str, sorted(telegrams)))} on {loop}, at {network.rooms[room]}"
+        add(time, "collision", sorted({telegram.address for telegram in telegrams}), text)
+    return sorted(found)

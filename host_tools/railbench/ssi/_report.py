@@ -1,0 +1,70 @@
+"""The HTML report: the loops, the check's tables, and timing diagrams from the simulation."""
+
+from pathlib import Path
+from typing import Any
+
+from railbench._files import write_text
+from railbench._templating import template
+from railbench.capture._records import MS
+from railbench.ssi._check import Check
+from railbench.ssi._network import LOOPS
+from railbench.ssi._presenting import conclusions, failure_table, incidents, ranges, timing_table
+from railbench.ssi._simulation import Simulation
+
+
+def write_report(path: Path, check: Check, simulation: Simulation) -> None:
+    network = check.network
+    rooms = []
+    timings = {timing.address: timing for timing in check.timings_after(simulation.failure)}
+    for number, name in enumerate(network.rooms):
+        addresses = [address for address, room in network.tfms.items() if room == number]
+        state = "empty"
+        if addresses:
+            timing = timings[addresses[0]]
+            state = "sound" if timing.is_redundant else "weak" if timing.has_contact else "lost"
+        rooms.append({"name": name, "tfms": ranges(addresses), "state": state})
+    page = template("ssi.html").render(
+        check=check,
+        network=network,
+        failure=simulation.failure,
+        conclusions=list(conclusions(check)),
+        rooms=rooms,
+        timings=timing_table(check),
+        failures=failure_table(check),
+        incidents=incidents(simulation),
+        exchanges=[_exchange(simulation, address) for address in network.tfms],
+        telegram_ms=simulation.telegram_ns / MS,
+    )
+    write_text(path, page)
+
+
+def _exchange(simulation: Simulation, address: int) -> dict[str, Any]:
+    """One address's telegrams, in milliseconds from the start of its command."""
+    origin, room = address * simulation.period_ns, simulation.network.tfms[address]
+    late = simulation.late(address)
+    clashes = {
+        c.loop for c in simulation.collisions if any(t.address == address for t in c.telegrams)
+    }
+    replies = {loop: (time - origin) / MS for loop, time in simulation.replies(address).items()}
+    lanes = [("SSI sends", [(0.0, "command", False)])]
+    for loop in LOOPS:
+        bars = [
+            ((start - origin) / MS, telegram.kind, loop in clashes)
+            for start, on, telegram in simulation.seen[room]
+            if on == loop and telegram.address == address
+        ]
+        lanes.append((f"{loop} at the TFM", bars))
+    for loop in LOOPS:
+        bars = [(replies[loop], "reply", loop in late)] if loop in replies else []
+        lanes.append((f"{loop} at the SSI", bars))
+    deadline = (simulation.deadlines[address] - origin) / MS
+    return {
+        "address": address,
+        "room": simulation.network.rooms[room],
+        "lanes": lanes,
+        "deadline": deadline,
+        "slack": deadline - max(replies.values(), default=2 * deadline),
+        "replies": replies,
+        "is_bad": bool(late or clashes or not replies),
+        "end": max(deadline, *(bar[0] for _, bars in lanes for bar in bars)),
+    }

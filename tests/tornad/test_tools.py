@@ -1,0 +1,111 @@
+import csv
+import json
+from pathlib import Path
+
+import pytest
+
+from tests.tornad.frames import SAMPLE, UNIT_DATA, clnp, decoded, segments, write_timed
+
+TPU, MBU = b"\1\1\1\1", b"\1\2\2\2"
+
+
+def findings(railbench, frames, *options):
+    code, out, _ = railbench("verify", write_timed(frames), "--json", *options)
+    violations = json.loads(out)["violations"]
+    assert code == bool(violations)
+    return [(v["rule"], v["node"], round(v["time"] * 1000)) for v in violations]
+
+
+def periodic(period_ms, **fields):
+    return [(ms, clnp(**fields)) for ms in range(0, 12_000, period_ms)]
+
+
+def test_three_periods_are_kept(railbench):
+    frames = periodic(100) + periodic(200, source=TPU) + periodic(1000, source=MBU)
+    assert findings(railbench, frames) == []
+    assert "200 ms (inferred)" in railbench("verify", "f.pcap")[1]
+
+
+def test_each_fault_is_found_at_its_frame(railbench):
+    frames = periodic(100)
+    frames[10] = (1030, clnp())
+    frames[30] = (3000, clnp()[:-3])
+    frames.append((4050, clnp().replace(b"\xcd\1\2", b"\xcd\1\3")))
+    frames.append((5050, segments(UNIT_DATA * 4, 8, unit=9, lifetime=1)[0]))
+    frames.append((6050, clnp(b"\1\x30")))
+    del frames[20:22]
+    assert [(rule, ms) for rule, _, ms in findings(railbench, frames)] == [
+        *(("period", 1030), ("period", 1100), ("gap", 2200), ("truncated", 3000)),
+        *(("checksum", 4050), ("reassembly", 5600), ("format", 6050)),
+    ]
+
+
+def test_a_source_that_falls_silent_is_a_gap(railbench):
+    frames = periodic(100)[:50] + periodic(200, source=TPU)
+    assert findings(railbench, frames) == [("gap", "APU P02", 4900)]
+
+
+def test_a_device_list_sets_the_period(railbench):
+    Path("d.csv").write_text("장치;주소;이름\nMPU;01 01 01 01;앞 MPU\n", "cp949")
+    found = findings(railbench, periodic(200, source=TPU), "--devices", "d.csv")
+    assert {finding[:2] for finding in found} == {("gap", "앞 MPU")}
+
+
+def test_periods_are_not_judged_without_times(railbench):
+    code, out, _ = railbench("verify", SAMPLE, "--json", "--report", "r.html")
+    result = json.loads(out)
+    assert (code, result["not_judged"]) == (1, ["period", "gap"])
+    assert "10 of 197 bytes are missing" in Path("r.html").read_text("utf-8")
+
+
+def test_a_dictionary_names_variables_and_exports_a_series(railbench):
+    Path("d.csv").write_text(
+        "name,type,byte,bit,available_bit,scale,unit\n"
+        "=door,binary,0,0,1\ncurrent,i16,1,,,0.5,A\ncount,u16le,1\nbeyond,u8,3\n"
+    )
+    payloads = (b"\3\xff\xfe", b"\1\0\2")
+    file = write_timed((100 * n, clnp(UNIT_DATA + p)) for n, p in enumerate(payloads))
+    assert [frame["variables"] for frame in decoded(railbench, file, "--dictionary", "d.csv")] == [
+        {"=door": 1, "current": -1, "count": 0xFEFF, "beyond": None},
+        {"=door": None, "current": 1, "count": 0x200, "beyond": None},
+    ]
+    assert railbench("tornad", "export", file, "--dictionary", "d.csv", "-o", "s.csv")[0] == 0
+    header, *rows = csv.reader(Path("s.csv").read_text("utf-8-sig").splitlines())
+    assert header[5:] == ["'=door", "current (A)", "count", "beyond"]
+    assert [(row[1], *row[5:7]) for row in rows] == [("0.0", "1", "-1.0"), ("0.1", "", "1.0")]
+
+
+@pytest.mark.parametrize(
+    ("row", "words"),
+    [
+        ("a,float,0", "unknown type 'float'"),
+        ("a,binary,0", "a bit only if it is binary"),
+        ("a,binary,0,8", "bit must be a whole number from 0 to 7"),
+        ("a,u8,x", "byte 'x' is not a number"),
+        ("first,u8,1", "duplicate name first"),
+    ],
+)
+def test_a_bad_dictionary_is_refused_at_its_row(refused, row, words):
+    Path("d.csv").write_text(f"name,type,byte,bit\nfirst,u8,0\n{row}\n")
+    message = refused("decode", SAMPLE, "--dictionary", "d.csv")
+    assert "d.csv: row 3" in message
+    assert words in message
+
+
+def test_a_damaged_capture_is_not_exported(refused):
+    file = Path(write_timed(periodic(1000)))
+    file.write_bytes(file.read_bytes()[:-5])
+    assert "cut short" in refused("tornad", "export", file, "-o", "e.pcap")
+    assert not Path("e.pcap").exists()
+
+
+def test_vme_addresses_map_to_boards(railbench, refused):
+    Path("t.txt").write_text("# a trace\n2BFFFF 12\n0x2c0000 34\n")
+    Path("t.csv").write_text("data,주소\n1,$A00010\n", "utf-8")
+    code, out, _ = railbench("tornad", "vme", "t.txt", "t.csv", "300000", "--json")
+    assert code == 0
+    assert [tuple(json.loads(line).values())[1:] for line in out.splitlines()] == [
+        *(("MESP2", 0x3FFFF), ("MESP1", 0), ("MEMP", 16), (None, None))
+    ]
+    Path("t.txt").write_text("2BFFFF\n2BFFF\n")
+    assert "t.txt: line 2" in refused("tornad", "vme", "t.txt")
