@@ -5,7 +5,7 @@ BIN := .venv/bin
 READY := .venv/ready
 STUBS := .venv/micropython-stubs
 
-.PHONY: demo flash test test-mock test-emulated campaign bench lint clean
+.PHONY: demo flash test test-mock test-emulated test-installed campaign bench lint clean
 
 demo: $(READY)
 	@mkdir -p build
@@ -24,6 +24,9 @@ test-mock: $(READY)
 test-emulated: $(READY)
 	$(BIN)/pytest -n auto tests/emulated --opt-in
 
+test-installed: $(READY)
+	$(BIN)/pytest tests/test_installed.py --opt-in
+
 campaign: $(READY)
 	$(BIN)/pytest -n auto --opt-in -m campaign
 
@@ -34,6 +37,7 @@ lint: $(READY) $(STUBS)
 	$(BIN)/ruff check
 	$(BIN)/ruff format --check
 	$(BIN)/mypy
+	$(BIN)/mypy --platform win32 --cache-dir .mypy_cache/win32
 	$(BIN)/mypy --config-file firmware/mypy.ini --custom-typeshed-dir $(STUBS)
 
 clean:

@@ -11,7 +11,7 @@ from railbench.cli._main import main
 
 pytest.register_assert_rewrite("tests.rig")
 
-OPT_IN = ("campaign", "emulated", "mock")  # each has a make target of its own
+OPT_IN = ("campaign", "emulated", "installed", "mock")  # each has a make target of its own
 
 settings.register_profile("seeded", derandomize=True, deadline=None, database=None)
 settings.load_profile("seeded")

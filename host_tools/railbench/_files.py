@@ -2,12 +2,10 @@
 
 import codecs
 import os
-import re
-import tomllib
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
-from typing import Any, BinaryIO
+from typing import BinaryIO
 
 from railbench._errors import InputError
 
@@ -58,19 +56,6 @@ def text_of(data: bytes, path: Path) -> str:
         except UnicodeDecodeError as error:
             line = data.count(b"\n", 0, error.start) + 1
     raise InputError(f"{path}: line {line}: not text in UTF-8, UTF-16 or CP949; save it as UTF-8")
-
-
-def read_toml(path: Path) -> dict[str, Any]:
-    text = read_text(path).rstrip("\x1a")
-    try:
-        return tomllib.loads(text)
-    except ValueError as error:
-        cause = re.sub("Cannot (overwrite a value|declare .* twice)", "duplicate name", str(error))
-        if place := re.search(r"line (\d+)", cause):
-            cause += ": " + text.split("\n")[int(place[1]) - 1].strip()[:60]
-        raise InputError(f"{path}: not valid TOML: {cause}") from None
-    except RecursionError:
-        raise InputError(f"{path}: nested too deeply") from None
 
 
 def refuse_overwriting(output: Path | None, inputs: Iterable[Path]) -> None:

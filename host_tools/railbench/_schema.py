@@ -40,7 +40,7 @@ def convert(
     )
     if cause.startswith("Invalid value") and key in (choices or {}):
         cause += "; expected one of " + ", ".join((choices or {})[key])
-    if place == "format":
+    if place == "format" and "<=" in cause:
         cause += "; a later format needs a later railbench"
     parts = (str(path), place.rstrip(": "), cause[0].lower() + cause[1:])
     raise InputError(": ".join(filter(None, parts)))

@@ -10,8 +10,9 @@ from atpbus import ConfigError
 from atpbus._config import Board, BusSettings, Profile
 from atpbus._table import Table
 from railbench._errors import InputError
-from railbench._files import read_text, read_toml
+from railbench._files import read_text
 from railbench._shipped import BOARDS, find_toml
+from railbench._toml import read_toml
 
 Values = dict[str, Any]
 

@@ -3,8 +3,10 @@
 import csv
 import io
 import re
+import unicodedata
 import warnings
 import zipfile
+from collections import Counter
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import closing, suppress
 from math import isfinite
@@ -14,9 +16,12 @@ from typing import BinaryIO, NamedTuple
 from railbench._errors import InputError
 from railbench._files import read_bytes, replacing, text_of
 
+DELIMITERS = ",;\t|"
 _LARGEST_UNPACKED = 200 << 20
+_MOST_CELLS = 5_000_000
 _LAST_HEADER_ROW = 30
 _LONGEST_XLSX_CELL = 32767
+_END = "end"  # an added last row, which an unclosed quotation swallows
 _FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r")
 
 _Grid = list[tuple[int, list[str]]]
@@ -28,7 +33,7 @@ class Row(NamedTuple):
 
     def number(self, column: str) -> float | None:
         """In decimal, or in hex with 0x. None for an empty cell."""
-        text = self.cells.get(column, "").replace(" ", "")
+        text = unicodedata.normalize("NFKC", self.cells.get(column, "")).replace(" ", "")
         with suppress(ValueError, OverflowError):
             if not text:
                 return None
@@ -50,41 +55,51 @@ class Sheet(NamedTuple):
 
 
 def folded(text: str) -> str:
-    """For matching words in any case, spacing and punctuation."""
-    return re.sub(r"[\W_]+", "", text).casefold()
+    """For matching words in any case, width, spacing and punctuation."""
+    return re.sub(r"[\W_]+", "", unicodedata.normalize("NFKC", text)).casefold()
+
+
+def heading_keys(headings: list[str], columns: Mapping[str, Sequence[str]]) -> list[str | None]:
+    keys = {folded(heading): key for key, more in columns.items() for heading in (key, *more)}
+    return [keys.get(folded(heading)) for heading in headings]
+
+
+def header_notes(path: Path, row: int, headings: list[str], keys: list[str | None]) -> list[str]:
+    """Names the columns that are not ours, and refuses two that mean the same."""
+    for key, count in Counter(filter(None, keys)).items():
+        if count > 1:
+            raise InputError(f"{path}: row {row}: two columns are headed {key}")
+    unknown = [text for text, key in zip(headings, keys, strict=True) if text and not key]
+    return [f"{path}: columns left unread: {', '.join(unknown)}"] if unknown else []
 
 
 def read_sheet(path: Path, columns: Mapping[str, Sequence[str]], required: Sequence[str]) -> Sheet:
     """`columns` gives each column's other headings. The header is the first row with `required`."""
-    keys = {folded(heading): key for key, more in columns.items() for heading in (key, *more)}
     data = read_bytes(path)
     if data.startswith(b"\xd0\xcf\x11\xe0"):
         raise InputError(f"{path}: an old or encrypted workbook; save it as XLSX or CSV")
-    grids = _worksheets(path, data) if data.startswith(b"PK\3\4") else _csv_readings(path, data)
-    for grid in grids:
-        grid = [(number, cells) for number, cells in grid if any(cells)]
+    book = _worksheets(path, data) if data.startswith(b"PK\3\4") else {}
+    for grid in book.values() or _csv_readings(path, data):
         for at, (_, cells) in enumerate(grid[:_LAST_HEADER_ROW]):
-            header = [keys.get(folded(cell)) for cell in cells]
+            header = heading_keys(cells, columns)
             if set(required) <= set(header):
-                return _below_header(path, grid, at, header)
+                sheet = _below_header(path, grid, at, header)
+                if others := [name for name, other in book.items() if other and other is not grid]:
+                    sheet.notes.append(f"{path}: worksheets left unread: {', '.join(others)}")
+                return sheet
     raise NoHeaderError(f"{path}: no header row with the columns {', '.join(required)}")
 
 
 def _below_header(path: Path, grid: _Grid, at: int, header: list[str | None]) -> Sheet:
     number, headings = grid[at]
-    for key in filter(None, header):
-        if header.count(key) > 1:
-            raise InputError(f"{path}: row {number}: two columns are headed {key}")
     notes = [f"{path}: row {number}: taken as a title" for number, _ in grid[:at]]
-    if unknown := [text for text, key in zip(headings, header, strict=True) if text and not key]:
-        notes.append(f"{path}: columns left unread: {', '.join(unknown)}")
-    rows = []
+    notes += header_notes(path, number, headings, header)
+    rows, positions = [], {key: n for n, key in enumerate(header) if key}
     for number, cells in grid[at + 1 :]:
         place = f"{path}: row {number}"
         if any(cells[len(header) :]):
             raise InputError(f"{place}: more cells than headings; quote a cell that has separators")
-        cells += [""] * (len(header) - len(cells))
-        entry = {key: cell for key, cell in zip(header, cells, strict=False) if key}
+        entry = {key: cells[n] if n < len(cells) else "" for key, n in positions.items()}
         if cells == headings or not any(entry.values()):
             notes.append(f"{place}: holds no entry")
         else:
@@ -93,20 +108,33 @@ def _below_header(path: Path, grid: _Grid, at: int, header: list[str | None]) ->
 
 
 def _csv_readings(path: Path, data: bytes) -> Iterator[_Grid]:
-    text = text_of(data, path)
-    csv.field_size_limit(len(text) + 1)
+    text = text_of(data, path).rstrip("\x1a") + "\n" + _END
+    csv.field_size_limit(max(csv.field_size_limit(), len(text)))
     problem = ""
-    for delimiter in ",;\t|":
+    for delimiter in DELIMITERS:
         reader = csv.reader(io.StringIO(text), delimiter=delimiter, skipinitialspace=True)
-        try:
-            yield [(reader.line_num, [_unguarded(cell.strip()) for cell in row]) for row in reader]
-        except csv.Error as error:
-            problem = f"{path}: row {reader.line_num}: {error}"
+        rows = ((reader.line_num, [_unguarded(cell.strip()) for cell in row]) for row in reader)
+        *grid, (number, last) = _filled(path, rows)
+        if last == [_END]:
+            yield grid
+        else:
+            start = number - sum(cell.count("\n") for cell in last)
+            problem = f"{path}: row {start}: a quotation mark is never closed"
     if problem:
         raise InputError(problem)
 
 
-def _worksheets(path: Path, data: bytes) -> list[_Grid]:
+def _filled(path: Path, rows: Iterable[tuple[int, list[str]]]) -> _Grid:
+    grid, count = [], 0
+    for number, cells in rows:
+        if (count := count + len(cells)) > _MOST_CELLS:
+            raise InputError(f"{path}: row {number}: over {_MOST_CELLS:,} cells, the limit")
+        if any(cells):
+            grid.append((number, cells))
+    return grid
+
+
+def _worksheets(path: Path, data: bytes) -> dict[str, _Grid]:
     from openpyxl import load_workbook
 
     try:
@@ -117,11 +145,11 @@ def _worksheets(path: Path, data: bytes) -> list[_Grid]:
             warnings.catch_warnings(action="ignore"),
             closing(load_workbook(io.BytesIO(data), read_only=True, data_only=True)) as book,
         ):
-            grids = []
+            grids = {}
             for sheet in book.worksheets:
                 sheet.reset_dimensions()  # writers often misstate them
                 rows = enumerate(sheet.iter_rows(values_only=True), 1)
-                grids.append([(n, [_as_text(value) for value in row]) for n, row in rows if row])
+                grids[sheet.title] = _filled(path, ((n, [*map(_as_text, row)]) for n, row in rows))
             return grids
     except InputError:
         raise

@@ -4,6 +4,7 @@ from pathlib import Path
 
 import atpbus
 from railbench._errors import InputError
+from railbench._files import file_error, replacing
 
 PACKAGE = Path(__file__).parent
 ATPBUS = Path(atpbus.__file__).parent
@@ -23,3 +24,25 @@ def find_toml(name: str, shipped: Path, what: str, base: Path = Path()) -> Path:
     if not own.exists():
         raise InputError(f"{own}: no such {what}; give a TOML file or one of {', '.join(names)}")
     return own
+
+
+def example_files() -> dict[str, Path]:
+    paths = sorted([*EXAMPLES.glob("*/*.*"), *BOARDS.glob("*.toml")], key=lambda p: p.parts[-2:])
+    return {f"{path.parent.name}/{path.name}": path for path in paths}
+
+
+def copy_examples(folder: Path) -> list[Path]:
+    """Returns the files that it left alone, because the user's differ."""
+    kept = []
+    for name, source in example_files().items():
+        copy, content = folder / name, source.read_bytes()
+        try:
+            copy.parent.mkdir(parents=True, exist_ok=True)
+            if not copy.exists():
+                with replacing(copy) as file:
+                    file.write(content)
+            elif copy.read_bytes() != content:
+                kept.append(copy)
+        except OSError as error:
+            raise file_error(copy, error) from None
+    return kept

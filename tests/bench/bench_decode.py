@@ -20,14 +20,11 @@ def rates(size):
     theirs = [peer.encode(bytes([1, size - 5]) + bytes(size - 5), 1, 0)] * COUNT
     assert len(theirs[0]) == len(ours[0]) == peer.decode(theirs[0])[0]
     assert framer.feed(ours[0]) == [(ours[0], True)]
-    pairs = [
-        (
-            best_seconds(lambda: [framer.feed(frame)[0][0][6:-3] for frame in ours], 1),
-            best_seconds(lambda: [peer.decode(frame)[3] for frame in theirs], 1),
-        )
-        for _ in range(7)
-    ]
-    return (COUNT / min(times) for times in zip(*pairs, strict=True))
+    times = best_seconds(
+        lambda: [framer.feed(frame)[0][0][6:-3] for frame in ours],
+        lambda: [peer.decode(frame)[3] for frame in theirs],
+    )
+    return (COUNT / seconds for seconds in times)
 
 
 def write_cycles(path, frames):

@@ -1,22 +1,27 @@
+from statistics import median
+
 from railbench.interlocking._columns import COLUMNS
 from railbench.interlocking._layout_file import make_layout
 from railbench.interlocking._table import make_table
-from tests.bench.measuring import Figure, best_seconds
+from tests.bench.measuring import Figure, timed_rounds
 from tests.interlocking.yards import generated_yard
 
 
-def measure(throats):
-    values = generated_yard(throats)
+def size(values):
     routes = make_table(make_layout(values)).routes.values()
-    entries = sum(len(column.entries(route)) for route in routes for column in COLUMNS)
-    return len(routes), entries, best_seconds(lambda: make_table(make_layout(values)), 7)
+    return len(routes), sum(len(column.entries(route)) for route in routes for column in COLUMNS)
 
 
 def figures():
-    (routes, entries, seconds), (more_routes, more_entries, longer) = measure(3), measure(30)
-    yield Figure(f"A table of {routes} routes", f"{seconds * 1000:.0f} ms", "1 s", seconds < 1)
-    growth, slowing = more_entries / entries, longer / seconds
-    measured = f"{longer * 1000:.0f} ms, {slowing:.1f}x"
-    yield Figure(
-        f"{more_routes} routes", measured, f"{growth:.1f}x, as the table", slowing <= growth
+    small, large = generated_yard(3), generated_yard(30)
+    (routes, entries), (more_routes, more_entries) = size(small), size(large)
+    rounds = timed_rounds(  # runs of one length, which noise then hits alike
+        lambda: [make_table(make_layout(small)) for _ in range(10)],
+        lambda: make_table(make_layout(large)),
+        repeats=41,
     )
+    seconds = median(tenfold for tenfold, _ in rounds) / 10
+    yield Figure(f"A table of {routes} routes", f"{seconds * 1000:.0f} ms", "1 s", seconds < 1)
+    growth, slowing = more_entries / entries, median(10 * b / tenfold for tenfold, b in rounds)
+    target = f"{growth:.1f}x, as the table"
+    yield Figure(f"{more_routes} routes", f"{slowing:.1f}x as long", target, slowing <= growth)

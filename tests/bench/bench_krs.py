@@ -12,12 +12,12 @@ from cyclonedds.core import DDSException
 from cyclonedds.pub import DataWriter
 from cyclonedds.topic import Topic
 
-from railbench.analysis._selection import Choices, open_source
 from railbench.analysis._verify import Verification
 from railbench.dds._domain import Network, joining
 from railbench.dds._feeding import Feeder
 from railbench.dds._gateway import Gateway
 from railbench.dds._topics import TOPICS
+from railbench.sources._selection import Choices, open_source
 from tests.bench.measuring import Figure, best_seconds, run_command
 from tests.krs.stations import ELEMENTS, KRS, exchanges, log_line
 
@@ -122,16 +122,20 @@ def figures():
         log = Path(folder, "generated.log")
         other, spare = divmod(DAY - CHANNEL, 8)
         write_log(log, [CHANNEL, *[2 * other] * 3, 2 * other + spare])
-        bare, ours = (best_seconds(lambda run=run: run(log), 2) for run in (decode, verify))
+        bare, ours = best_seconds(lambda: decode(log), lambda: verify(log), repeats=2)
         yield against("Verifying a generated day, against decoding", DAY, ours, bare)
         _, megabytes = run_command("verify", log, "--elements", ELEMENTS)
         yield Figure("Its peak memory", f"{megabytes:.0f} MB", "100 MB", megabytes < 100)
 
         write_log(log, [CHANNEL])
         samples = samples_of(log)
-        peer, _, _ = with_subscriber(lambda participant: bare_writes(samples, participant))
-        ours, gateway, topics = with_subscriber(lambda joined: through_gateway(log, joined))
-        yield against("Its channel through DDS, against bare writes", CHANNEL, ours, peer)
+        peer, ours = [], []
+        for _ in range(3):
+            peer.append(with_subscriber(lambda joined: bare_writes(samples, joined))[0])
+            seconds, gateway, topics = with_subscriber(lambda joined: through_gateway(log, joined))
+            ours.append(seconds)
+        what = "Its channel through DDS, against bare writes"
+        yield against(what, CHANNEL, min(ours), min(peer))
         for plan in TOPICS:
             sent, got = gateway.outboxes[plan.name].accepted, topics.count(plan.name)
             verdict = ("all", got == sent) if plan.is_lossless else ()

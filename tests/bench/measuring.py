@@ -17,13 +17,19 @@ class Unavailable(Exception):
     """This benchmark needs something that is not here."""
 
 
-def best_seconds(function, repeats=3):
-    times = []
-    for _ in range(repeats):
-        start = time.perf_counter()
-        function()
-        times.append(time.perf_counter() - start)
-    return min(times)
+def timed_rounds(*functions, repeats):
+    """They take turns, so that a slow spell of the machine hits them all."""
+    return [[_seconds(function) for function in functions] for _ in range(repeats)]
+
+
+def best_seconds(*functions, repeats=7):
+    return [min(times) for times in zip(*timed_rounds(*functions, repeats=repeats), strict=True)]
+
+
+def _seconds(function):
+    start = time.perf_counter()
+    function()
+    return time.perf_counter() - start
 
 
 def run_command(*arguments, expected=0):

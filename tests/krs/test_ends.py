@@ -6,10 +6,10 @@ from functools import partial
 import pytest
 
 from railbench._shipped import EXAMPLES
-from railbench.analysis._selection import Choices, open_source
 from railbench.krs._faults import parse_fault
 from railbench.krs._link import KrsLink
 from railbench.krs._script import read_script, replay_cues
+from railbench.sources._selection import Choices, open_source
 from tests.krs.stations import ELEMENTS, TABLE_4, Bench, frame, listed_link, log_line, many_points
 
 SCRIPTS = EXAMPLES / "scripts"

@@ -12,11 +12,11 @@ from railbench._packets import Packet
 from railbench._recorder import Recorder
 from railbench._terminal import filled_table, printable
 from railbench.analysis._decode import json_line, plain_line
-from railbench.analysis._live import LiveSource
 from railbench.analysis._verify import finding_line
 from railbench.capture._live_file import LiveFile
 from railbench.capture._ports import now_ns
 from railbench.capture._records import MS, Record
+from railbench.sources._live import LiveSource
 
 _PAUSE_NS = 150 * MS
 _REFRESH_NS = 200 * MS

@@ -2,7 +2,7 @@
 
 import struct
 from collections.abc import Iterable, Iterator
-from typing import BinaryIO
+from typing import IO
 
 from railbench.capture._pcapng import LARGEST_BLOCK
 from railbench.capture._records import SECOND, Capture, Record
@@ -15,7 +15,7 @@ MAGICS = {
 }
 
 
-def read_pcap(file: BinaryIO, capture: Capture) -> Iterator[Record]:
+def read_pcap(file: IO[bytes], capture: Capture) -> Iterator[Record]:
     order, tick_ns = MAGICS[file.read(4)]
     offset = 0
     try:
@@ -32,7 +32,7 @@ def read_pcap(file: BinaryIO, capture: Capture) -> Iterator[Record]:
         capture.damage = f"byte {offset}: the file is cut short"
 
 
-def write_pcap(file: BinaryIO, link_type: int, records: Iterable[Record]) -> None:
+def write_pcap(file: IO[bytes], link_type: int, records: Iterable[Record]) -> None:
     file.write(struct.pack("<IHH8xII", 0xA1B2C3D4, 2, 4, 0x40000, link_type))
     for record in records:
         seconds, microseconds = divmod(record.time_ns // 1000, 1_000_000)

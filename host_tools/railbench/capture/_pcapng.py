@@ -8,7 +8,7 @@ import json
 import struct
 from collections.abc import Iterator
 from contextlib import suppress
-from typing import Any, BinaryIO, NamedTuple, Protocol
+from typing import IO, Any, NamedTuple, Protocol
 
 from railbench._errors import InputError
 from railbench.capture._records import SECOND, Capture, Record
@@ -82,7 +82,7 @@ class _Damage(Exception):
 
 
 class _Reader:
-    def __init__(self, file: BinaryIO, capture: Capture) -> None:
+    def __init__(self, file: IO[bytes], capture: Capture) -> None:
         self._file = file
         self._capture = capture
         self._order = "<"
@@ -182,7 +182,7 @@ def is_pcapng(start: bytes) -> bool:
     return start.startswith(_MAGIC) and b"\0" in start[4:8]  # text may begin with those line ends
 
 
-def read_pcapng(file: BinaryIO, capture: Capture) -> Iterator[Record]:
+def read_pcapng(file: IO[bytes], capture: Capture) -> Iterator[Record]:
     reader = _Reader(file, capture)
     try:
         yield from reader.records()

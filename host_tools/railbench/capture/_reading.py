@@ -9,11 +9,12 @@ from contextlib import ExitStack, contextmanager
 from functools import partial
 from itertools import chain, islice
 from pathlib import Path
-from typing import BinaryIO
+from typing import IO
 
 from railbench._errors import InputError
 from railbench._files import encodings_of, file_error
 from railbench.capture import _pcap, _pcapng
+from railbench.capture._columns import as_log_lines
 from railbench.capture._records import Capture, Record
 from railbench.capture._stamps import DateOrder
 from railbench.capture._text import Lines, read_text_capture
@@ -21,7 +22,7 @@ from railbench.capture._text import Lines, read_text_capture
 TextReader = Callable[[Lines, Capture], Iterator[Record]]
 
 LONGEST_LINE = 16 << 20
-_HEAD_LINES = 200
+_HEAD_LINES, _HEAD_SIZE = 200, 1 << 20
 _CONTROL = re.compile("[\0-\x08\x0e-\x19\x1c-\x1f]")
 _ARCHIVES = (b"\x1f\x8b\x08", b"PK\3\4", b"7z\xbc\xaf", b"\xfd7zXZ")
 
@@ -38,7 +39,7 @@ def open_capture(
         try:
             if path.is_char_device():
                 raise InputError(f"{path}: a device, not a file; record it with `railbench sniff`")
-            file: BinaryIO = stack.enter_context(path.open("rb"))
+            file: IO[bytes] = stack.enter_context(path.open("rb"))
             if not file.seekable():
                 pipe, file = file, stack.enter_context(tempfile.TemporaryFile())
                 shutil.copyfileobj(pipe, file)
@@ -60,16 +61,7 @@ def open_capture(
             capture.format, records = "pcap", _pcap.read_pcap(file, capture)
         elif encoding := _text_encoding(start):
             text = stack.enter_context(io.TextIOWrapper(file, encoding, errors="replace"))
-            lines = _lines(text, capture)
-            head = list(islice(lines, _HEAD_LINES))
-            words = [line for _, line in head]
-            for sign, reader in (dialects or {}).items():
-                if any(map(sign.search, words)):
-                    records = reader(chain(head, lines), capture)
-                    break
-            else:
-                refuse_if_damaged(capture)
-                records = read_text_capture(words, chain(head, lines), capture, dates)
+            records = _read_lines(_lines(text, capture), capture, dates, dialects or {})
         else:
             capture.format = "binary"
             records = (Record(0, data) for data in iter(partial(file.read, 4096), b""))
@@ -79,6 +71,31 @@ def open_capture(
             refuse_if_damaged(capture)
         capture.records = chain(first, records)
         yield capture
+
+
+def _read_lines(
+    lines: Lines,
+    capture: Capture,
+    dates: DateOrder | None,
+    dialects: Mapping[re.Pattern[str], TextReader],
+) -> Iterator[Record]:
+    head, lines = _peek(lines)
+    for sign, reader in dialects.items():
+        if any(sign.search(line[:200]) for _, line in head):
+            return reader(lines, capture)
+    refuse_if_damaged(capture)
+    head, lines = _peek(as_log_lines(head, lines, capture))
+    return read_text_capture([line for _, line in head], lines, capture, dates)
+
+
+def _peek(lines: Lines) -> tuple[list[tuple[int, str]], Lines]:
+    """The first lines, and all of them."""
+    rest, head, size = iter(lines), [], 0
+    for number, line in rest:
+        head.append((number, line))
+        if (size := size + len(line)) > _HEAD_SIZE or len(head) == _HEAD_LINES:
+            break
+    return head, chain(head, rest)
 
 
 def refuse_if_damaged(capture: Capture) -> None:
@@ -94,6 +111,8 @@ def _text_encoding(start: bytes) -> str | None:
     if encoding.startswith("utf-8"):
         encoding = "latin-1"
     text = start.decode(encoding, errors="ignore")
+    if "\n" in text and re.search("[0-9A-Fa-f]{2} ?[0-9A-Fa-f]{2}", text):
+        text = text.replace("\0", "")  # a recorder that lost power leaves runs of them
     is_text = not _CONTROL.search(text) and len(text.encode("ascii", "ignore")) > len(text) // 4
     return encoding if is_text else None
 
@@ -109,4 +128,4 @@ def _lines(text: io.TextIOWrapper, capture: Capture) -> Iterator[tuple[int, str]
                 line = data.decode("utf-8-sig")
             except UnicodeDecodeError:
                 line = data.decode("cp949", errors="replace")
-        yield number, line.rstrip("\n")
+        yield number, line.rstrip("\n").replace("\0", "")

@@ -16,14 +16,14 @@ from railbench.cli._options import finite, say
 
 if TYPE_CHECKING:
     from railbench._link import Source
-    from railbench.analysis._selection import Choices
+    from railbench.sources._selection import Choices
 
 File = Annotated[Path, Argument(metavar="FILE", help="pcapng, pcap, a text log, hex or binary.")]
 
 
 @contextmanager
 def opened(file: Path, choices: "Choices") -> Iterator["Source"]:
-    from railbench.analysis._selection import open_source
+    from railbench.sources._selection import open_source
 
     with open_source(file, choices) as source:
         yield source
@@ -45,7 +45,7 @@ def decode(
 ) -> None:
     """Print each frame of a capture."""
     from railbench.analysis._decode import decoded_lines
-    from railbench.analysis._selection import Choices
+    from railbench.sources._selection import Choices
 
     choices = Choices(link, profile, config, baud, elements, None, dates, dictionary, devices)
     with opened(file, choices) as source:
@@ -69,8 +69,8 @@ def verify(
     """Judge a capture by its link's rules."""
     from railbench._files import refuse_overwriting
     from railbench._terminal import open_console
-    from railbench.analysis._selection import Choices
     from railbench.analysis._verify import Verification
+    from railbench.sources._selection import Choices
 
     choices = Choices(
         link, profile, config, baud, elements, resolution_ms, dates, dictionary, devices
@@ -97,8 +97,8 @@ def stats(
     """Count a capture's frames by channel and type."""
     from railbench._rules import count_table
     from railbench._terminal import filled_table, open_console
-    from railbench.analysis._selection import Choices
     from railbench.analysis._statistics import count_packets
+    from railbench.sources._selection import Choices
 
     with opened(file, Choices(link, profile, dates=dates)) as source:
         counts = count_packets(source)
@@ -166,10 +166,10 @@ def sniff(
     from railbench._files import refuse_overwriting
     from railbench._stopping import until_stopped
     from railbench._terminal import open_console
-    from railbench.analysis._live import open_live_source
-    from railbench.analysis._selection import Choices
     from railbench.analysis._sniff import Sniffer
     from railbench.capture._live_file import LiveFile, Rotation
+    from railbench.sources._live import open_live_source
+    from railbench.sources._selection import Choices
 
     choices = Choices(link, profile, config, baud, elements)
     refuse_overwriting(output, [*choices.files, *map(Path, ports)])
@@ -216,7 +216,7 @@ def dissector(
     """Make a Wireshark dissector from a profile."""
     from railbench._files import refuse_overwriting, write_text
     from railbench.analysis._dissector import dissector_source, installed_path
-    from railbench.analysis._selection import Choices
+    from railbench.sources._selection import Choices
 
     choices = Choices(link, profile, config, elements=elements)
     refuse_overwriting(output, choices.files)

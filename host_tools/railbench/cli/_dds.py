@@ -63,12 +63,12 @@ def gateway(
     network = _network(domain, interface, peer, partition)
     from railbench._stopping import until_stopped
     from railbench._terminal import filled_table, open_console
-    from railbench.analysis._live import open_live_source
-    from railbench.analysis._selection import Choices
     from railbench.capture._ports import is_port
     from railbench.dds._domain import joining
     from railbench.dds._feeding import Feeder
     from railbench.dds._gateway import Gateway
+    from railbench.sources._live import open_live_source
+    from railbench.sources._selection import Choices
 
     choices = Choices("krs", profile, None, baud, elements, dates=dates)
     is_live = all(map(is_port, sources))

@@ -46,7 +46,6 @@ def eis(
 
     from railbench._files import refuse_overwriting
     from railbench._stopping import until_stopped
-    from railbench.analysis._selection import Choices
     from railbench.capture._ports import now_ns
     from railbench.krs._eis import Eis
     from railbench.krs._faults import parse_fault
@@ -54,6 +53,7 @@ def eis(
     from railbench.krs._panel import Panel, serving
     from railbench.krs._playing import open_line, play
     from railbench.krs._script import read_script, replay_cues
+    from railbench.sources._selection import Choices
 
     choices = Choices("krs", profile, None, baud, elements, dates=dates)
     refuse_overwriting(
@@ -103,10 +103,10 @@ def ldts(
     """Poll a station, send it controls, and keep its state."""
     from railbench._files import refuse_overwriting, write_text
     from railbench._stopping import until_stopped
-    from railbench.analysis._selection import Choices
     from railbench.capture._ports import now_ns
     from railbench.krs._ldts import Ldts, parse_order
     from railbench.krs._playing import open_line, play
+    from railbench.sources._selection import Choices
 
     choices = Choices("krs", profile, None, baud, elements)
     refuse_overwriting(output, choices.files)
@@ -155,7 +155,7 @@ def elements(
     from railbench._files import refuse_overwriting
     from railbench._sheets import write_sheet
     from railbench._terminal import filled_table, open_console
-    from railbench.analysis._selection import Choices
+    from railbench.sources._selection import Choices
 
     choices = Choices("krs", profile, elements=source)
     refuse_overwriting(output, choices.files)
@@ -177,8 +177,8 @@ def history(
     as_json: options.Json = False,
 ) -> None:
     """List one element's states and controls in a KRS log."""
-    from railbench.analysis._selection import Choices
     from railbench.krs._history import history_lines
+    from railbench.sources._selection import Choices
 
     with opened(file, Choices("krs", profile, elements=elements, dates=dates)) as source:
         for line in history_lines(source, element, as_json):

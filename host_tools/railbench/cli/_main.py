@@ -1,5 +1,6 @@
 """The `railbench` command, and its exit codes."""
 
+import io
 import os
 import sys
 from typing import Annotated
@@ -8,7 +9,18 @@ import typer
 
 import atpbus
 from railbench._errors import InputError
-from railbench.cli import _analysis, _dds, _deploy, _interlock, _krs, _rig, _sim, _ssi, _tornad
+from railbench.cli import (
+    _analysis,
+    _dds,
+    _deploy,
+    _examples,
+    _interlock,
+    _krs,
+    _rig,
+    _sim,
+    _ssi,
+    _tornad,
+)
 
 app = typer.Typer(
     help="Bench tools for Korean railway signalling links.",
@@ -22,7 +34,7 @@ for command in (
     *(_analysis.ports, _analysis.sniff, _analysis.decode, _analysis.verify, _analysis.stats),
     *(_analysis.detect, _analysis.dissector, _rig.node, _rig.wire, _rig.conform),
     *(_krs.eis, _krs.ldts, _krs.elements, _krs.history),
-    *(_dds.gateway, _dds.subscribe, _dds.idl),
+    *(_dds.gateway, _dds.subscribe, _dds.idl, _examples.examples),
 ):
     app.command()(command)
 app.add_typer(_interlock.app, name="interlock")
@@ -44,6 +56,8 @@ def _railbench(
 
 def main(arguments: list[str] | None = None) -> int:
     """Returns 0 if all is well, 1 if the thing examined breaks a rule, 2 for unusable input."""
+    if isinstance(sys.stdout, io.TextIOWrapper):  # a Windows pipe may have no Hangul
+        sys.stdout.reconfigure(errors="backslashreplace")
     try:
         return int(app(arguments, "railbench", standalone_mode=False) or 0)
     except InputError as error:

@@ -42,10 +42,10 @@ def node(
 ) -> None:
     """Play one node of the bus on a serial port."""
     from railbench._stopping import until_stopped
-    from railbench.analysis._selection import Choices
     from railbench.bus._host_node import HostNode, load_application
     from railbench.capture._ports import SerialLine
     from railbench.capture._records import MS, clock
+    from railbench.sources._selection import Choices
 
     link = Choices(None, profile, config, baud).bus_link()
     setup = load_application(app)
@@ -109,12 +109,12 @@ def conform(
     """Test a device: play the other nodes, and provoke each rule."""
     from railbench._files import refuse_overwriting
     from railbench._terminal import open_console, printable
-    from railbench.analysis._selection import Choices
     from railbench.bus._conform.suite import bus_suite
     from railbench.capture._listening import USB_RESOLUTION_NS
     from railbench.hil._cases import run_cases, select_cases, write_junit
     from railbench.hil._opening import open_framed_line
     from railbench.krs._conform import eis_suite
+    from railbench.sources._selection import Choices
 
     choices = Choices(None, profile, config, baud, elements, resolution_ms)
     capture = output or (junit and junit.with_name(f"{junit.stem}.pcapng"))

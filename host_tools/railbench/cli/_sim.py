@@ -82,8 +82,8 @@ def sim(
 
 
 def _write_report(capture: Path, report: Path) -> str:
-    from railbench.analysis._selection import Choices, open_source
     from railbench.analysis._verify import Verification
+    from railbench.sources._selection import Choices, open_source
 
     with open_source(capture, Choices()) as source:
         verification = Verification(source, report)

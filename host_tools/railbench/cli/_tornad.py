@@ -28,7 +28,7 @@ def export(
 ) -> None:
     """Write the frames for Wireshark, or the dictionary's variables for a spreadsheet."""
     from railbench._files import refuse_overwriting
-    from railbench.analysis._selection import Choices
+    from railbench.sources._selection import Choices
     from railbench.tornad._export import export_pcap, export_series
 
     choices = Choices("tornad", dates=dates, dictionary=dictionary, devices=devices)

@@ -4,10 +4,10 @@ import time
 from collections.abc import Callable, Iterable
 
 from railbench._packets import Packet
-from railbench.analysis._live import LiveSource
 from railbench.capture._ports import now_ns
 from railbench.capture._records import MS, SECOND
 from railbench.dds._gateway import Gateway
+from railbench.sources._live import LiveSource
 
 _DISCOVERY_SECONDS = 1
 _PARTING_SECONDS = 15  # Cyclone gives up on a silent subscriber after 10

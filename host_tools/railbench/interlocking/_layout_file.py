@@ -5,9 +5,10 @@ from pathlib import Path
 from typing import Any, NoReturn, TypeVar, get_args
 
 from railbench._errors import InputError
-from railbench._files import read_text, read_toml, write_text
+from railbench._files import read_text, write_text
 from railbench._schema import FirstFormat, Strict, convert
 from railbench._shipped import EXAMPLES, find_toml
+from railbench._toml import read_toml
 from railbench.interlocking._layout import (
     Choice,
     Destination,

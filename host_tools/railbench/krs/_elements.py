@@ -15,14 +15,8 @@ if TYPE_CHECKING:
 
 _COLUMNS = {
     "id": (
-        "element id",
-        "element",
-        "번호",
-        "아이디",
-        "식별자",
-        "장치 번호",
-        "설비 번호",
-        "요소 번호",
+        *("element id", "element"),
+        *("번호", "아이디", "식별자", "장치 번호", "설비 번호", "요소 번호"),
     ),
     "kind": ("type", "machine type", "종류", "유형", "구분", "장치 종류", "설비 종류"),
     "name": ("이름", "명칭", "설비명", "장치명", "장치 이름"),
@@ -72,7 +66,7 @@ class Elements(dict[int, Element]):
 
 
 def _read_id(text: str, bare_base: int = 10) -> int | None:
-    text = text.lower().replace(" ", "")
+    text = text.lower().replace(" ", "").removesuffix(".0")  # as a data frame exports numbers
     digits = re.sub("^0x|h$", "", text)
     base = bare_base if digits == text else 16
     if not re.fullmatch("[0-9]{1,8}" if base == 10 else "[0-9a-f]{1,8}", digits):
@@ -104,6 +98,8 @@ def read_elements(path: Path, own_words: Mapping[str, Kind]) -> Elements:
     elements, base = Elements(notes=notes), 16 if _is_bare_hex(rows) else 10
     if base == 16:
         elements.notes.append(f"{path}: some ids have letters, so all are read as hex")
+    elif any(re.fullmatch("0+[1-9][0-9]+", row.cells["id"]) for row in rows):
+        elements.notes.append(f"{path}: ids such as 0010 are read as decimal; write 0x0010 for hex")
     for place, cells in rows:
         if (number := _read_id(cells["id"], base)) is None:
             raise InputError(

@@ -10,9 +10,9 @@ from typing import Annotated, NamedTuple
 from msgspec import Meta
 
 from railbench._errors import InputError
-from railbench._files import read_toml
 from railbench._link import Source
 from railbench._schema import FirstFormat, Strict, convert
+from railbench._toml import read_toml
 from railbench.capture._records import MS, SECOND
 from railbench.krs._interlocked import InterlockedStation
 from railbench.krs._link import State, pair_of

@@ -36,7 +36,7 @@ def read_analyser(lines: Lines, capture: Capture) -> Iterator[Record]:
             yield Record(time_ns, b"", "", "times resume")
 
     for number, line in lines:
-        if ANALYSER_START.search(line):
+        if ANALYSER_START.search(line[:200]):
             yield from untimed()
             data, start = bytearray(), number
         elif data is None:

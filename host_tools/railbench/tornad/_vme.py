@@ -45,6 +45,12 @@ def accesses(argument: str, notes: list[str]) -> Iterator[Access]:
     if _ADDRESS.fullmatch(argument) and not path.exists():
         yield locate(argument, argument)
         return
+    if not (listed := list(_listed(path, notes))):
+        raise InputError(f"{path}: lists no addresses")
+    yield from listed
+
+
+def _listed(path: Path, notes: list[str]) -> Iterator[Access]:
     try:
         sheet = read_sheet(path, _HEADINGS, ["address"])
     except NoHeaderError:

@@ -4,6 +4,8 @@ from typing import Annotated, Any, Literal
 
 from msgspec import Meta, Struct
 
+from railbench.capture._text import parse_hex
+
 NodeName = Literal["atp1", "atp2", "mmi1", "mmi2"]
 
 LONGEST_RUN = 30 * 86400
@@ -136,7 +138,7 @@ class Inject(Event, tag="inject", kw_only=True):
 
     def _data(self) -> bytes:
         try:
-            return bytes.fromhex(self.hex.lower().replace("0x", ""))
+            return parse_hex(self.hex)
         except ValueError:
             return b""
 

@@ -9,7 +9,6 @@ from msgspec import Meta
 
 from atpbus._config import ROLES, Config
 from railbench._errors import InputError
-from railbench._files import read_toml
 from railbench._schema import FirstFormat, Strict, convert
 from railbench._settings import (
     Values,
@@ -20,6 +19,7 @@ from railbench._settings import (
     read_board,
     read_profile,
 )
+from railbench._toml import read_toml
 from railbench.bus._sim.events import (
     LONGEST_RUN,
     AnyEvent,

@@ -7,10 +7,10 @@ from itertools import chain
 from pathlib import Path
 
 from railbench._errors import InputError
-from railbench._files import read_toml
 from railbench._link import SerialLink, Source
 from railbench._packets import BAD_CRC
 from railbench._settings import Values, blaming, frame_profile, read_settings
+from railbench._toml import read_toml
 from railbench.bus._link import BusLink
 from railbench.capture._reading import open_capture, refuse_if_damaged
 from railbench.capture._records import Capture, Record

@@ -1,0 +1,70 @@
+"""A log that was saved as a table. Its header says which cell is which, in any order."""
+
+import csv
+import re
+from collections.abc import Iterator, Sequence
+from typing import NamedTuple
+
+from railbench._errors import InputError
+from railbench._sheets import DELIMITERS, header_notes, heading_keys
+from railbench.capture._records import Capture
+from railbench.capture._stamps import STAMP
+from railbench.capture._text import Lines
+
+_COLUMNS = {
+    "date": ("날짜", "일자"),
+    "time": ("timestamp", "date time", "시각", "시간", "일시"),
+    "channel": ("port", "채널", "포트"),
+    "direction": ("dir", "tx rx", "방향", "송수신"),
+    "data": ("hex", "hex data", "raw", "raw data", "데이터", "전문"),
+}
+_LAST_HEADER_LINE = 30
+_LONGEST_HEADER = 4096
+
+
+class _Header(NamedTuple):
+    line: str
+    delimiter: str
+    headings: list[str]
+    keys: list[str | None]
+
+
+def as_log_lines(head: Sequence[tuple[int, str]], lines: Lines, capture: Capture) -> Lines:
+    """`lines` as a recorder would have written them, if `head` has a header."""
+    for number, line in head[:_LAST_HEADER_LINE]:
+        for delimiter in DELIMITERS:
+            headings = _cells(line[:_LONGEST_HEADER], delimiter)
+            keys = heading_keys(headings, _COLUMNS)
+            if "data" in keys and len(set(keys) - {None}) > 1:
+                capture.notes += header_notes(capture.path, number, headings, keys)
+                return _rewritten(lines, number, _Header(line, delimiter, headings, keys), capture)
+    return lines
+
+
+def _cells(line: str, delimiter: str) -> list[str]:
+    csv.field_size_limit(max(csv.field_size_limit(), len(line)))
+    cells = next(csv.reader([line], delimiter=delimiter, skipinitialspace=True))
+    return [cell.strip() for cell in cells]
+
+
+def _rewritten(
+    lines: Lines, header_number: int, header: _Header, capture: Capture
+) -> Iterator[tuple[int, str]]:
+    is_first = True
+    for number, line in lines:
+        if number < header_number or line.startswith("#"):
+            yield number, line
+        elif line != header.line and any(cells := _cells(line, header.delimiter)):
+            row = dict(zip(header.keys, cells, strict=False))
+            data = " ".join([row.get("data", ""), *cells[len(header.keys) :]])
+            stamp, tag = (
+                re.sub(r"[\[\]]", "", " ".join(row.get(key, "") for key in keys)).strip()
+                for keys in (("date", "time"), ("channel", "direction"))
+            )
+            if is_first and (stamp or tag) and not STAMP.match(stamp):
+                raise InputError(
+                    f"{capture.path}: line {number}: {stamp[:30]!r} is not a time with seconds, "
+                    "such as 2014/12/09 00:56:02"
+                )
+            is_first = False
+            yield number, f"[{stamp}] [{tag}] {data}" if stamp or tag else data

@@ -1,0 +1,1 @@
+"""Opens a file or live ports, and chooses the link that gives their bytes meaning."""
