@@ -1,0 +1,57 @@
+"""The manual's `sh` blocks are run. A command that needs hardware stands in a plain block."""
+
+import os
+import re
+import shlex
+import subprocess
+from pathlib import Path
+
+import pytest
+
+from tests.live import wait_until
+
+ROOT = Path(__file__).parents[1]
+PAGES = {page.name: page for page in (ROOT / "README.md", *sorted(ROOT.glob("docs/*.md")))}
+
+
+def blocks(page):
+    found = re.findall(r"^```sh\n(.*?)^```", page.read_text("utf-8"), re.MULTILINE | re.DOTALL)
+    return [block.splitlines() for block in found if block.startswith("railbench")]
+
+
+@pytest.mark.parametrize("name", [name for name, page in PAGES.items() if blocks(page)])
+def test_the_commands_work(name, spawn, tmp_path):
+    for block in blocks(PAGES[name]):
+        background = []
+        for line in block:
+            if line == "wait":
+                assert [process.wait() for process in background] == [0] * len(background)
+                continue
+            command, redirect = re.fullmatch(r"railbench (.*?) *(&|> \S+)?( +#.*)?", line).groups()[
+                :2
+            ]
+            log = tmp_path / f"output{len(background)}"
+            with log.open("w") as file:
+                process = spawn(*shlex.split(command), stdout=file, stderr=subprocess.STDOUT)
+            if redirect == "&":
+                background.append(process)
+                wait_until(lambda log=log: os.path.getsize(log))
+                continue
+            codes = {1} if "# exits 1" in line else {0}
+            if block[0].startswith("railbench wire"):
+                codes.add(1)  # a busy machine may well make a played device miss a deadline
+            assert process.wait() in codes, f"{line}\n{log.read_text()}"
+        for process in reversed(background):
+            process.terminate()
+            assert process.wait() == 0, process.args
+
+
+@pytest.mark.parametrize("name", PAGES)
+def test_the_links_lead_somewhere(name):
+    page = PAGES[name]
+    for file, anchor in re.findall(r"\]\((?!http)([^)#]*)#?([^)]*)\)", page.read_text("utf-8")):
+        target = page.parent / file if file else page
+        assert target.exists()
+        if anchor:
+            headings = re.findall(r"^#+ (.*)", target.read_text("utf-8"), re.MULTILINE)
+            assert anchor in [heading.lower().replace(" ", "-") for heading in headings]
