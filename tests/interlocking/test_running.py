@@ -2,7 +2,9 @@ from pathlib import Path
 
 import pytest
 
-from railbench.interlocking._layout_file import read_layout
+from railbench._shipped import EXAMPLES
+from railbench._toml import read_toml
+from railbench.interlocking._layout_file import make_layout, read_layout
 from railbench.interlocking._running import Interlocking, Refused
 from railbench.interlocking._table import make_table
 
@@ -10,6 +12,12 @@ from railbench.interlocking._table import make_table
 @pytest.fixture
 def box():
     return Interlocking(make_table(read_layout(str(Path(__file__).with_name("junction.toml")))))
+
+
+def passing(**tables):
+    values = read_toml(EXAMPLES / "layouts" / "passing.toml")
+    values |= {name: values.get(name, {}) | more for name, more in tables.items()}
+    return Interlocking(make_table(make_layout(values)))
 
 
 def cleared(box, route):
@@ -115,3 +123,44 @@ def test_a_conditional_lock_holds_both_ways(order, box):
     cleared(box, order[0])
     with pytest.raises(Refused, match="H-DP locks L-FP"):
         box.set_route(order[1])
+
+
+def test_a_flicker_before_an_occupied_destination_frees_nothing():
+    box = passing(signals={"1AZ": {"track": "21T", "end": "C", "kind": "call_on"}})
+    drive(box, "+1T", "+WT")
+    cleared(box, "1AZ-1P")
+    drive(box, "+21T", "-21T")
+    assert box.held_points("1AZ-1P") == {"21": "N"}
+    drive(box, "+21T", "-WT", "-21T")
+    assert not box.routes
+
+
+@pytest.mark.parametrize(("keys", "seconds"), [({"release_seconds": 60}, 60), ({}, 90)])
+def test_an_overlap_is_held_after_the_train_is_in(keys, seconds):
+    box = passing(routes={"1A-1P": {"overlap": {"22": "N"}, **keys}})
+    cleared(box, "1A-1P")
+    drive(box, "+21T", "+1T", "-21T")
+    box.advance(1000 * seconds - 1)
+    assert box.held_points("1A-1P") == {"22": "N"}
+    box.advance(1)
+    assert not box.routes
+
+
+def test_routes_that_foul_each_other_are_not_set_together():
+    box = passing(tracks={"1T": {"fouling": ["2T"]}})
+    cleared(box, "1A-1P")
+    with pytest.raises(Refused, match="1A-1P is set"):
+        box.set_route("2A-2P")
+    assert "2A-2P" in box.table.routes["1A-1P"].locked_routes
+
+
+def test_a_group_signal_that_has_dropped_stays_at_stop(box):
+    cleared(box, "H-CP")
+    drive(box, "+B", "+C", "-C")
+    assert not box.clear_signals()
+
+
+def test_the_crossovers_of_a_scissors_are_never_both_reverse(box):
+    box.move_point("1A", "R")
+    with pytest.raises(Refused, match="across the scissors"):
+        box.move_point("2A", "R")

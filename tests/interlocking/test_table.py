@@ -134,3 +134,17 @@ def test_a_hand_edit_is_found(column, cell, expected, railbench):
     code, out, errors = railbench("interlock", "check", "passing", "t.csv", "--json")
     assert [f"{each['kind']} {each['entry']}" for each in json.loads(out)] == expected
     assert (code, errors) == (bool(expected), "t.csv: row 1: taken as a title\n")
+
+
+def test_paths_over_the_same_tracks_are_chosen_by_their_steps(railbench):
+    Path("two.toml").write_text("""
+        links = [["1T.N", "2T.N"], ["1T.R", "2T.R"], ["2T.C", "B.C"]]
+        tracks = { B = {}, 1T = { point = "1" }, 2T = { point = "2" } }
+        signals.S = { track = "1T", end = "C", kind = "home" }
+        signals.Idle = { track = "B", end = "C", kind = "starting" }
+        destinations.BP = { track = "B" }
+    """)
+    railbench("interlock", "routes", "two.toml", "--from", "S", "--to", "BP", "--choose", 2)
+    _, out, errors = railbench("interlock", "table", "two.toml")
+    assert "1[R], 2[R]" in out
+    assert errors == "Signals with no route to any destination: Idle.\n"

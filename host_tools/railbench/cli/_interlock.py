@@ -49,6 +49,7 @@ def routes(
     """List the paths from a signal to a destination, or of the whole station."""
     from railbench.interlocking._layout_file import read_layout, store_choice
     from railbench.interlocking._listing import find_paths, impossible_moves, path_lines
+    from railbench.interlocking._search import via_of
 
     station = read_layout(layout)
     found = find_paths(station, signal, destination, method == _Method.CONTOUR, limit)
@@ -56,7 +57,7 @@ def routes(
     if choose:
         if not (signal and destination) or method == _Method.CONTOUR or choose > len(paths):
             raise InputError(f"--choose {choose}: needs --from, --to and one of the paths listed")
-        store_choice(station, signal, destination, [step.track for step in paths[choose - 1]])
+        store_choice(station, signal, destination, via_of(paths[choose - 1], paths))
         station = read_layout(layout)
     if as_json:
         print(json.dumps([list(map(str, path)) for path in paths]))
@@ -96,6 +97,8 @@ def table(
     if unchosen := [name for name, route in made.routes.items() if not route.is_chosen]:
         names = ", ".join(unchosen[:5]) + " ..." * (len(unchosen) > 5)
         say(f"Several paths, and no choice: {names}. See `interlock routes --choose`.")
+    if idle := made.layout.signals.keys() - {route.signal for route in made.routes.values()}:
+        say(f"Signals with no route to any destination: {', '.join(sorted(idle))}.")
 
 
 @app.command()

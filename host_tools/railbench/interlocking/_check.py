@@ -6,7 +6,7 @@ from pathlib import Path
 from typing import NamedTuple
 
 from railbench._errors import InputError
-from railbench._sheets import Row, read_sheet
+from railbench._sheets import Row, folded, read_sheet
 from railbench.interlocking._columns import COLUMNS, LOCKING_COLUMNS, Column
 from railbench.interlocking._table import Route, Table
 
@@ -62,9 +62,12 @@ def _compare(route: Route, column: Column, cell: str) -> Iterator[tuple[str, str
     right = column.entries(route)
     if column not in LOCKING_COLUMNS or column.key in ("release", "time"):
         written = (
-            re.sub(r"(?<=\d)(\.0+)?\s*(s|초)?$", "", cell) if column in LOCKING_COLUMNS else cell
+            re.sub(r"(?<=\d)(\.0+)?\s*(s|secs?|seconds|초)?$", "", cell)
+            if column in LOCKING_COLUMNS
+            else cell
         )
-        if written.split() != column.cell(route).split():
+        spell = folded if column.key == "kind" else str.split
+        if spell(written) != spell(column.cell(route)):
             yield "wrong", f"{cell or 'blank'}, where the layout has {column.cell(route) or 'none'}"
         return
     entries = list(_entries(cell, right, has_lies=column.key in ("points", "overlap")))

@@ -1,5 +1,6 @@
 """Reads and validates a layout file, and stores the designer's choice of path in it."""
 
+import re
 from collections.abc import Collection, Iterable
 from pathlib import Path
 from typing import Any, NoReturn, TypeVar, get_args
@@ -144,7 +145,8 @@ class _Builder:
         ends = [(s, d) for s, d in splits if s in layout.signals and d in layout.destinations]
         if len(ends) != 1:
             self._refuse(place, "expected one signal and one destination, as SIGNAL-DESTINATION")
-        self._need(place, "track", choice.via + choice.approach, layout.tracks)
+        via = [t if t in layout.tracks else re.sub(r"\[[CNRTG]{2}\]$", "", t) for t in choice.via]
+        self._need(place, "track", via + choice.approach, layout.tracks)
         self._need(place, "signal", choice.group, layout.signals)
         for lies in (choice.overlap, *(condition.when for condition in choice.conditional)):
             self._need(place, "point", lies, layout.points)

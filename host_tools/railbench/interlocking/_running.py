@@ -23,6 +23,7 @@ class RouteState(NamedTuple):
     is_locked: bool = False  # its points have arrived
     may_clear: bool = True  # a signal that has dropped waits for a new request
     has_cleared: bool = False
+    group_may_clear: bool = True  # and so do the signals further on that cleared with it
     reached: int = 0  # tracks that a train has entered, in order
     released: int = 0  # and has left
     release_ms: int | None = None  # until a timer frees it all
@@ -51,7 +52,7 @@ class Interlocking:
         ):
             raise Refused(reason)
         self._throw(moves)
-        self.routes[name] = state._replace(may_clear=True, release_ms=None)
+        self.routes[name] = state._replace(may_clear=True, group_may_clear=True, release_ms=None)
         self._settle()
 
     def cancel_route(self, name: str) -> None:
@@ -128,7 +129,7 @@ class Interlocking:
             route = self.table.routes[name]
             if state.has_cleared and state.may_clear:
                 clear |= dict.fromkeys((route.signal, *route.group), name)
-            elif state.reached and state.has_cleared and state.release_ms is None:
+            elif state.has_cleared and state.group_may_clear and state.release_ms is None:
                 clear |= dict.fromkeys(self._group_ahead(route, state), name)
         return clear
 
@@ -155,7 +156,7 @@ class Interlocking:
             ):
                 yield f"{name} is set"
             elif state.reached:  # the point that kept the two apart may be behind the train
-                shared = (step.track for step in route.path if step.track in self.held_tracks(name))
+                shared = (track for track in route.claimed if track in self.held_tracks(name))
                 yield from (f"{track} is still locked by {name}" for track in shared)
 
     def _hindrances(self, route: Route) -> Iterator[str]:
@@ -175,6 +176,9 @@ class Interlocking:
                 yield f"point {point} is under a train on {track}"
             if self.points[point].failed:
                 yield f"point {point} has failed"
+            for across in self._layout.crossing(point):
+                if moves[point] == moves.get(across, self.points[across].lie) == "R":
+                    yield f"point {across}, across the scissors from {point}, is reverse"
         active = [self.table.routes[name] for name in self.routes] + ([asking] if asking else [])
         for route in active:
             for condition in route.conditional:
@@ -191,15 +195,16 @@ class Interlocking:
         for point, lie in moves.items():
             self.points[point] = PointState(lie, self._point_ms)
 
-    def _group_ahead(self, route: Route, state: RouteState) -> Iterator[str]:
+    def _group_ahead(self, route: Route, state: RouteState) -> dict[str, int]:
+        """The group's signals that the train has yet to pass, with their places in the path."""
         tracks = [step.track for step in route.path]
-        is_sound = all(self.detected(p) == lie for p, lie in self.held_points(route.name).items())
-        for signal in route.group:
-            at = tracks.index(self._layout.signals[signal].track)
-            ahead = set(route.control) - set(tracks[:at])
-            if is_sound and at >= state.reached and not ahead & self.occupied:
-                if route.block not in self.blocked:
-                    yield signal
+        places = {name: tracks.index(self._layout.signals[name].track) for name in route.group}
+        return {name: at for name, at in places.items() if at >= state.reached}
+
+    def _is_way_clear(self, route: Route, start: int) -> bool:
+        ahead = set(route.control) - {step.track for step in route.path[:start]}
+        is_set = all(self.detected(p) == lie for p, lie in self.held_points(route.name).items())
+        return is_set and not ahead & self.occupied and route.block not in self.blocked
 
     def _settle(self) -> None:
         for name, state in list(self.routes.items()):
@@ -212,13 +217,20 @@ class Interlocking:
                 state = state._replace(has_cleared=True)
             elif state.has_cleared or state.reached:
                 state = state._replace(may_clear=False)
+            if route.group and not state.may_clear:
+                places = self._group_ahead(route, state).values()
+                if not state.reached or not all(self._is_way_clear(route, at) for at in places):
+                    state = state._replace(group_may_clear=False)
+            is_run = state.released >= len(route.sectional)
+            if is_run and route.overlap and state.release_ms is None:  # it may still be moving
+                state = state._replace(release_ms=1000 * route.approach_seconds)
             self.routes[name] = state
-            if state.release_ms == 0 or state.released >= len(route.sectional):
+            if state.release_ms == 0 or (is_run and not route.overlap):
                 del self.routes[name]
 
     def _follow_train(self, route: Route, state: RouteState) -> RouteState:
         path, reached, released = route.path, state.reached, state.released
-        while state.is_locked and reached < len(path) and path[reached].track in self.occupied:
+        while state.is_locked and reached < len(path) and self._has_entered(route, reached):
             reached += 1
         while released + 1 < reached and path[released].track not in self.occupied:
             released += 1
@@ -230,3 +242,11 @@ class Interlocking:
         return state._replace(
             reached=reached, released=released, release_ms=release_ms, may_clear=False
         )
+
+    def _has_entered(self, route: Route, at: int) -> bool:
+        track = route.path[at].track
+        if track not in self.occupied or track in route.control:
+            return track in self.occupied
+        # A call-on's destination may hold another train. Ours must have drawn up behind it.
+        behind = route.sectional[:-1] or route.approach
+        return route.sectional[-1] in self.occupied and self.occupied.isdisjoint(behind)

@@ -169,10 +169,16 @@ def contour(layout: Layout, signal: str, destination: str) -> list[Steps]:
 
 
 def passes(path: Steps, tracks: Iterable[str]) -> bool:
-    return set(tracks) <= {step.track for step in path}
+    return set(tracks) <= {name for step in path for name in (step.track, str(step))}
 
 
 def chosen_paths(paths: list[Steps], via: list[str]) -> list[Steps]:
     """Those that pass `via`. One that passes nothing else on the way stands alone."""
     exact = [path for path in paths if [step.track for step in path] == via]
     return exact or [path for path in paths if passes(path, via)]
+
+
+def via_of(path: Steps, paths: list[Steps]) -> list[str]:
+    """What picks it: its tracks, or its steps if another path has the same tracks."""
+    tracks = [step.track for step in path]
+    return tracks if chosen_paths(paths, tracks) == [path] else list(map(str, path))

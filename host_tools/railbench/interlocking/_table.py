@@ -44,6 +44,11 @@ class Route:
     def lies(self) -> dict[str, str]:
         return self.points | self.overlap
 
+    @property
+    def claimed(self) -> list[str]:
+        """The path, and the tracks that foul it."""
+        return list(dict.fromkeys([*self.sectional, self.path[-1].track, *self.control]))
+
 
 @dataclass
 class Table:
@@ -96,7 +101,8 @@ class _RouteMaker:
             del control[tracks[-1]]
         rear = layout.links.get(signal.entry)
         approach = [*([rear.track] if rear else []), *signal.approach, *choice.approach]
-        seconds = _APPROACH_SECONDS.get(signal.kind, _OTHER_APPROACH_SECONDS)
+        if (seconds := choice.approach_seconds) is None:
+            seconds = _APPROACH_SECONDS.get(signal.kind, _OTHER_APPROACH_SECONDS)
         return Route(
             name=route_name(*self._ends),
             kind=signal.kind,
@@ -115,9 +121,7 @@ class _RouteMaker:
             sectional=tracks[:-1],
             release_seconds=choice.release_seconds,
             approach=list(dict.fromkeys(approach)),
-            approach_seconds=seconds
-            if choice.approach_seconds is None
-            else choice.approach_seconds,
+            approach_seconds=seconds,
             other_paths=len(paths) - 1,
             is_chosen=len(chosen) == 1,
         )
@@ -167,16 +171,20 @@ class _RouteMaker:
 def _lock_conflicting_routes(routes: list[Route]) -> None:
     """Sets of routes are bit masks, so that pairs which a point keeps apart cost little."""
     over: defaultdict[str, int] = defaultdict(int)
+    claiming: defaultdict[str, int] = defaultdict(int)
     ending: defaultdict[str, int] = defaultdict(int)
     needing: defaultdict[tuple[str, str], int] = defaultdict(int)
     for number, route in enumerate(routes):
         ending[route.destination] |= 1 << number
         for step in route.path:
             over[step.track] |= 1 << number
+        for track in route.claimed:
+            claiming[track] |= 1 << number
         for lie in route.points.items():
             needing[lie] |= 1 << number
     for number, route in enumerate(routes):
-        sharing = reduce(or_, (over[step.track] for step in route.path))
+        sharing = reduce(or_, (claiming[step.track] for step in route.path))
+        sharing = reduce(or_, (over[track] for track in route.control), sharing)
         excluded = reduce(or_, (needing[p, _OPPOSITE[lie]] for p, lie in route.points.items()), 0)
         conflicts = (sharing & ~excluded | ending[route.destination]) & ~(1 << number)
         while conflicts:
