@@ -114,14 +114,14 @@ class Source:
     capture: Capture
     link: Link
 
-    def packets(self) -> Iterator[Packet]:
+    def packets(self, must_have_frames: bool = False) -> Iterator[Packet]:
         capture = self.capture
         has_frames = False
         for packet in self.link.packets(capture.records, capture.resolution_ns):
             has_frames = has_frames or not packet.fault
             yield packet
-        if capture.format == "binary" and not has_frames:
-            capture.damage = (
+        if (must_have_frames or capture.format == "binary") and not has_frames:
+            capture.damage = capture.damage or (
                 f"not a capture, or not in this profile: no frame of the {self.link.title}"
             )
 

@@ -4,7 +4,15 @@ from pathlib import Path
 
 import pytest
 
-from tests.tornad.frames import SAMPLE, UNIT_DATA, clnp, decoded, segments, write_timed
+from tests.tornad.frames import (
+    SAMPLE,
+    UNIT_DATA,
+    analyser_text,
+    clnp,
+    decoded,
+    segments,
+    write_timed,
+)
 
 TPU, MBU = b"\1\1\1\1", b"\1\2\2\2"
 
@@ -109,3 +117,26 @@ def test_vme_addresses_map_to_boards(railbench, refused):
     ]
     Path("t.txt").write_text("2BFFFF\n2BFFF\n")
     assert "t.txt: line 2" in refused("tornad", "vme", "t.txt")
+
+
+def test_a_listed_device_that_is_dead_or_late_is_a_gap(railbench):
+    Path("d.csv").write_text("address,device,name\n01010101,TPU,late\n01020202,MBU,dead\n")
+    frames = periodic(100) + periodic(200, source=TPU)[9:]
+    assert findings(railbench, frames, "--devices", "d.csv") == [
+        ("gap", "late", 0),
+        ("gap", "dead", 0),
+    ]
+
+
+def test_no_damaged_frame_hides_behind_a_good_one(railbench, refused):
+    Path("f.bin").write_bytes(clnp() + clnp().replace(b"\x81", b"\x80", 1) + clnp() + bytes(3))
+    assert [frame["ok"] for frame in decoded(railbench, "f.bin")] == [True, False, True]
+    assert findings(railbench, [(0, clnp() + b"more")]) == [("format", "APU P02", 0)]
+    Path("a.txt").write_text(analyser_text([clnp()] * 3).replace("Start 1", "Stert 1"), "utf-8")
+    assert "this frame has no heading" in refused("verify", "a.txt")
+
+
+def test_another_links_capture_is_refused(refused):
+    log = SAMPLE.parents[1] / "logs" / "point.log"
+    assert "holds no TORNAD frame" in refused("tornad", "export", log, "-o", "e.pcap")
+    assert "no frame of the KRS" in refused("history", SAMPLE, 7)

@@ -20,7 +20,7 @@ def history_lines(source: Source, name: str, as_json: bool) -> Iterator[str]:
     except ValueError as error:
         raise InputError(f"{error}; give an id, or a name in --elements") from None
     counts: Counter[str] = Counter()
-    for packet in source.packets():
+    for packet in source.packets(must_have_frames=True):
         counts["damaged packets passed over"] += bool(packet.fault)
         for kind, value in _mentions(link, packet, element):
             counts["controls" if kind == CONTROL else "states"] += 1

@@ -18,7 +18,6 @@ class Parameters(Strict):
     turnaround_ms: _Delay = 0.731
     difference_ms: _Positive = 3.6
     odlm_deadline_ms: _Positive = 5.3
-    odlm_period_ms: _Positive = 8.95  # assumed: the deadline and a reply. Only simulation uses it
     ldt_deadline_ms: _Positive = 8.65  # from the next command
     ldt_period_ms: _Positive = 12.85
     ldt_encode_us: _Delay = 85
@@ -26,6 +25,11 @@ class Parameters(Strict):
     fixed_us: _Delay = 15
     room_us: _Delay = 1
     km_us: _Positive = 5
+
+    @property
+    def odlm_period_ms(self) -> float:
+        """Assumed: the next command waits for the latest reply that is allowed."""
+        return self.odlm_deadline_ms + self.telegram_ms
 
     @property
     def ldt_pair_ms(self) -> float:

@@ -48,10 +48,13 @@ class TornadChecker(Checker):
         self._devices = devices
         self._streams: dict[tuple[str, str, str], _Stream] = {}
         self._is_full = False
+        self._unheard = dict.fromkeys(devices.listed)
+        self._start: Place | None = None  # of the present stretch of recording
 
     def check_faulty(self, packet: Packet) -> None:
         if packet.fault == GAP:
             self.note(f"gap: {packet.detail}")
+            self._start = None
             for stream in self._streams.values():
                 stream.last = None
         else:
@@ -60,6 +63,7 @@ class TornadChecker(Checker):
 
     def check_frame(self, packet: Packet) -> None:
         frame: Frame = packet.detail
+        self._start = self._start or (self.time_ns, self.packets)
         sender = self._devices.name(frame.clnp.get("source", ""))
         has_checksum = any(unit.get("checksum") for unit in (frame.clnp, *frame.transport))
         for fault, (rule, what, limit) in _FAULT_RULES.items():
@@ -73,6 +77,8 @@ class TornadChecker(Checker):
             self._count(frame)
 
     def finish(self) -> None:
+        for source in list(self._unheard):
+            self._check_first(source, "silence throughout")
         for stream in self._streams.values():
             self._judge(stream)
             if stream.last and stream.period_ns:
@@ -89,6 +95,8 @@ class TornadChecker(Checker):
 
     def _count(self, frame: Frame) -> None:
         source, destination = frame.clnp["source"], frame.clnp["destination"]
+        if source in self._unheard:
+            self._check_first(source, "silence from the start")
         key = source, destination, frame.transport[-1].get("destination_tsap", "")
         if not (stream := self._streams.get(key)):
             if len(self._streams) == _MOST_STREAMS:
@@ -96,17 +104,25 @@ class TornadChecker(Checker):
                     self.note(f"only the first {_MOST_STREAMS} sources' periods are followed")
                 self._is_full = True
                 return
-            name = self._devices.name
-            stream = self._streams[key] = _Stream(name(source), name(destination))
-            if device := self._devices.get(source):
-                stream.period_ns = round(device.period_ms * MS)
-                stream.tolerance_ns = round((device.tolerance_ms or 0) * MS)
+            stream = self._streams[key] = self._new_stream(source, destination)
         stream.count += 1
         last, stream.last = stream.last, (self.time_ns, self.packets)
         if last and self.is_timed:
             stream.unjudged.append((self.time_ns - last[0], stream.last))
             if stream.period_ns or len(stream.unjudged) == _INTERVALS_TO_INFER:
                 self._judge(stream)
+
+    def _new_stream(self, source: str, destination: str = "") -> _Stream:
+        stream = _Stream(self._devices.name(source), self._devices.name(destination))
+        if device := self._devices.get(source):
+            stream.period_ns = round(device.period_ms * MS)
+            stream.tolerance_ns = round((device.tolerance_ms or 0) * MS)
+        return stream
+
+    def _check_first(self, source: str, what: str) -> None:
+        del self._unheard[source]
+        if start := self._start:
+            self._check_gap(self._new_stream(source), self.time_ns - start[0], start, what)
 
     def _judge(self, stream: _Stream) -> None:
         if stream.unjudged and not stream.period_ns:

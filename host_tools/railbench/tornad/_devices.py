@@ -35,6 +35,7 @@ class Devices(dict[str, Device]):
 
     def __init__(self) -> None:
         super().__init__({"0156109c": Device("APU", "APU P02", PERIODS_MS["APU"])})
+        self.listed: list[str] = []  # by the user, who therefore expects to hear them
         self.notes: list[str] = []
 
     def name(self, address: str) -> str:
@@ -67,13 +68,13 @@ def read_address(text: str, place: str) -> str:
 
 
 def read_devices(path: Path) -> Devices:
-    devices, listed = Devices(), set()
+    devices = Devices()
     rows, devices.notes = read_sheet(path, _COLUMNS, ("address", "device"))
     for row in rows:
         address, kind = read_address(row.cells["address"], row.place), row.cells["device"].upper()
-        if address in listed:
+        if address in devices.listed:
             raise InputError(f"{row.place}: duplicate address {address.upper()}")
-        listed.add(address)
+        devices.listed.append(address)
         if not (period := _positive(row, "period_ms") or PERIODS_MS.get(kind)):
             kinds = ", ".join(PERIODS_MS)
             raise InputError(f"{row.place}: {kind!r} is none of {kinds}, so it needs a period_ms")

@@ -68,10 +68,13 @@ class Dictionary(NamedTuple):
 def read_dictionary(path: Path, devices: Devices) -> Dictionary:
     rows, notes = read_sheet(path, _COLUMNS, ("name", "type", "byte"))
     variables: dict[tuple[str, str], Variable] = {}
+    units: dict[str, str] = {}  # a name is one column of the time series
     for row in rows:
         variable = _variable(row, devices)
         if variables.setdefault((variable.name, variable.source), variable) is not variable:
             raise InputError(f"{row.place}: duplicate name {variable.name}")
+        if units.setdefault(variable.name, variable.unit) != variable.unit:
+            raise InputError(f"{row.place}: {variable.name} has another unit above; rename one")
     if not variables:
         raise InputError(f"{path}: lists no variables")
     return Dictionary(list(variables.values()), notes)

@@ -37,6 +37,8 @@ def decode_frame(data: bytes, time_ns: int, reassembler: Reassembler) -> Frame:
         frame.surplus_bytes = max(0, len(data) - size)
     if frame.missing_bytes:
         frame.faults[TRUNCATED] = f"{frame.missing_bytes} of {size} bytes are missing"
+    elif size and any(data[size:]):  # zeros are padding
+        frame.faults[MALFORMED] = f"{frame.surplus_bytes} bytes follow its declared end"
     try:
         _read_layers(frame, data, time_ns, reassembler)
     except Malformed as error:

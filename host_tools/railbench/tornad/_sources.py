@@ -42,6 +42,8 @@ def read_analyser(lines: Lines, capture: Capture) -> Iterator[Record]:
         elif data is None:
             if not start and line.strip():
                 capture.notes.append(f"{capture.path}: line {number}: taken as a title")
+            elif _ANALYSER_TIME.search(line[:200]):
+                capture.damage = capture.damage or f"line {number}: this frame has no heading"
         elif line.lstrip().startswith("--"):
             yield from untimed()
             data = None
@@ -127,7 +129,8 @@ def _joined(records: Iterable[Record]) -> Iterator[Record]:
             if end > len(data):
                 unfinished[record.channel] = record._replace(data=data[at:])
                 break
-            end = _next_start(data, end)
+            if not is_frame or not any(data[end : _next_start(data, end)]):  # junk, or padding
+                end = _next_start(data, end)
             yield record._replace(data=data[at:end])
             at = end
     yield from unfinished.values()

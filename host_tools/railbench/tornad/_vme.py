@@ -54,10 +54,14 @@ def _listed(path: Path, notes: list[str]) -> Iterator[Access]:
     try:
         sheet = read_sheet(path, _HEADINGS, ["address"])
     except NoHeaderError:
+        has_begun = False
         for number, line in enumerate(read_text(path).split("\n"), 1):
             words = re.findall(r"[^\s,;:|\x1a]+", line)
             if words and not words[0].startswith("#"):
-                yield locate(words[0], f"{path}: line {number}")
+                if has_begun := has_begun or bool(re.match(r"(?i)[0-9a-f$x]{5}", words[0])):
+                    yield locate(words[0], f"{path}: line {number}")
+                else:
+                    notes.append(f"{path}: line {number}: taken as a title")
     else:
         notes += sheet.notes
         yield from (locate(row.cells["address"], row.place) for row in sheet.rows)
