@@ -16,7 +16,7 @@ from railbench.analysis._verify import Verification
 from railbench.dds._domain import Network, joining
 from railbench.dds._feeding import Feeder
 from railbench.dds._gateway import Gateway
-from railbench.dds._topics import TOPICS
+from railbench.dds._topics import CONTROL, TOPICS, URGENT
 from railbench.sources._selection import Choices, open_source
 from tests.bench.measuring import Figure, best_seconds, run_command
 from tests.krs.stations import ELEMENTS, KRS, exchanges, log_line
@@ -138,5 +138,5 @@ def figures():
         yield against(what, CHANNEL, min(ours), min(peer))
         for plan in TOPICS:
             sent, got = gateway.outboxes[plan.name].accepted, topics.count(plan.name)
-            verdict = ("all", got == sent) if plan.is_lossless else ()
+            verdict = ("all", got == sent) if plan in (CONTROL, URGENT) else ()
             yield Figure(f"{plan.name} received", f"{got} of {sent}", *verdict)

@@ -196,3 +196,14 @@ def test_refusals(refused, monkeypatch):
     assert "No such file" in refused("gateway", "missing.log")
     monkeypatch.setitem(sys.modules, "cyclonedds", None)
     assert "railbench[dds]" in refused("gateway", TABLE_4)
+
+
+def test_bits_that_a_profile_renames_get_no_false_booleans(start, tmp_path):
+    (tmp_path / "p.toml").write_text(
+        'link = "krs"\nstatus.point = ["N", "R", "LK", "PF"]\nmeaning.impossible = [["N", "R"]]'
+    )
+    subscriber = start("subscribe", "--topic", "normal", "--count", 1)
+    gateway = start("gateway", TABLE_4, "--profile", tmp_path / "p.toml", "--subscribers", 1)
+    state = samples(subscriber)[0]["states"][0]
+    assert (state["status"], state.get("switch_point")) == (1, None)
+    read_until(gateway.stderr, "renames a point's bits")

@@ -159,3 +159,9 @@ def test_bad_options_are_refused(refused, tmp_path):
     assert "the kinds are" in refused("eis", "--port", "none", "--fault", "fire")
     ldts = ("ldts", "--port", "none", "--elements", ELEMENTS, "--control")
     assert "normal, reverse" in refused(*ldts, "21=set")
+
+
+def test_a_script_blocks_the_line(tmp_path):
+    (tmp_path / "s.toml").write_text('step = [{at = 0, block = "WB"}, {at = 1, set = "4A-WP"}]')
+    bench = Bench(layout="passing", cues=partial(read_script, tmp_path / "s.toml")).run(2)
+    assert "set 4A-WP: refused: the block WB is not clear" in bench.told

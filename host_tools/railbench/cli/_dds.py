@@ -85,13 +85,15 @@ def gateway(
         bridge = Gateway(stack.enter_context(joining(network)), network.group_qos, link, name)
         if not link.elements:
             say("With no --elements, no status has booleans, and none counts as urgent.")
+        for kind in bridge.renamed:
+            say(f"The profile renames a {kind}'s bits: it has no booleans. Check its [meaning].")
         say(f"Publishing {name} in domain {domain}, on {interface or 'loopback'}.")
         feeder = Feeder(bridge, is_stopped, say)
         if is_live:
             feeder.feed_live(live)
         else:
             feeder.await_subscribers(subscribers)
-            feeder.feed_log(log.packets(), speed)
+            feeder.feed_log(log.packets(must_have_frames=True), speed)
             if stay:
                 say("The log has ended. Ctrl-C stops.")
                 feeder.idle(inf)

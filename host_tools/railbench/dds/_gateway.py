@@ -16,6 +16,7 @@ from railbench.dds import _topics, _types
 from railbench.dds._outbox import Outbox
 from railbench.dds._types import Control, ControlState, Header, Request, Response, StateInfo, Update
 from railbench.krs._link import CONTROL, REQUESTS, RESPONSES, KrsLink, Message, pair_of
+from railbench.krs._profile import Kind
 
 _MEMBERS: dict[str, tuple[str, Any]] = {
     "point": ("switch_point", _types.SwitchPoint),
@@ -24,6 +25,13 @@ _MEMBERS: dict[str, tuple[str, Any]] = {
     "crossing": ("level_crossing", _types.LevelCrossing),
 }
 _SIGNAL_MEMBER = ("signal_aspect", _types.Signal)
+
+
+def _is_renamed(kind: Kind, link: KrsLink) -> bool:
+    """A boolean would then be false, while its bit is set under another name."""
+    ours = {field.name for field in fields(_MEMBERS.get(kind, _SIGNAL_MEMBER)[1])}
+    theirs = set(filter(None, link.bits.names[kind]))
+    return bool(ours - theirs and theirs - ours)
 
 
 class Gateway:
@@ -44,6 +52,7 @@ class Gateway:
         )
         self._homes: dict[tuple[str, int], tuple[Outbox, ...]] = {}  # of each element's state
         self._answering: set[str] = set()  # channels on which responses were last heard
+        self.renamed = [kind for kind in link.bits.names if _is_renamed(kind, link)]
         self.frames = 0
         self.unusable = 0
 
@@ -111,6 +120,8 @@ class Gateway:
     def _state_info(self, element: int, status: int) -> StateInfo:
         if not (known := self._link.elements.get(element)):
             return StateInfo(element, "unknown", "", status)
+        if known.kind in self.renamed:
+            return StateInfo(element, known.kind, known.name, status)
         member, bits = _MEMBERS.get(known.kind, _SIGNAL_MEMBER)
         flags = self._link.bits.meaning(known.kind, status).flags
         booleans = bits(*(field.name in flags for field in fields(bits)))

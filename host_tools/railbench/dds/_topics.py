@@ -17,7 +17,6 @@ class TopicPlan(NamedTuple):
     type: type[Sample]
     writer: Qos
     reader: Qos  # at least what a subscriber should ask for
-    is_lossless: bool = False
 
 
 _LASTING = Qos(_RELIABLE, Policy.Durability.TransientLocal)
@@ -25,14 +24,13 @@ _LASTING = Qos(_RELIABLE, Policy.Durability.TransientLocal)
 _NEWEST = Policy.DurabilityService(0, Policy.History.KeepLast(1), *[_UNLIMITED] * 3)
 
 CONTROL = TopicPlan(
-    "ControlMessage", Control, Qos(_RELIABLE, Policy.History.KeepAll), Qos(_RELIABLE), True
+    "ControlMessage", Control, Qos(_RELIABLE, Policy.History.KeepAll), Qos(_RELIABLE)
 )
 URGENT = TopicPlan(
     "StateInfoUrgentMessage",
     Update,
     Qos(Policy.History.KeepAll, _NEWEST, Policy.TransportPriority(100), base=_LASTING),
     _LASTING,
-    True,
 )
 NORMAL = TopicPlan(
     "StateInfoNormalMessage",

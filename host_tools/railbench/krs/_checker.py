@@ -15,6 +15,7 @@ from railbench.krs._link import (
     SCAN_REQUEST,
     STATE,
     STATE_CARRIERS,
+    UPDATE,
     KrsLink,
     Message,
     pair_of,
@@ -29,6 +30,7 @@ class _Heard:
     end_ns: int
     tries: int = 1
     answer: str = ""  # its type
+    stray: "_Heard | None" = None  # an update with another number: unasked, if an answer follows
 
 
 @dataclass(slots=True)
@@ -87,7 +89,7 @@ class KrsChecker(Checker):
             self._check_request(pair, heard)
         elif message.type in RESPONSES:
             self._check_response(pair, heard)
-        else:
+        elif self._may_be_in_turn(pair, message.seq):
             pair.is_unsure = True
         if message.type in STATE_CARRIERS:
             self._check_states(message, channel)
@@ -99,15 +101,22 @@ class KrsChecker(Checker):
     def finish(self) -> None:
         for pair in self._pairs.values():
             self._settle_early(pair)
-            request = pair.request
+            self._settle_stray(request := pair.request)
             if request and self.time_ns - request.end_ns > self._timeout_ns + self.doubt_ns:
                 self._check_answered(pair, request)
 
     def summaries(self) -> list[Summary]:
         return [count_table(self._counts)]
 
+    def _may_be_in_turn(self, pair: _Pair, seq: int) -> bool:
+        """Whether a frame of unknown type could be the next request, or a response."""
+        if not pair.request or not self._numbering.echoed:
+            return True
+        return seq in (pair.request.message.seq, self._numbering.after(pair.request.message.seq))
+
     def _check_request(self, pair: _Pair, request: _Heard) -> None:
         last = pair.request
+        self._settle_stray(last)
         if last and last.message == request.message:
             self._check_repeat(last, request)
         else:
@@ -166,6 +175,8 @@ class KrsChecker(Checker):
                 return
             if request.answer:
                 pair.early = response
+            elif kind == UPDATE:
+                request.stray = response
             else:
                 self._report_stray(response, request.message.seq)
                 request.answer = kind
@@ -200,6 +211,11 @@ class KrsChecker(Checker):
         early, pair.early = pair.early, None
         if early and pair.request and early.message.type not in STATE_CARRIERS:
             self._report_stray(early, pair.request.message.seq)
+
+    def _settle_stray(self, request: _Heard | None) -> None:
+        if request and request.stray and not request.answer:
+            self._report_stray(request.stray, request.message.seq)
+            request.answer = UPDATE
 
     def _report_stray(self, response: _Heard, due: int) -> None:
         kind, seq, _ = response.message

@@ -42,6 +42,8 @@ class InterlockedStation(Station):
             "vacate": partial(interlocking.set_occupied, is_occupied=False),
             "fail": partial(interlocking.set_failed, has_failed=True),
             "mend": partial(interlocking.set_failed, has_failed=False),
+            "block": partial(interlocking.set_blocked, is_blocked=True),
+            "unblock": partial(interlocking.set_blocked, is_blocked=False),
         }
 
     def statuses(self) -> dict[int, int]:

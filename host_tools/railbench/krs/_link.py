@@ -29,6 +29,9 @@ STATE_CARRIERS = frozenset((UPDATE, SCAN_REPLY))
 
 State = tuple[int, int]  # an element's id, and its status
 STATE = struct.Struct(">HB")
+_DIRECTION = re.compile(
+    r"[ _-]*(?<![A-Z])([TR]XD?|SEN[DT]|RECV|RECEIVED?|IN|OUT)(?![A-Z])", re.IGNORECASE
+)
 
 
 class Message(NamedTuple):
@@ -50,7 +53,7 @@ def pack_states(states: Iterable[State]) -> bytes:
 @lru_cache(maxsize=1024)
 def pair_of(channel: str) -> str:
     """The name that a link's two directions share: CH08, for CH08 TX and CH08 RX."""
-    return re.sub(r"[ _-]*(?<![A-Z])[TR]XD?\b", "", channel, flags=re.IGNORECASE).strip()
+    return _DIRECTION.sub("", channel).strip()
 
 
 class KrsLink(SerialLink):

@@ -1,6 +1,7 @@
 """A KRS profile. The defaults are in examples/profiles/krs.toml, and nowhere else."""
 
 from functools import cache
+from itertools import chain
 from pathlib import Path
 from typing import Annotated, Any, Literal, NoReturn, get_args
 
@@ -139,6 +140,11 @@ def make_profile(values: dict[str, Any], path: Path = Path("profile")) -> KrsPro
         refuse("sequence.last", "must be above sequence.first")
     if profile.crc.first_field == "extra" and not profile.frame.extra_header:
         refuse("crc.first_field", "there is no frame.extra_header")
+    flags = {flag for names in profile.status.values() for flag in names}
+    named = {"urgent": profile.meaning.urgent, "impossible": chain(*profile.meaning.impossible)}
+    for key in values.get("meaning", ()):
+        if unknown := sorted(set(named[key]) - flags):
+            refuse(f"meaning.{key}", f"no kind has a flag {unknown[0]} in [status]")
     control = profile.control
     places = {control.id_at, control.id_at + 1, control.command_at}
     if len(places) < 3 or max(places) >= control.size:

@@ -18,7 +18,12 @@ from railbench.krs._interlocked import InterlockedStation
 from railbench.krs._link import State, pair_of
 from railbench.krs._station import Station
 
-_ACTIONS = ("element", "train", "set", "cancel", "occupy", "vacate", "fail", "mend")
+_SUBJECTS = {
+    **dict.fromkeys(("train", "set", "cancel"), "route"),
+    **dict.fromkeys(("occupy", "vacate"), "track"),
+    **dict.fromkeys(("fail", "mend"), "point"),
+    **dict.fromkeys(("block", "unblock"), "block"),
+}
 
 
 class Cue(NamedTuple):
@@ -40,6 +45,8 @@ class _Step(Strict):
     vacate: str | None = None
     fail: str | None = None
     mend: str | None = None
+    block: str | None = None
+    unblock: str | None = None
 
 
 class _Script(Strict):
@@ -65,9 +72,9 @@ def read_script(path: Path, station: Station) -> Iterator[Cue]:
 
 
 def _deed(step: _Step, station: Station) -> tuple[str, Callable[[], None]]:
-    given = [action for action in _ACTIONS if getattr(step, action) is not None]
+    given = [action for action in ("element", *_SUBJECTS) if getattr(step, action) is not None]
     if len(given) != 1 or (step.element is None) != (step.status is None):
-        raise ValueError(f"expected element with status, or one of {', '.join(_ACTIONS[1:])}")
+        raise ValueError(f"expected element with status, or one of {', '.join(_SUBJECTS)}")
     if step.element is not None:
         state = _state(step, station)
         return station.link.state_text(*state), partial(station.set_status, *state)
@@ -75,14 +82,14 @@ def _deed(step: _Step, station: Station) -> tuple[str, Callable[[], None]]:
     if not isinstance(station, InterlockedStation):
         raise ValueError(f"`{action}` needs --layout")
     table = station.interlocking.table
-    known: Collection[str] = table.routes
-    what = "route"
-    if action in ("occupy", "vacate"):
-        what, known = "track", table.layout.tracks
-    elif action in ("fail", "mend"):
-        what, known = "point", table.layout.points
-    if name not in known:
-        raise ValueError(f"the layout has no {what} {name}")
+    known: dict[str, Collection[str | None]] = {
+        "route": table.routes,
+        "track": table.layout.tracks,
+        "point": table.layout.points,
+        "block": [destination.block for destination in table.layout.destinations.values()],
+    }
+    if name not in known[_SUBJECTS[action]]:
+        raise ValueError(f"the layout has no {_SUBJECTS[action]} {name}")
     if action == "train":
         act = partial(station.add_train, name, step.seconds_per_track, step.leaves)
         return f"a train for {name}", act
