@@ -28,8 +28,11 @@ def encodings_of(start: bytes) -> tuple[str, ...]:
     for mark, encoding in _BYTE_ORDER_MARKS:
         if start.startswith(mark):
             return (encoding,)
-    if len(start) > 1 and (start[0] == 0) != (start[1] == 0):
-        return ("utf-16-le" if start[0] else "utf-16-be",)
+    # With no mark, UTF-16 shows in its ASCII, of which every second byte is zero.
+    head = start[:4096]
+    even, odd = head[::2].count(0), head[1::2].count(0)
+    if max(even, odd) > max(4 * min(even, odd), len(head) // 32):
+        return ("utf-16-le" if odd > even else "utf-16-be",)
     return ("utf-8", "cp949")
 
 

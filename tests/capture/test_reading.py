@@ -49,10 +49,42 @@ def test_encodings_and_line_ends(encoding, ending, decode):
         "20141209 13:56:02;ch08;tx;",
         '"9 Dec 2014 1:56:02 PM","CH08 TX","',
         "Tue, December 9, 2014 13:56:02,",
+        "2014-12-09 PM 01:56:02 ",
+        "2014-12-09 13:56:02,000000 ",
+        "[9 Dec 2014] [13:56:02] ",
+        "[Dec 9 2014 13:56:02] ",
     ],
 )
 def test_dates_and_separators(start, decode):
     assert decode("\n".join(start + text for text in HEX))[0]["time"] == NOON
+
+
+@pytest.mark.parametrize(
+    "start",
+    [
+        "[CH08 TX] [2014/12/09 13:56:02] ",
+        "ch08 2014-12-09 13:56:02 TX: ",
+        "[2014/12/09 13:56:02] [CH08 TX] [9] ",
+        "[2014/12/09 13:56:02] [CH08 TX] [9 bytes] ",
+    ],
+)
+def test_tags_before_the_time_count_and_a_length_does_not(start, decode):
+    first = decode("\n".join(start + text for text in HEX))[0]
+    assert (first["time"], first["channel"]) == (NOON, "CH08 TX")
+
+
+def test_a_date_alone_is_not_data(decode):
+    decode(f"2014-12-09\n[23:59:59] {HEX[0]}\n2014-12-10\n[00:00:00] {HEX[1]} {HEX[2]}")
+
+
+@pytest.mark.parametrize("encoding", ["utf-16-le", "utf-16-be"])
+def test_unmarked_utf_16_may_start_in_korean(encoding, decode):
+    decode("\n".join(["가 통신 기록", *HEX]).encode(encoding))
+
+
+def test_a_row_may_go_on_in_its_cell_or_in_the_next_row(decode):
+    rows = f'data,time,CH\n"{HEX[0]}\n{HEX[1]}",2014-12-09 13:56:02,A\n{HEX[2]},,A'
+    assert {(int(frame["time"]), frame["channel"]) for frame in decode(rows)} == {(NOON, "A")}
 
 
 def test_a_zone_is_obeyed(decode):
@@ -129,6 +161,14 @@ def test_a_bad_line_is_named_and_the_rest_is_read(railbench):
     assert errors == "railbench: in: line 3: '0g' is not hex in pairs of digits\n"
 
 
+@pytest.mark.parametrize(
+    "line", ["0202g0c0211100aa03", "[13:56:02] [TX] 0x02, 0x02, 0x0g, 0xc0, 0x21, 0x11, 0x03"]
+)
+def test_a_damaged_first_line_is_no_title(line, refused):
+    Path("in").write_text(f"{line}\n{line.replace('g', '0')}")
+    assert "line 1: " in refused("decode", "in")
+
+
 def test_a_title_is_not_skipped_silently(railbench):
     Path("in").write_text(f"My title\n{HEX[0]}")
     assert railbench("decode", "in")[2] == "in: line 1: taken as a title\n"
@@ -143,6 +183,8 @@ def test_a_title_is_not_skipped_silently(railbench):
         (b"\x1f\x8b\x08\0", "unpack"),
         (b"\n\r\r\n\xff\xff\xff\0M<+\x1a", "is damaged"),
         (b"[2014/13/09 00:00:00] 02 00 00 00", "line 1: month must be"),
+        (b"[14-Dec-09 00:00:00] 02 00 00 00", "no four-digit year"),
+        (b"0000000 0202 c000 1121 0000\n0000008", "`hexdump -C`"),
     ],
 )
 @pytest.mark.parametrize("command", ["decode", "verify"])

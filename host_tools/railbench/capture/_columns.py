@@ -3,6 +3,7 @@
 import csv
 import re
 from collections.abc import Iterator, Sequence
+from itertools import islice
 from typing import NamedTuple
 
 from railbench._errors import InputError
@@ -14,12 +15,13 @@ from railbench.capture._text import Lines
 _COLUMNS = {
     "date": ("날짜", "일자"),
     "time": ("timestamp", "date time", "시각", "시간", "일시"),
-    "channel": ("port", "채널", "포트"),
+    "channel": ("ch", "port", "채널", "포트"),
     "direction": ("dir", "tx rx", "방향", "송수신"),
     "data": ("hex", "hex data", "raw", "raw data", "데이터", "전문"),
 }
 _LAST_HEADER_LINE = 30
 _LONGEST_HEADER = 4096
+_MOST_LINES_IN_A_ROW = 100
 
 
 class _Header(NamedTuple):
@@ -47,11 +49,23 @@ def _cells(line: str, delimiter: str) -> list[str]:
     return [cell.strip() for cell in cells]
 
 
+def _rows(lines: Lines, header_number: int) -> Iterator[tuple[int, str]]:
+    """A quoted cell may run over lines."""
+    rest = iter(lines)
+    for number, line in rest:
+        if number > header_number and not line.startswith("#") and line.count('"') % 2:
+            for _, more in islice(rest, _MOST_LINES_IN_A_ROW):
+                line += " " + more
+                if more.count('"') % 2:
+                    break
+        yield number, line
+
+
 def _rewritten(
     lines: Lines, header_number: int, header: _Header, capture: Capture
 ) -> Iterator[tuple[int, str]]:
-    is_first = True
-    for number, line in lines:
+    is_first, last_stamp = True, ""
+    for number, line in _rows(lines, header_number):
         if number < header_number or line.startswith("#"):
             yield number, line
         elif line != header.line and any(cells := _cells(line, header.delimiter)):
@@ -66,5 +80,5 @@ def _rewritten(
                     f"{capture.path}: line {number}: {stamp[:30]!r} is not a time with seconds, "
                     "such as 2014/12/09 00:56:02"
                 )
-            is_first = False
-            yield number, f"[{stamp}] [{tag}] {data}" if stamp or tag else data
+            is_first, last_stamp = False, stamp or last_stamp
+            yield number, f"[{last_stamp}] [{tag}] {data}" if stamp or tag else data

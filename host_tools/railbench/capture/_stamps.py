@@ -9,9 +9,9 @@ DateOrder = str  # "dmy" or "mdy"
 
 STAMP = re.compile(
     r"""(?P<minute>
-        (?P<date>[^:]{0,40}?) (?P<korean>오전|오후)? \s* (?<![\d:]) (?P<h>\d\d?) : (?P<m>\d\d)
+        (?P<date>[^:]{0,40}?) (?P<half>오전|오후|\b[AP]M)? \s* (?<![\d:]) (?P<h>\d\d?) : (?P<m>\d\d)
     ) : (?P<s>\d\d) (?![\d])
-    (?: (?: \. | ,(?=\d+\]|\d{3}[\s;"]) | :(?=\d{3}\b) ) (?P<fraction>\d{1,9}) )?
+    (?: (?: \. | ,(?=\d+\]|(?:\d{3}){1,2}[\s;"]) | :(?=\d{3}\b) ) (?P<fraction>\d{1,9}) )?
     (?P<tail> (?:\s?[AP]M\b)? (?: Z | \s?(?:UTC|GMT|KST) | \s?[+-]\d\d:?\d\d )? )
     (?![:\w])""",
     re.VERBOSE | re.IGNORECASE,
@@ -45,8 +45,8 @@ class Calendar:
 
     def _read_minute(self, stamp: re.Match[str]) -> int:
         hour, minute, tail = int(stamp["h"]), int(stamp["m"]), stamp["tail"].upper()
-        if stamp["korean"] or "AM" in tail or "PM" in tail:
-            hour = hour % 12 + 12 * (stamp["korean"] == "오후" or "PM" in tail)
+        if half := re.search("오전|오후|[AP]M", (stamp["half"] or tail).upper()):
+            hour = hour % 12 + 12 * (half[0] in ("오후", "PM"))
         if not re.search(r"\d", stamp["date"]):
             datetime(2000, 1, 1, hour, minute)
             time = 3600 * hour + 60 * minute
@@ -69,16 +69,15 @@ class Calendar:
         if len(numbers) == 1 and len(numbers[0]) == 8:
             numbers = [numbers[0][:4], numbers[0][4:6], numbers[0][6:]]
         values = [int(number) for number in numbers]
-        if named and len(values) == 2:
-            day, year = reversed(values) if len(numbers[0]) == 4 else values
-            return year + 2000 * (year < 100), named[0], day
-        if len(values) != 3:
+        if len(values) != 3 and not (named and len(values) == 2):
             raise ValueError(f"{text!r} is not a date")
+        if 4 not in (len(numbers[0]), len(numbers[-1])):
+            raise AmbiguousDateError(f"{text} has no four-digit year; write it in full")
+        if len(values) == 2:
+            return max(values), named[0], min(values)
         first, second, last = values
         if len(numbers[0]) == 4:
             return first, second, last
-        if len(numbers[2]) != 4:
-            raise AmbiguousDateError(f"{text} has no four-digit year; write it in full")
         if not self._order and first != second:
             if max(first, second) <= 12:
                 raise AmbiguousDateError(

@@ -2,8 +2,10 @@
 
 import re
 from collections.abc import Callable, Iterable, Iterator
+from typing import NamedTuple
 
 from railbench._errors import InputError
+from railbench.capture._hex import Dump, has_hex, parse_hex, starts_dump
 from railbench.capture._records import SECOND, Capture, Record
 from railbench.capture._stamps import STAMP, AmbiguousDateError, Calendar, DateOrder
 
@@ -11,33 +13,39 @@ Lines = Iterable[tuple[int, str]]
 
 _COMMENTS = ("#", "//")
 _PADDING = " \t,;\"'\x1a\ufeff\xa0"
-_CHANNEL = re.compile(
-    r"""[\]\s,;"'|]* (
-        (?: \[[^\]]*\] [\s,;"'|:]* | (?:(?:CH|COM)[ _-]?\d+|[TR]XD?|송신|수신)\b [\s,;"'|:>]* )*
-    )""",
+_BARE_TAG = r"""(?:(?:CH|COM)[ _-]?\d+|[TR]XD?|송신|수신)\b [\s,;"'|:>]*"""
+_TAGS = re.compile(
+    rf"""[\]\s,;"'|]* ( (?: \[[^\]]*\] [\s,;"'|:]* | {_BARE_TAG} )* )""", re.VERBOSE | re.IGNORECASE
+)
+# Before the time, a bracket with a year, a colon or no letter belongs to the stamp.
+_LEADING_TAGS = re.compile(
+    rf"""(?: \[ (?=[^\W\d]) (?![^\]]*\d{{4}}) [^\]:]* \] [\s,;"'|:]* | {_BARE_TAG} )*""",
     re.VERBOSE | re.IGNORECASE,
 )
-_DUMP_START = re.compile(r"0{4,8}(:|  )|0{6,8} ")
-_DUMP_LINE = re.compile(
-    r"([0-9a-f]{4,8})(?::((?: [0-9a-f]{2,4}\b)+)|:?((?: {1,2}[0-9a-f]{2}(?= |$)){1,16})|$)",
-    re.IGNORECASE,
-)
+_LENGTH_TAG = re.compile(r"\[\s*(\d{1,9})\s*(?:bytes?|B)?\s*\]\W*$", re.IGNORECASE)
+_DATE = r"(?:19|20)\d\d[-/. ]*\d\d?[-/. ]*\d\d?"
+_DATE_ALONE = re.compile(r"\W*(?:19|20)\d\d([-/.]) ?\d\d?\1 ?\d\d?\W*")
 
 
-def parse_hex(text: str) -> bytes:
-    """Raises ValueError, which names the word at fault."""
-    try:
-        return bytes.fromhex(text)
-    except ValueError:
-        data = bytearray()
-    text = re.split("#|//", text)[0].lower()
-    for word in re.findall(r"[^\s,;:\"'|-]+", re.sub(r"(0x|\\x)", r" \1", text)):
-        digits = re.sub(r"^(0x|\\x)|h$", "", word)
-        try:
-            data += bytes.fromhex(digits if digits == word else digits.zfill(2))
-        except ValueError:
-            raise ValueError(f"{word[:20]!r} is not hex in pairs of digits") from None
-    return bytes(data)
+class _LogLine(NamedTuple):
+    stamp: re.Match[str]
+    tags: str
+    data: str
+
+
+def _split(line: str) -> _LogLine | None:
+    leading = _LEADING_TAGS.match(line)
+    assert leading
+    if not (stamp := STAMP.match(line, leading.end())):
+        return None
+    tags = _TAGS.match(line, stamp.end())
+    assert tags
+    return _LogLine(stamp, f"{leading[0]} {tags[1]}", line[tags.end() :])
+
+
+def _states_its_length(line: _LogLine) -> bool:
+    length = _LENGTH_TAG.search(line.tags)
+    return bool(length and int(length[1]) == len(parse_hex(line.data)))
 
 
 def _content(lines: Lines) -> Iterator[tuple[int, str]]:
@@ -47,53 +55,29 @@ def _content(lines: Lines) -> Iterator[tuple[int, str]]:
 
 
 class _Log:
-    def __init__(self, dates: DateOrder | None) -> None:
+    def __init__(self, sample: list[_LogLine], dates: DateOrder | None) -> None:
         self._calendar = Calendar(dates)
+        self._has_lengths = 2 * sum(map(_states_its_length, sample)) > len(sample)
         self._channels: dict[str, str] = {}
         self._last: Record | None = None
 
     def __call__(self, line: str) -> Record:
-        stamp = STAMP.match(line)
-        if not stamp:
-            if self._last and _has_hex(line):  # the rest of a long line that was wrapped
+        if not (parts := _split(line)):
+            if self._last and has_hex(line):  # the rest of a long line that was wrapped
                 return self._last._replace(data=parse_hex(line))
             raise ValueError("expected a time, such as [2014/12/09 00:56:02]")
-        tag = _CHANNEL.match(line, stamp.end())
-        assert tag
-        data = parse_hex(line[tag.end() :])
-        channel = self._channels.get(tag[1])
-        if channel is None:
-            name = tag[1].upper().replace("송신", "TX").replace("수신", "RX")
-            channel = self._channels[tag[1]] = " ".join(re.findall(r"[^\s\[\],;\"'|:>]+", name))
+        stamp, tags, text = parts
+        data = parse_hex(text)
+        if (channel := self._channels.get(tags)) is None:
+            channel = self._channels[tags] = self._channel(tags)
         self._last = Record(self._calendar.time_ns(stamp), data, channel)
         return self._last
 
-
-def _hex(line: str) -> Record:
-    return Record(0, parse_hex(line))
-
-
-class _Dump:
-    def __init__(self) -> None:
-        self._offset = 0
-
-    def __call__(self, line: str) -> Record:
-        found = _DUMP_LINE.match(line)
-        if not found:
-            raise ValueError("expected an offset and hex")
-        expected, offset = self._offset, int(found[1], 16)
-        data = bytes.fromhex(found[2] or found[3] or "")
-        self._offset = offset + len(data)
-        if offset not in (0, expected):
-            raise ValueError(f"the offset is {offset:x} where {expected:x} was due")
-        return Record(0, data)
-
-
-def _has_hex(text: str) -> bool:
-    try:
-        return bool(parse_hex(text))
-    except ValueError:
-        return False
+    def _channel(self, tags: str) -> str:
+        if self._has_lengths:
+            tags = _LENGTH_TAG.sub("", tags)
+        name = tags.upper().replace("송신", "TX").replace("수신", "RX")
+        return " ".join(re.findall(r"[^\s\[\],;\"'|:>]+", name))
 
 
 def read_text_capture(
@@ -101,35 +85,46 @@ def read_text_capture(
 ) -> Iterator[Record]:
     """The form is told from `head`, the file's first lines."""
     sample = [line for _, line in _content(enumerate(head))]
-    stamps = [stamp for line in sample if (stamp := STAMP.match(line))]
-    tags = ((s, _CHANNEL.match(s.string, s.end())) for s in stamps)
-    stamps = [stamp for stamp, tag in tags if tag and _has_hex(stamp.string[tag.end() :])]
-    parse: Callable[[str], Record]
-    if stamps:
-        capture.format, parse = "log", _Log(dates)
-        capture.resolution_ns = SECOND // 10 ** max(len(s["fraction"] or "") for s in stamps)
-    elif any(_DUMP_START.match(line) and _DUMP_LINE.match(line) for line in sample[:5]):
-        capture.format, parse = "hex", _Dump()
-    elif any(map(_has_hex, sample)):
-        capture.format, parse = "hex", _hex
+    if log := [parts for line in sample if (parts := _split(line)) and has_hex(parts.data)]:
+        decimals = max(len(parts.stamp["fraction"] or "") for parts in log)
+        capture.format, capture.resolution_ns = "log", SECOND // 10**decimals
+        return _records(lines, _Log(log, dates), capture)
+    if any(map(starts_dump, sample[:5])):
+        read = Dump().read
+    elif any(map(has_hex, sample)):
+        read = parse_hex
     else:
         raise InputError(
             f"{capture.path}: not a capture: no line is hex, or a log line such as "
             "[2014/12/09 00:56:02] [CH08 TX] 02 00 ..."
         )
-    return _records(lines, parse, capture)
+    capture.format = "hex"
+    return _records(lines, lambda line: Record(0, read(line)), capture)
+
+
+def _looks_like_data(line: str) -> bool:
+    """Tells a damaged first line from a title."""
+    text = (parts.data if (parts := _split(line)) else line).lower()
+    if re.search(r"\b[0-9a-f]{2}( [0-9a-f]{2}){3}\b", text):
+        return True
+    text = re.sub(rf"{_DATE}|0x|\W", "", text)
+    digits = len(re.findall("[0-9a-f]", text))
+    return digits >= 10 and digits > 0.8 * len(text)
 
 
 def _records(lines: Lines, parse: Callable[[str], Record], capture: Capture) -> Iterator[Record]:
     record, faults, first_fault = None, 0, ""
     for number, line in _content(lines):
+        if len(line) < 30 and _DATE_ALONE.fullmatch(line):  # it would pass for four bytes
+            capture.notes.append(f"{capture.path}: line {number}: taken as a title")
+            continue
         try:
             record = parse(line)
         except AmbiguousDateError as error:
             capture.damage = f"line {number}: {error}"
             return
         except ValueError as error:
-            if not record and not re.search(r"\b[0-9a-f]{2}( [0-9a-f]{2}){3}\b", line.lower()):
+            if not record and not _looks_like_data(line):
                 capture.notes.append(f"{capture.path}: line {number}: taken as a title")
                 continue
             faults += 1

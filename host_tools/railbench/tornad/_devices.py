@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 from railbench._errors import InputError
 from railbench._sheets import Row, read_sheet
-from railbench.capture._text import parse_hex
+from railbench.capture._hex import parse_hex
 from railbench.tornad._octets import Fields
 
 PERIODS_MS = {"MPU": 100, "APU": 100, "TPU": 200, "MBU": 1000}

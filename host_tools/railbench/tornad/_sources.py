@@ -5,8 +5,9 @@ from collections.abc import Iterable, Iterator
 from datetime import datetime
 
 from railbench._errors import InputError
+from railbench.capture._hex import parse_hex
 from railbench.capture._records import SECOND, Capture, Record
-from railbench.capture._text import Lines, parse_hex
+from railbench.capture._text import Lines
 from railbench.tornad._network import OSI_SAP, SIGNATURE, declared_size
 
 ETHERNET, LINUX_COOKED = 1, 113
