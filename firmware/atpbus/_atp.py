@@ -77,6 +77,8 @@ class Atp(Station):
             if self.burst.withdraw():
                 self._start_calling(ticks_add(self._latest, self._bus.call >> 2))
             return
+        if kind == self._cr and self._state == CALLING and self._calls_after_rival():
+            return  # the rival will yield to that, and we must not both
         self._stand_down(STANDBY, ticks_add(self._latest, self._silence))
         if destination not in self._peers:
             return
@@ -88,6 +90,13 @@ class Atp(Station):
         if kind == self._dt:
             deframer = self._deframer
             self.endpoint._overhear(deframer.data, deframer.start + HEADER, deframer.head - 3)
+
+    def _calls_after_rival(self) -> bool:
+        """Whether a CR of ours follows the one in hand, which we read too late to stop it."""
+        has_just_called = ticks_diff(self._latest, self._last_sent) < self._bus.call >> 2
+        if has_just_called and ticks_diff(self._last_sent, self._earliest) > 0:
+            return True
+        return not self.burst.withdraw()
 
     def _stand_down(self, state: str, until: int) -> None:
         self.burst.withdraw()

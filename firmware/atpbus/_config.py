@@ -70,9 +70,10 @@ class BusSettings:
 
         self.authority = table.choice("authority", "auto", ("auto", "pin", "fixed"))
         self.master = table.choice("master", "atp1", ROLES[:2])
-        # Two lost cycles leave three between the frames that are heard.
+        # Two lost cycles leave three between the frames that are heard. Much longer, and a
+        # take-over at 9600 baud would leave the display without data for over a second.
         outlast = (3 * max(self.cycle, self.call) + 2 * self.guard) // 1000
-        self.takeover = 1000 * table.number("takeover_ms", outlast + 46, outlast, 60_000)
+        self.takeover = 1000 * table.number("takeover_ms", outlast + 21, outlast, 60_000)
         self.stagger = 1000 * table.number("stagger_ms", 75, 20, 10_000)
         table.finish()
 

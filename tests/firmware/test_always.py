@@ -13,9 +13,10 @@ DRIFTS = {
     "mmi2": {"drift_ppm": 100},
 }
 LONG = pytest.mark.campaign
+SLOWEST = {"baud": 9600, "parity": "even", "stop_bits": 2}
 LINES = [
     pytest.param({}, id="38400"),
-    pytest.param({"baud": 9600, "parity": "even"}, id="9600e", marks=LONG),
+    pytest.param(SLOWEST, id="9600e2", marks=LONG),
     pytest.param({"baud": 230400}, id="230400", marks=LONG),
 ]
 # These put the other ATP or MMI in charge, with all four running by 3 s.
@@ -37,6 +38,13 @@ def test_a_power_cut_at_any_phase_costs_under_a_second(node, start, bus):
         run.assert_orderly()
         assert run.longest_gap() <= SECOND, phase
         assert len(run.link()) == 2
+
+
+def test_the_slowest_takeover_costs_under_a_second():
+    """On the slowest line, the master dies just before the end of its cab data."""
+    for phase in range(60, 120, 2):
+        run = Run(event("kill", 3 + phase / 1000, "atp1"), seconds=4.5, bus=SLOWEST, node=DRIFTS)
+        assert run.longest_gap() <= SECOND, phase
 
 
 @pytest.mark.parametrize("bus", LINES)
@@ -76,6 +84,8 @@ def test_masters_that_start_in_the_same_instant_resolve(missing):
     assert run.drives("atp1")[0] == run.drives("atp2")[0]
     assert [run.states["atp1"], run.states["atp2"]].count("standby") == 1
     assert not [piece for piece in run.junk if piece.time_ns > 2 * SECOND]
+    yields = [state for atp in ("atp1", "atp2") for _, state in run.changes(atp)]
+    assert yields.count("standby") == 1
 
 
 @pytest.mark.parametrize("bus", LINES)
@@ -84,7 +94,8 @@ def test_masters_that_start_in_the_same_instant_resolve(missing):
 def test_destroyed_cycles_change_nobody(cycles, start, bus):
     in_charge = Run(*start, seconds=3, bus=bus).link()
     for phase in range(0, 200, 2):
-        noise = event("noise", 3 + phase / 1000, seconds=0.2 * cycles)
+        # Any longer, and its two ends could spoil a character each, and so one more cycle.
+        noise = event("noise", 3 + phase / 1000, seconds=0.2 * cycles - 0.003)
         run = Run(*start, noise, seconds=4.6, bus=bus, node=DRIFTS)
         run.assert_orderly()
         assert run.link() == in_charge, phase

@@ -34,7 +34,7 @@ class Tapped(Run):
 
 @pytest.mark.parametrize("board", ["pico", "esp32", "pyboard"])
 def test_it_stamps_every_frame_across_a_tick_wrap_and_never_drives(board):
-    run = Tapped(seconds=2.04, board=board, app=CHATTER, node={"mmi2": {"wrap_at": 1}})
+    run = Tapped(seconds=2.015, board=board, app=CHATTER, node={"mmi2": {"wrap_at": 1}})
     packets = list(run.bus_link.packets(run.streamed(), 0))
     assert len(packets) == len(run.frames) > 40
     for packet, frame in zip(packets, run.frames, strict=True):
