@@ -126,11 +126,14 @@ def calls(*mmis, start=0):
 LINKED = "0 CR atp1 mmi1; 5 CC mmi1 atp1; 50 BP atp1 mmi1; 153 DT mmi1 atp1; 250 BP atp1 mmi1;"
 LOST = LINKED + "450 BP atp1 mmi1; 650 BP atp1 mmi1;"
 CAB = "253 DT atp1 mmi1 01" + "00" * 11 + ";"
+INPUT = LINKED + CAB + "353 DT mmi1 atp1 0200010000; 450 BP atp1 mmi1;"
+TAKEN = "CR atp2 mmi1; 1600 CR atp2 mmi2; 1700 CR atp2 mmi1; 1705 CC mmi1 atp2; 1750 BP atp2 mmi1"
 FAULTS = [
     ("format", LINKED + "353 BP mmi1 atp1"),
     ("format", LINKED + "450 BP atp1 mmi1 00"),
     ("sequence", LINKED + "353 DT mmi1 atp1 seq=1"),
     ("sequence", LINKED + "353 DT mmi1 atp1 seq=9"),
+    ("sequence", "0 CR atp1 mmi1; 100 CR atp1 mmi1 seq=0"),
     ("bp-period", LINKED + "452 BP atp1 mmi1"),
     ("atp-slot", LINKED + "346 DT atp1 mmi1"),
     ("mmi-slot", LINKED + "352 DT mmi1 atp1"),
@@ -142,9 +145,11 @@ FAULTS = [
     ("grace", calls("mmi1", "mmi2")),
     ("grace", calls(*["mmi1"] * 600, "mmi2", "mmi1")),
     ("grace", calls(*["mmi1"] * 1300)),
+    ("grace", calls(*["mmi1"] * 176, "mmi2")),
     ("turn-taking", LOST + calls("mmi2", start=850)),
     ("turn-taking", LOST + calls("mmi1", "mmi1", start=850)),
     ("turn-taking", LINKED + "975 CR atp2 mmi2"),
+    ("turn-taking", LINKED + "975 CR atp2 mmi1; 1075 CR atp2 mmi1"),
     ("cc-without-cr", "0 CR atp1 mmi1; 5 CC mmi2 atp1"),
     ("cc-without-cr", LINKED + "353 CC mmi2 atp1"),
     ("cc-time", "0 CR atp1 mmi1; 99 CC mmi1 atp1"),
@@ -157,8 +162,10 @@ FAULTS = [
     ("two-masters", LINKED + "300 CR atp2 mmi1"),
     ("takeover", LINKED + "700 CR atp2 mmi1"),
     ("recovery", LINKED + "1500 CR atp2 mmi1; 1505 CC mmi1 atp2; 1550 BP atp2 mmi1"),
+    ("recovery", LINKED + "1500 " + TAKEN),
     ("payload", LINKED + CAB + "353 DT mmi1 atp1 02 00 01"),
-    ("input-ack", LINKED + CAB + "353 DT mmi1 atp1 0200010000; 450 BP atp1 mmi1; 650 BP atp1 mmi1"),
+    ("input-ack", INPUT + "553 DT mmi1 atp1; 650 BP atp1 mmi1; 850 BP atp1 mmi1"),
+    ("input-ack", INPUT + "453 DT atp1 mmi1 03 07"),
 ]
 
 
@@ -179,6 +186,37 @@ def test_a_finding_has_its_time_node_value_and_limit():
 def test_order_is_judged_without_times():
     text = LINKED + "353 DT mmi1 atp1; 360 DT atp1 mmi1"
     assert broken(judge(script(text), None)) == {"slot-order"}
+
+
+def test_masters_that_take_turns_show_without_times():
+    text = "0 CR atp1 mmi1; 50 CR atp2 mmi1; 100 CR atp1 mmi1"
+    assert broken(judge(script(text), None)) == {"two-masters"}
+
+
+def test_a_grace_that_may_have_begun_unheard_is_not_called_kept():
+    checker = judge(script(calls(*["mmi1"] * 176, "mmi2", start=900_000)))
+    assert checker.verdict("grace") == "did not arise"
+    assert "may have begun unheard" in checker.events[0].text
+
+
+def test_a_glitch_after_each_frame_hides_no_timing_fault():
+    records = []
+    for record in script(LINKED + "313 DT mmi1 atp1; 500 BP atp1 mmi1"):
+        records += [record, Record(record.time_ns + 10 * CHAR, b"\0")]
+    assert broken(judge(records)) == {"framing", "mmi-slot", "bp-period"}
+
+
+def test_joined_captures_are_judged_apart():
+    checker = judge(records_of(Run(seconds=3.02)) * 2)
+    assert not checker.findings
+    assert [event.text[:19] for event in checker.events].count("the time steps back") == 1
+
+
+@pytest.mark.parametrize("bus", [{"mmi_slot_ms": 40}, {"lead_ms": 100}])
+def test_an_input_that_misses_the_next_slot_is_no_fault(bus):
+    run = Run(seconds=8, bus=bus, app=CHATTER)
+    checker = judge(records_of(run), link=run.bus_link)
+    assert (checker.findings, checker.verdict("input-ack")) == ([], "kept")
 
 
 def test_a_bad_crc_and_junk_are_told_apart():

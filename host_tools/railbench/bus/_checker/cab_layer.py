@@ -5,23 +5,28 @@ from railbench._rules import Checker
 from railbench.bus._checker.rules import Frame
 from railbench.bus._frames import ATPS, read_payload
 
+# An input may come just after the ATP has built its next slot.
+_SLOTS_TO_ACKNOWLEDGE = 2
+
 
 class CabLayer:
     def __init__(self, judge: Checker) -> None:
         self._judge = judge
         self.cab: dict[str, int] | None = None
-        self._awaited: int | None = None  # the acknowledgement for the inputs last sent
-        self._is_due = False
+        self._awaited: dict[int, int] = {}  # BPs since each was earned, the oldest first
+        self._acknowledged: int | None = None
 
     def forget(self) -> None:
-        self._awaited = None
-        self._is_due = False
+        self._awaited.clear()
+        self._acknowledged = None
 
     def add_bp(self, bp: Frame) -> None:
-        if self._is_due and self._judge.fails("input-ack", False):
-            self._judge.report("input-ack", bp.src, "acknowledgement", "none", str(self._awaited))
-            self.forget()
-        self._is_due = self._awaited is not None
+        for awaited, age in self._awaited.items():
+            if age == _SLOTS_TO_ACKNOWLEDGE and self._judge.fails("input-ack", False):
+                self._judge.report("input-ack", bp.src, "acknowledgement", "none", str(awaited))
+                self.forget()
+                break
+            self._awaited[awaited] += 1
 
     def add_data(self, frame: Frame) -> None:
         judge, meaning = self._judge, read_payload(frame.payload)
@@ -36,9 +41,17 @@ class CabLayer:
                 "payload", frame.src, "payload", brief_hex(frame.payload, 8), "a known one"
             )
         elif meaning and meaning.get("inputs"):
-            self._awaited = (meaning["inputs"][-1]["number"] + 1) % 256
-        elif meaning and "next_input" in meaning and self._awaited is not None:
-            found = meaning["next_input"]
-            if judge.fails("input-ack", found == self._awaited):
-                judge.report("input-ack", frame.src, "next input", str(found), str(self._awaited))
+            self._awaited.setdefault((meaning["inputs"][-1]["number"] + 1) % 256, 0)
+        elif meaning and "next_input" in meaning:
+            self._on_acknowledgement(frame.src, meaning["next_input"])
+
+    def _on_acknowledgement(self, atp: str, found: int) -> None:
+        awaited = list(self._awaited)
+        if found in awaited:
+            self._judge.checked["input-ack"] += 1
+            for settled in awaited[: awaited.index(found) + 1]:
+                del self._awaited[settled]
+        elif awaited and self._acknowledged != found and self._judge.fails("input-ack", False):
+            self._judge.report("input-ack", atp, "next input", str(found), str(awaited[-1]))
             self.forget()
+        self._acknowledged = found

@@ -9,19 +9,20 @@ from railbench.bus._frames import twin_of
 from railbench.capture._records import span
 
 Grace = Literal["possible", "due", "overrun", "over"]
+Start = Literal["seen", "doubtful", "unseen"]
 
 
 class Calling:
     """One ATP's run of CRs, from the first to the next link."""
 
     def __init__(
-        self, judge: Checker, bus: BusSettings, first: Frame, grace: Grace, is_seen_whole: bool
+        self, judge: Checker, bus: BusSettings, first: Frame, grace: Grace, start: Start
     ) -> None:
         self._judge = judge
         self._times = Times(bus)
         self._grace: Grace = grace if bus.grace > bus.call else "over"
-        self._is_seen_whole = is_seen_whole
-        self._first = self.last = first
+        self._start = start
+        self.first = self.last = first
         self.count = 1
 
     def add(self, cr: Frame, is_obscured: bool) -> None:
@@ -52,17 +53,16 @@ class Calling:
 
     def _check_grace(self, cr: Frame, has_ended: bool) -> None:
         judge, times = self._judge, self._times
-        elapsed = cr.start - self._first.start
+        elapsed = cr.start - self.first.start
         slack = 2 * times.call + times.grace // 1000 + judge.doubt_ns
-        if not has_ended:
-            holds = elapsed <= times.grace + slack
-        elif self._is_seen_whole:
-            # SEQ 0 marks a start, but so does every 256th CR of a run that began earlier.
-            missing, wrap = times.grace - elapsed, 256 * times.call
-            holds = abs(missing - round(missing / wrap) * wrap) <= slack + missing // 150
-        else:
+        missing, wrap = times.grace - elapsed, 256 * times.call
+        holds = abs(missing) <= slack
+        if missing > 0 and (not has_ended or self._start == "unseen"):
             return
-        if judge.fails("grace", holds):
+        wraps_fit = abs(missing - round(missing / wrap) * wrap) <= slack + missing // 150
+        if self._start == "doubtful" and missing > slack and wraps_fit:
+            judge.note(f"the grace ends after {span(elapsed)}, but may have begun unheard")
+        elif judge.fails("grace", holds):
             judge.report(
                 "grace", cr.src, "time calling only MMI1", span(elapsed), span(times.grace)
             )

@@ -8,15 +8,16 @@ from railbench._framing import TRAILER
 from railbench._packets import GAP, Packet
 from railbench._rules import Checker, Summary
 from railbench.bus._checker.cab_layer import CabLayer
-from railbench.bus._checker.calling import Calling, Grace
+from railbench.bus._checker.calling import Calling, Grace, Start
 from railbench.bus._checker.cycles import Cycles
 from railbench.bus._checker.rules import LONGEST_OUTAGE, Frame, Times, bus_rules
 from railbench.bus._frames import ATPS, DST, MMIS, PAYLOAD, SEQ, SRC, TYPE, describe_cab
-from railbench.capture._records import clock, span
+from railbench.capture._records import SECOND, clock, span
 
 if TYPE_CHECKING:
     from railbench.bus._link import BusLink
 
+_LONGEST_GLITCH = 2  # bytes, as a DE edge makes on an unbiased pair; no frame hides in them
 _LAWFUL = {
     *((kind, atp, mmi) for kind in ("BP", "CR", "DT") for atp in ATPS for mmi in MMIS),
     *((kind, mmi, atp) for kind in ("CC", "DT") for atp in ATPS for mmi in MMIS),
@@ -33,6 +34,7 @@ class BusChecker(Checker):
         self._cab_layer = CabLayer(self)
         self._sent: Counter[str] = Counter()
         self._last: dict[str, Frame] = {}
+        self._latest_start = 0
         self._forget()
 
     def _forget(self) -> None:
@@ -49,6 +51,8 @@ class BusChecker(Checker):
         self._link.judge_faulty(self, packet)
         if packet.fault == GAP:
             self._forget()
+        elif len(packet.data) <= _LONGEST_GLITCH and packet.data[0] != self._link.envelope.stx:
+            return
         self._obscured = set(ROLES)
         self._outage_start = None
         self._cab_layer.forget()
@@ -60,6 +64,10 @@ class BusChecker(Checker):
         kind, src, dst = self._link.types[data[TYPE]], nodes[data[SRC]], nodes[data[DST]]
         end = start + len(data) * self._char_ns
         frame = Frame(start, end, kind, src, dst, data[SEQ], data[PAYLOAD:-TRAILER])
+        if start < self._latest_start - SECOND - self.doubt_ns:
+            self.note(f"the time steps back by {span(self._latest_start - start)}")
+            self._forget()
+        self._latest_start = start
         self.checked["crc"] += 1
         self.checked["framing"] += 1
         self._sent[src] += 1
@@ -86,6 +94,8 @@ class BusChecker(Checker):
         last = self._last.get(frame.src)
         due = (last.seq + 1) % 256 if last else None
         has_restarted = frame.seq == 0 != due and frame.type in ("CR", "CC")
+        if has_restarted and last and frame.type == "CR" and self.is_timed:  # it must listen first
+            has_restarted = abs(frame.start - last.start) + self.doubt_ns >= self._times.takeover
         if last and not has_restarted and frame.src not in self._obscured:
             if self.fails("sequence", frame.seq == due):
                 self.report("sequence", frame.src, "SEQ", str(frame.seq), str(due))
@@ -95,6 +105,8 @@ class BusChecker(Checker):
         beat, self._beat = self._beat, cr
         is_obscured = not beat or beat.src in self._obscured
         is_new = not beat or beat.src != cr.src
+        if is_new and not (self.is_timed or is_obscured or has_restarted):
+            self._check_turns(cr)
         if is_new or has_restarted:
             self._on_new_master(cr, beat, is_obscured)
         elif self._cycles:
@@ -104,6 +116,12 @@ class BusChecker(Checker):
                 self.report("link-start", cr.src, "after CC", "CR", "BP")
             self._calling.add(cr, is_obscured)
         self._cc = self._cycles = None
+
+    def _check_turns(self, cr: Frame) -> None:
+        """With no times, two masters show only by taking turns to call."""
+        has_just_taken_over = self._calling and self._calling.count == 1
+        if has_just_taken_over and cr.src in self._last and self.fails("two-masters", False):
+            self.report("two-masters", cr.src, "masters", " and ".join(ATPS), "one")
 
     def _on_new_master(self, cr: Frame, beat: Frame | None, is_obscured: bool) -> None:
         times, bus = self._times, self._bus
@@ -116,6 +134,7 @@ class BusChecker(Checker):
                 self.report("two-masters", cr.src, *found)
             elif self.fails("takeover", silence + self.doubt_ns >= times.takeover):
                 self.report("takeover", cr.src, *found)
+        has_seen_link = False
         if beat:
             self.note(f"{cr.src} {'restarts' if beat.src == cr.src else 'takes over'}")
             # One that was on before the silence began must have seen the link.
@@ -123,14 +142,18 @@ class BusChecker(Checker):
                 bus.takeover + 2 * bus.stagger
             )
             if knows and bus.authority == "auto" and self._cycles and not is_obscured:
+                has_seen_link = True
                 self._check_first_callee(cr, self._cycles.mmi)
         if self._cycles:
             self._outage_start = None if is_obscured else self._cycles.answered_at
         is_start_up = self._is_first_master and cr.seq == 0 and cr.dst == "mmi1"
         grace: Grace = "due" if is_start_up else "possible"
-        if cr.dst == "mmi2" and not bus.grace_after_loss:
+        if (cr.dst == "mmi2" or has_seen_link) and not bus.grace_after_loss:
             grace = "over"
-        self._calling = Calling(self, bus, cr, grace, cr.seq == 0)
+        # SEQ 0 marks a start, but so does every 256th CR of a run that began unheard.
+        is_sure = not is_obscured or cr.start < 256 * times.call
+        start: Start = "unseen" if cr.seq else "seen" if is_sure else "doubtful"
+        self._calling = Calling(self, bus, cr, grace, start)
         self._is_first_master = False
 
     def _on_link_lost(self, cr: Frame, cycles: Cycles, is_obscured: bool) -> None:
@@ -140,7 +163,7 @@ class BusChecker(Checker):
             self._check_first_callee(cr, cycles.mmi)
             self._outage_start = cycles.answered_at
         grace: Grace = "due" if self._bus.grace_after_loss else "over"
-        self._calling = Calling(self, self._bus, cr, grace, not is_obscured)
+        self._calling = Calling(self, self._bus, cr, grace, "unseen" if is_obscured else "seen")
 
     def _check_first_callee(self, cr: Frame, mmi: str) -> None:
         if self.fails("turn-taking", cr.dst == mmi):
@@ -197,9 +220,9 @@ class BusChecker(Checker):
         if self._outage_start is not None and self._calling and self.is_timed:
             outage = frame.start - self._outage_start
             recovery = f", {span(outage)} after the last whole cycle"
-            # With both MMIs called in vain, more than one node had failed.
-            is_single = self._calling.count <= len(MMIS)
-            if is_single and self.fails("recovery", outage <= LONGEST_OUTAGE + self.doubt_ns):
+            if self._calling.count > len(MMIS):  # both were called in vain: a second failure
+                outage = self._calling.first.start - self._outage_start
+            if self.fails("recovery", outage <= LONGEST_OUTAGE + self.doubt_ns):
                 self.report(
                     "recovery", atp, "outage", span(outage), f"at most {span(LONGEST_OUTAGE)}"
                 )

@@ -11,6 +11,7 @@ class Cycles:
         self._judge = judge
         self._times = Times(bus)
         self._empty_limit = bus.empty_slots
+        self._at_baud = f", at {bus.baud} baud"  # a frame's end is worked out from it
         self.atp, self.mmi = atp, mmi
         self.bp: Frame | None = None
         self.answered_at: int | None = None  # the start of the last BP that the MMI answered
@@ -45,7 +46,8 @@ class Cycles:
             return
         end, limit = frame.end - self.bp.start, times.atp_slot - times.guard
         if judge.fails("atp-slot", end <= limit + times.drift + judge.doubt_ns):
-            judge.report("atp-slot", frame.src, "end after BP", span(end), f"at most {span(limit)}")
+            what = "end after BP" + self._at_baud
+            judge.report("atp-slot", frame.src, what, span(end), f"at most {span(limit)}")
         elif judge.fails("slot-order", not self._is_answered):
             judge.report("slot-order", frame.src, "after the MMI's turn", "DT", "BP or CR")
 
@@ -58,10 +60,11 @@ class Cycles:
                 judge.histograms["MMI turnaround"].add(wait)
             if judge.fails("mmi-slot", wait >= times.atp_slot - slack and end <= limit + slack):
                 if end > limit:
-                    found = "end after BP", span(end), f"at most {span(limit)}"
+                    what, time, due = "end after BP", end, f"at most {span(limit)}"
                 else:
-                    found = "start after BP's end", span(wait), f"at least {span(times.atp_slot)}"
-                judge.report("mmi-slot", frame.src, *found)
+                    what, time = "start after BP's end", wait
+                    due = f"at least {span(times.atp_slot)}"
+                judge.report("mmi-slot", frame.src, what + self._at_baud, span(time), due)
             # An MMI that never comes back has failed, which the protocol allows for.
             if not self._is_answered and judge.fails("empty-slot", not self._empty):
                 judge.report("empty-slot", frame.src, "slots left empty", str(self._empty), "0")

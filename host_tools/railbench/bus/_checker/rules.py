@@ -63,5 +63,5 @@ def bus_rules(bus: BusSettings) -> list[Rule]:
             "recovery", f"After a single failure the link is back in {span(LONGEST_OUTAGE)}", coarse
         ),
         Rule("payload", "Cab data, inputs and acknowledgements are well formed"),
-        Rule("input-ack", "The ATP acknowledges driver inputs in its next slot"),
+        Rule("input-ack", "The ATP acknowledges driver inputs within two slots"),
     ]
