@@ -83,3 +83,9 @@ def read_application(path: Path) -> str:
         place = f"line {error.lineno}: {error.msg}" if isinstance(error, SyntaxError) else error
         raise InputError(f"{path}: {place}") from None
     return source
+
+
+def refuse_raw_data(bus: BusSettings, place: Path | None) -> None:
+    """For the default application, which sends cab data."""
+    if bus.raw_data:
+        raise InputError(f"{place}: bus.raw_data: the default application needs it off; give --app")

@@ -33,9 +33,12 @@ def test_settings_a_profile_and_an_application(railbench):
 
 def test_bundling_again_keeps_the_users_files(railbench):
     railbench(*BUNDLE)
-    Path("out/notes.txt").write_text("mine")
-    assert railbench(*BUNDLE)[0] == 0
-    assert Path("out/notes.txt").read_text() == "mine"
+    for name in ("notes.txt", "main.py", "lib/atpbus/mine.py"):
+        Path("out", name).write_text("mine")
+    assert railbench(*BUNDLE, "--source")[1].count("Kept your") == 1
+    for name in ("notes.txt", "main.py.bak", "lib/atpbus/mine.py"):
+        assert Path("out", name).read_text() == "mine"
+    assert not list(Path("out").rglob("*.mpy"))
 
 
 def test_a_strangers_main_is_not_overwritten(refused):
@@ -53,6 +56,8 @@ def test_a_strangers_main_is_not_overwritten(refused):
         ("--profile", "p.toml", "crc.polynomial = 0", "p.toml: crc.polynomial"),
         ("--app", "a.py", "def (", "a.py: line 1"),
         ("--app", "main.py", "", "rename it"),
+        ("--app", "a.py", "def start(bus): pass", "has no setup(bus)"),
+        ("--config", "c.toml", "bus.raw_data = true", "give --app"),
         ("--board", "b.toml", "board.port = 'avr'", "b.toml: board.port"),
     ],
 )

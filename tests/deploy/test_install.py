@@ -9,8 +9,8 @@ from pathlib import Path
 import pytest
 
 from railbench._shipped import MAIN_PY
-from railbench.deploy._bundle import with_receipt
 from railbench.deploy._install import CorruptCopyError, board_script, install
+from railbench.deploy._receipt import with_receipt
 
 BOOT = MAIN_PY.read_text().partition("import atpbus")[0]
 

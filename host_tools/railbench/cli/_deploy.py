@@ -41,7 +41,8 @@ def bundle(
     from railbench.deploy._bundle import make_bundle
 
     made = make_bundle(board, role.value, config, profile, app)
-    count = made.write(output, None if source else made.board.architecture)
+    architecture = None if source else made.board.architecture
+    count = made.write(output, architecture, lambda own, copy: print(f"Kept your {own} as {copy}."))
     print(f"Wrote {count} files for {role.name} to {output}.")
 
 

@@ -2,13 +2,15 @@
 
 import json
 import keyword
+import re
+from collections.abc import Callable
 from dataclasses import dataclass
 from hashlib import sha256
 from pathlib import Path
 
 from atpbus._config import Config
 from railbench._errors import InputError
-from railbench._files import file_error, refuse_overwriting, replacing
+from railbench._files import file_error, read_bytes, refuse_overwriting, replacing
 from railbench._settings import (
     BoardFile,
     Values,
@@ -18,22 +20,24 @@ from railbench._settings import (
     read_board,
     read_profile,
     read_settings,
+    refuse_raw_data,
 )
 from railbench._shipped import ATPBUS, MAIN_PY
 from railbench.deploy._bytecode import ARCHITECTURES, compile_module
+from railbench.deploy._receipt import (
+    PACKAGE,
+    RECEIPT,
+    backup_names,
+    read_receipt,
+    stale_modules,
+    with_receipt,
+)
 
 # A module in the board's root with one of these names would hide one that the firmware needs.
 _RESERVED = frozenset(
     {"main", "boot", "atpbus", "machine", "micropython"}
     | {"array", "json", "os", "select", "struct", "sys", "time"}
 )
-
-RECEIPT = "lib/atpbus/receipt.json"  # each file's SHA-256, which tells ours from the user's
-
-
-def with_receipt(files: dict[str, bytes]) -> dict[str, bytes]:
-    hashes = {name: sha256(content).hexdigest() for name, content in files.items()}
-    return {**files, RECEIPT: json.dumps(hashes).encode()}
 
 
 @dataclass(frozen=True)
@@ -51,32 +55,57 @@ class Bundle:
             **self.application,
         }
         for module in sorted(ATPBUS.glob("*.py")):
-            name = f"lib/atpbus/{module.stem}"
+            name = f"{PACKAGE}/{module.stem}"
             if architecture:
                 files[f"{name}.mpy"] = compile_module(module, module.name, architecture)
             else:
                 files[f"{name}.py"] = module.read_bytes()
         return with_receipt(files)
 
-    def write(self, folder: Path, architecture: str | None) -> int:
-        """Write into a folder that is new, empty or an earlier bundle. Other files are kept."""
+    def write(
+        self, folder: Path, architecture: str | None, on_kept: Callable[[Path, Path], None]
+    ) -> int:
+        """Into a folder that is new, empty or an earlier bundle. An edited file is copied first."""
         files = self.files(architecture)
         try:
             clashes = [name for name in files if (folder / name).exists()]
-            if clashes and not (folder / "lib" / "atpbus").is_dir():
+            if clashes and not (folder / PACKAGE).is_dir():
                 raise InputError(f"{folder / clashes[0]}: exists, and is not from a bundle")
-            for name in clashes:
+            ours = read_receipt(read_bytes(folder / RECEIPT) if RECEIPT in clashes else b"")
+            present = (f"{PACKAGE}/{path.name}" for path in folder.glob(f"{PACKAGE}/*"))
+            stale = stale_modules(present, files, ours)
+            for name in (*clashes, *stale):
                 refuse_overwriting(folder / name, self.sources)
+            for name in sorted({*clashes, *stale} - {RECEIPT}):
+                old = read_bytes(folder / name)
+                if old != files.get(name) and sha256(old).hexdigest() != ours.get(name):
+                    on_kept(folder / name, _keep(folder / name, old))
             for name, content in files.items():
                 (folder / name).parent.mkdir(parents=True, exist_ok=True)
                 with replacing(folder / name) as file:
                     file.write(content)
-            for old in (folder / "lib" / "atpbus").glob("*.*py"):
-                if old.relative_to(folder).as_posix() not in files:
-                    old.unlink()
+            for name in stale:
+                (folder / name).unlink()
         except OSError as error:
             raise file_error(Path(error.filename or folder), error) from None
         return len(files)
+
+
+def _keep(path: Path, content: bytes) -> Path:
+    copies = map(Path, backup_names(str(path)))
+    copy = next(each for each in copies if not each.exists() or read_bytes(each) == content)
+    with replacing(copy) as file:
+        file.write(content)
+    return copy
+
+
+def _read_module(app: Path) -> bytes:
+    if not app.stem.isidentifier() or keyword.iskeyword(app.stem) or app.stem in _RESERVED:
+        raise InputError(f"{app}: a board cannot import it by the name {app.stem}; rename it")
+    source = read_application(app)
+    if not re.search(r"\bsetup\b|import\s*\*", source):
+        raise InputError(f"{app}: has no setup(bus) function")
+    return source.encode()
 
 
 def make_bundle(
@@ -94,11 +123,11 @@ def make_bundle(
     if profile:
         config["profile"] = read_profile(profile)
     if app:
-        if not app.stem.isidentifier() or keyword.iskeyword(app.stem) or app.stem in _RESERVED:
-            raise InputError(f"{app}: a board cannot import it by the name {app.stem}; rename it")
-        application[f"{app.stem}.py"] = read_application(app).encode()
+        application[f"{app.stem}.py"] = _read_module(app)
         config["app"] = app.stem
     with blaming(settings or board_path):
-        Config(config)
+        checked = Config(config)
+    if not app and role != "tap":
+        refuse_raw_data(checked.bus, settings)
     sources = [path for path in (board_path, settings, profile, app) if path]
     return Bundle(config, board_file, application, sources)

@@ -4,19 +4,16 @@ New files are staged and verified first. One rename then publishes a script that
 place, and main.py runs that script before anything else for as long as it exists.
 """
 
-import json
 from base64 import b64encode
 from collections.abc import Callable
 from hashlib import sha256
-from itertools import count
 from pathlib import Path
 from typing import Any, Protocol
 
 from railbench._errors import InputError
-from railbench.deploy._bundle import RECEIPT
+from railbench.deploy._receipt import PACKAGE, RECEIPT, backup_names, read_receipt, stale_modules
 
 _STAGING = ".railbench"  # main.py has this name too
-_PACKAGE = "lib/atpbus"
 _CHUNK = 1536
 
 
@@ -46,17 +43,15 @@ def install(
     _finish(board)
     board.run(f"for name in names_in('{_STAGING}'): os.remove('{_STAGING}/' + name)")
     if "atpbus" in board.evaluate("names_in('.')"):
-        raise InputError(f"the board has atpbus in its root, which hides {_PACKAGE}; remove it")
+        raise InputError(f"the board has atpbus in its root, which hides {PACKAGE}; remove it")
 
-    ours = _receipt(board)
-    modules = {Path(path).with_suffix("") for path in (*files, *ours)}
-    present = [f"{_PACKAGE}/{name}" for name in board.evaluate(f"names_in('{_PACKAGE}')")]
-    stale = [p for p in present if p not in files and p.endswith("py")]
-    stale = [p for p in stale if Path(p).with_suffix("") in modules]
+    ours = read_receipt(board.evaluate(f"content({RECEIPT!r})"))
+    present = [f"{PACKAGE}/{name}" for name in board.evaluate(f"names_in('{PACKAGE}')")]
+    stale = stale_modules(present, files, ours)
     found = {path: board.evaluate(f"digest({path!r})") for path in (*files, *stale)}
     changed = [path for path in files if found[path] != sha256(files[path]).hexdigest()]
 
-    for folder in ("lib", _PACKAGE, _STAGING):
+    for folder in ("lib", PACKAGE, _STAGING):
         board.run(f"make_folder({folder!r})")
     # Until main.py is ours the old program runs, so it is the first to move.
     changed.sort(key=lambda path: path != "main.py")
@@ -77,13 +72,6 @@ def _finish(board: Board) -> None:
     board.run(f"exec(content('{_STAGING}/finish'), {{}})")
 
 
-def _receipt(board: Board) -> dict[str, str]:
-    try:
-        return dict(json.loads(board.evaluate(f"content({RECEIPT!r})")))
-    except (ValueError, TypeError):
-        return {}
-
-
 def _stage(board: Board, files: dict[str, bytes], on_progress: Callable[[int, int], None]) -> None:
     done, total = 0, sum(map(len, files.values()))
     for name, content in files.items():
@@ -98,7 +86,7 @@ def _stage(board: Board, files: dict[str, bytes], on_progress: Callable[[int, in
 
 
 def _keep(board: Board, path: str, digest: str) -> str:
-    names = (f"{path}.bak{number or ''}" for number in count())
+    names = backup_names(path)
     copy = next(name for name in names if board.evaluate(f"digest({name!r})") in (None, digest))
     board.run(f"duplicate({path!r}, '{_STAGING}/copy'); os.rename('{_STAGING}/copy', {copy!r})")
     return copy
