@@ -57,6 +57,18 @@ def test_everything_is_stored_and_nothing_is_sent(ending, sniff, adapter, tmp_pa
     assert "cr-period" in result["not_judged"]
 
 
+def test_output_that_nobody_reads_does_not_hold_up_the_file(sniff, adapter, tmp_path):
+    process = sniff()
+    for count in range(1, 21):  # their lines fill a pipe several times
+        adapter.write(b"".join(CRS))
+        wait_until(lambda n=count: len(stored(tmp_path / "live.pcapng")) >= n * len(CRS))
+    process.stdout.close()
+    assert process.wait() == 141
+    assert (
+        b"".join(record.data for record in stored(tmp_path / "live.pcapng")) == b"".join(CRS) * 20
+    )
+
+
 def test_it_reconnects_and_marks_the_gap(sniff, adapter, tmp_path):
     process = sniff()
     adapter.write(CRS[0])

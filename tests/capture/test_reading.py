@@ -138,6 +138,15 @@ def test_a_capture_remembers_its_profile_and_settings(railbench):
     railbench("sim", "s.toml", "-o", "a.pcapng")
     code, out, _ = railbench("verify", "a.pcapng")
     assert (code, "every 250 ms" in out) == (0, True)
+    Path("c.toml").write_text("bus.empty_slots = 5")
+    code, out, _ = railbench("verify", "a.pcapng", "--config", "c.toml")
+    assert (code, "every 250 ms" in out, "after 5 empty" in out) == (0, True, True)
+
+
+def test_a_snap_length_is_named(railbench):
+    header = struct.pack("<IHH4I", 0xA1B2C3D4, 2, 4, 0, 0, 8, 147)
+    Path("in").write_bytes(header + struct.pack("<4I", 5, 7, 8, 9) + FRAMES[0][:8])
+    assert "snap length" in railbench("decode", "in")[2]
 
 
 def test_a_file_cut_anywhere_gives_all_before_the_cut(railbench):

@@ -94,6 +94,33 @@ def test_no_device_fails(wire, railbench):
     assert code == 1 or "stalled" in out
 
 
+def test_a_stopped_run_still_leaves_its_results(wire, spawn, tmp_path):
+    process = spawn("conform", "--dut", "mmi1", "--port", wire(2)[0], "--junit", "r.xml")
+    process.stdout.readline()
+    process.send_signal(signal.SIGINT)
+    assert process.wait() == 130
+    results = ElementTree.parse(tmp_path / "r.xml").getroot()
+    assert 0 < len(results.findall(".//error")) == int(results.get("errors"))
+    assert int(results.get("errors")) < len(results.findall(".//testcase"))
+
+
+def test_results_with_nowhere_to_go_are_refused_first(refused):
+    arguments = ("--dut", "atp", "--port", "none", "--junit", "no/r.xml", "-o", "a.pcapng")
+    assert "its folder does not exist" in refused("conform", *arguments)
+
+
+def test_a_second_wire_leaves_the_first_ones_links(wire, refused):
+    first = Path(wire(2, "--links", "bus")[0])
+    assert "another wire" in refused("wire", "--links", "bus", "--seconds", 1)
+    assert first.is_char_device()
+
+
+def test_an_applications_exception_names_its_line(refused):
+    Path("a.py").write_text("def setup(bus):\n    1 / 0")
+    message = refused("node", "atp1", "--port", "loop://", "--app", "a.py")
+    assert "a.py: line 2: ZeroDivisionError" in message
+
+
 def test_an_unknown_case(refused):
     assert "no such case" in refused("conform", "--dut", "atp", "--port", "loop://", "--only", "x")
 

@@ -1,8 +1,11 @@
 """`railbench sniff`: shows, judges and stores a live link."""
 
+import threading
 from collections import deque
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import ExitStack, contextmanager
+from queue import SimpleQueue
 
 from rich.console import Console, Group
 from rich.live import Live
@@ -17,6 +20,8 @@ from railbench.capture._live_file import LiveFile
 from railbench.capture._ports import now_ns
 from railbench.capture._records import MS, Record
 from railbench.sources._live import LiveSource
+
+_Batch = tuple[list[Record], int]  # with the time up to which all has been heard
 
 _PAUSE_NS = 150 * MS
 _REFRESH_NS = 200 * MS
@@ -33,26 +38,32 @@ class Sniffer:
         self.checker = link.checker(resolution_ns)
 
     def run(self, console: Console, is_stopped: Callable[[], bool]) -> None:
-        with self._display(console) as show:
+        """Storing has a thread of its own, because printing may block."""
+        heard: SimpleQueue[_Batch | None] = SimpleQueue()
+        has_ended = threading.Event()
+        with ThreadPoolExecutor(1) as pool, self._display(console) as show:
+            storing = pool.submit(self._store, heard, lambda: has_ended.is_set() or is_stopped())
             try:
-                for batch in self._source.batches():
-                    self._hear(batch, show)
-                    if is_stopped():
-                        break
-                self._hear(self._source.take(0), show)
+                for records, now in iter(heard.get, None):
+                    packets = [p for record in records for p in self._packetizer.feed(record)]
+                    show(self._judge(packets + self._packetizer.release(now - _PAUSE_NS)))
             finally:
-                if self._recorder:
-                    self._recorder.finish()
+                has_ended.set()
+            storing.result()
             show(self._judge(self._packetizer.finish()))
 
-    def _hear(self, batch: list[Record], show: Callable[[list[Text]], None]) -> None:
-        now = batch[-1].time_ns if batch else now_ns()
-        if self._recorder:  # first, because printing may block
-            for record in batch:
-                self._recorder.hear(record)
-            self._recorder.catch_up(now)
-        packets = [packet for record in batch for packet in self._packetizer.feed(record)]
-        show(self._judge(packets + self._packetizer.release(now - _PAUSE_NS)))
+    def _store(self, heard: SimpleQueue[_Batch | None], is_stopped: Callable[[], bool]) -> None:
+        with ExitStack() as stack:
+            stack.callback(heard.put, None)
+            if recorder := self._recorder:
+                stack.callback(recorder.finish)
+            for records in self._source.batches_until(is_stopped):
+                now = records[-1].time_ns if records else now_ns()
+                if recorder:
+                    for record in records:
+                        recorder.hear(record)
+                    recorder.catch_up(now)
+                heard.put((records, now))
 
     def _judge(self, packets: list[Packet]) -> list[Text]:
         link, resolution_ns, checker = self._source.link, self._source.resolution_ns, self.checker

@@ -1,8 +1,9 @@
 """The firmware's state machines on a PC's serial port."""
 
-from collections.abc import Callable
-from contextlib import suppress
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, suppress
 from pathlib import Path
+from traceback import extract_tb
 from typing import Any
 
 from atpbus import ConfigError, train_run
@@ -34,6 +35,21 @@ def load_application(path: Path | None) -> Setup:
         raise InputError(f"{path}: has no setup(bus) function")
     setup: Setup = names["setup"]
     return setup
+
+
+@contextmanager
+def blaming_application(path: Path | None) -> Iterator[None]:
+    """An exception from the user's code names its line, and ends the node."""
+    try:
+        yield
+    except (InputError, BrokenPipeError):
+        raise
+    except Exception as error:
+        places = [f for f in extract_tb(error.__traceback__) if f.filename == str(path)]
+        if not places:
+            raise
+        cause = f"{type(error).__name__}: {error}"
+        raise InputError(f"{path}: line {places[-1].lineno}: {cause}") from None
 
 
 def _widened(link: BusLink, latency_ms: int) -> dict[str, Any]:

@@ -22,7 +22,9 @@ def read_pcap(file: IO[bytes], capture: Capture) -> Iterator[Record]:
         capture.link_type = struct.unpack(order + "16xI", file.read(20))[0] & 0xFFFF
         capture.resolution_ns = tick_ns
         while (offset := file.tell()) and (head := file.read(16)):
-            seconds, ticks, size = struct.unpack(order + "3I4x", head)
+            seconds, ticks, size, original = struct.unpack(order + "4I", head)
+            if size < original:
+                capture.note_snapped()
             if size > LARGEST_BLOCK:
                 capture.damage = f"byte {offset}: the file is damaged"
                 return

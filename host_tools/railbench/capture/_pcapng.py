@@ -93,8 +93,10 @@ class _Reader:
         time = 0
         for kind, body in self._blocks():
             if kind in (_PACKET, _OLD_PACKET):
-                layout = "4I" if kind == _PACKET else "H2x3I"
-                number, high, low, size = struct.unpack_from(self._order + layout, body)
+                layout = "5I" if kind == _PACKET else "H2x4I"
+                number, high, low, size, original = struct.unpack_from(self._order + layout, body)
+                if size < original:
+                    self._capture.note_snapped()
                 if size > len(body) - 24:
                     raise _Damage("is damaged")
                 if interface := self._interfaces[number]:

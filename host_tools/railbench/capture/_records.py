@@ -34,6 +34,11 @@ class Capture:
     notes: list[str] = field(default_factory=list)
     damage: str = ""
 
+    def note_snapped(self) -> None:
+        note = f"{self.path}: its recorder kept only the start of some packets (a snap length)"
+        if note not in self.notes:
+            self.notes.append(note)
+
 
 def is_dated(time_ns: int) -> bool:
     return _FIRST_DATE < time_ns < 2000 * _FIRST_DATE

@@ -35,6 +35,7 @@ class VirtualWire:
         self._stack = ExitStack()
         self._selector = self._stack.enter_context(selectors.DefaultSelector())
         self._sent_until = 0
+        self._folders: set[Path] = set()
 
     def __enter__(self) -> Self:
         return self
@@ -48,6 +49,7 @@ class VirtualWire:
     def add_terminal(self, link: Path | None = None) -> str:
         if sys.platform == "win32":
             raise InputError("Windows has no pseudo-terminals; give --tcp")
+        import fcntl
         import tty
 
         ours, theirs = os.openpty()  # theirs stays open, so that users can come and go
@@ -59,10 +61,16 @@ class VirtualWire:
         if not link:
             return os.ttyname(theirs)
         try:
-            link.parent.mkdir(parents=True, exist_ok=True)
+            if link.parent not in self._folders:
+                self._folders.add(link.parent)
+                link.parent.mkdir(parents=True, exist_ok=True)
+                self._stack.callback(os.close, folder := os.open(link.parent, os.O_RDONLY))
+                fcntl.flock(folder, fcntl.LOCK_EX | fcntl.LOCK_NB)
             if link.is_symlink() and os.readlink(link).startswith("/dev/"):
                 link.unlink()  # left by a wire that was killed
             link.symlink_to(os.ttyname(theirs))
+        except BlockingIOError:
+            raise InputError(f"{link.parent}: another wire uses it; choose another") from None
         except OSError as error:
             raise file_error(link, error) from None
         self._stack.callback(link.unlink, missing_ok=True)

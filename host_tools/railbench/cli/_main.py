@@ -64,7 +64,10 @@ def main(arguments: list[str] | None = None) -> int:
         return _refuse(str(error))
     except typer.TyperException as error:
         return _refuse(" ".join(error.format_message().split()))
-    except BrokenPipeError:  # as after `| head`; Python would complain again at exit
+    except (BrokenPipeError, SystemExit) as error:
+        # As after `| head`. Typer makes that exit 1, and Python would complain again at exit.
+        if isinstance(error, SystemExit) and not isinstance(error.__context__, BrokenPipeError):
+            raise
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
         return 141
 

@@ -1,6 +1,7 @@
 """`railbench node`, `wire` and `conform`."""
 
 from collections import Counter
+from contextlib import ExitStack
 from enum import StrEnum, auto
 from pathlib import Path
 from typing import Annotated
@@ -8,6 +9,7 @@ from typing import Annotated
 import typer
 from typer import Argument, Option
 
+from railbench._errors import InputError
 from railbench.cli import _options as options
 from railbench.cli._options import say
 
@@ -41,15 +43,19 @@ def node(
     seconds: options.Seconds = None,
 ) -> None:
     """Play one node of the bus on a serial port."""
+    from railbench._settings import refuse_raw_data
     from railbench._stopping import until_stopped
-    from railbench.bus._host_node import HostNode, load_application
+    from railbench.bus._host_node import HostNode, blaming_application, load_application
     from railbench.capture._ports import SerialLine
     from railbench.capture._records import MS, clock
     from railbench.sources._selection import Choices
 
     link = Choices(None, profile, config, baud).bus_link()
-    setup = load_application(app)
-    with until_stopped(seconds) as is_stopped, SerialLine(port, link.line) as line:
+    if not app:
+        refuse_raw_data(link.bus, config)
+    with blaming_application(app), until_stopped(seconds) as is_stopped, ExitStack() as stack:
+        setup = load_application(app)
+        line = stack.enter_context(SerialLine(port, link.line))
         player = HostNode(role.value, link, line, latency_ms, setup)
         say(f"Playing {role.name} on {port}, with a guard of {player.config.bus.guard // 1000} ms.")
         shown = ""
@@ -111,7 +117,7 @@ def conform(
     from railbench._terminal import open_console, printable
     from railbench.bus._conform.suite import bus_suite
     from railbench.capture._listening import USB_RESOLUTION_NS
-    from railbench.hil._cases import run_cases, select_cases, write_junit
+    from railbench.hil._cases import Result, run_cases, select_cases, write_junit
     from railbench.hil._opening import open_framed_line
     from railbench.krs._conform import eis_suite
     from railbench.sources._selection import Choices
@@ -120,21 +126,27 @@ def conform(
     capture = output or (junit and junit.with_name(f"{junit.stem}.pcapng"))
     refuse_overwriting(junit, [*choices.files, *filter(None, [capture])])
     refuse_overwriting(capture, choices.files)
+    if junit and not junit.resolve().parent.is_dir():
+        raise InputError(f"{junit}: its folder does not exist")
     if dut == _Device.EIS:
         suite = eis_suite(choices.krs_link(), move)
     else:
         suite = bus_suite(choices.bus_link(), dut.value, grace)
     cases = select_cases(suite.cases, only or [])
-    console, results = open_console(), []
+    console = open_console()
+    results: list[Result] = []
     resolution_ns = choices.resolution_ns(USB_RESOLUTION_NS)
-    with open_framed_line(port, suite.link, resolution_ns, capture, suite.channels) as line:
+    with ExitStack() as stack:
+        line = stack.enter_context(
+            open_framed_line(port, suite.link, resolution_ns, capture, suite.channels)
+        )
+        if junit:
+            stack.callback(lambda: write_junit(junit, dut.value, cases, results, capture))
         for result in run_cases(cases, suite.bench(line), line, suite.tolerance_ns):
             results.append(result)
             style = {"pass": "green", "fail": "bold red", "not judged": "yellow"}[result.verdict]
             text = f"{result.verdict:<11} {result.name:<29} {result.detail}"
             console.print(printable(text.rstrip()), style=style)
-    if junit:
-        write_junit(junit, dut.value, results, capture)
     counts = Counter(result.verdict for result in results)
     console.print(
         f"{counts['pass']} passed, {counts['fail']} failed, {counts['not judged']} not judged."

@@ -10,7 +10,7 @@ import typer
 from typer import Argument, Option
 
 from railbench._errors import InputError
-from railbench.cli._options import CaptureOutput, Profile, Report
+from railbench.cli._options import CaptureOutput, Profile, Report, say
 
 
 def sim(
@@ -52,6 +52,8 @@ def sim(
         if not 0 < seconds <= LONGEST_RUN:
             raise InputError(f"--seconds {seconds:g}: expected more than 0, up to {LONGEST_RUN}")
         script.seconds = seconds
+        if late := sum(event.at > seconds for event in script.events):
+            say(f"--seconds {seconds:g}: ends before {late} of the scenario's events.")
     if seed is not None:
         script.seed = seed
     for text in kill or ():

@@ -54,7 +54,7 @@ class Feeder:
 
     def feed_live(self, source: LiveSource) -> None:
         packetizer = source.link.packetizer(source.resolution_ns)
-        for batch in source.batches():
+        for batch in source.batches_until(self._is_stopped):
             now = batch[-1].time_ns if batch else now_ns()
             packets = [packet for record in batch for packet in packetizer.feed(record)]
             for packet in packets + packetizer.release(now - _PAUSE_NS):
@@ -64,8 +64,6 @@ class Feeder:
                     self._say(f"{record.channel}: {record.gap}".lstrip(": "))
             self._gateway.flush()
             self._report_drops()
-            if self._is_stopped():
-                break
         for packet in packetizer.finish():
             self._gateway.publish(packet)
 

@@ -49,12 +49,17 @@ def require(holds: object, otherwise: str) -> None:
         raise Failure(otherwise)
 
 
-def require_within(what: str, times: Sequence[int], low: int, high: int, doubt_ns: int) -> str:
+def require_within(
+    what: str, times: Sequence[int], low: int | None, high: int, doubt_ns: int
+) -> str:
     """A pass or a failure must be beyond doubt."""
     least, most = min(times), max(times)
-    found = f"{what}: {span(least)} to {span(most)}, expected {span(low)} to {span(high)}"
-    require(low - doubt_ns <= least and most <= high + doubt_ns, found)
-    if least < low + doubt_ns or most > high - doubt_ns:
+    measured = " to ".join(dict.fromkeys((span(least), span(most))))
+    expected = f"at most {span(high)}" if low is None else f"{span(low)} to {span(high)}"
+    found = f"{what}: {measured}, expected {expected}"
+    margin = high - most if low is None else min(high - most, least - low)
+    require(margin >= -doubt_ns, found)
+    if margin < doubt_ns:
         raise NotJudged(f"{found}, but this port times only to {span(doubt_ns)}")
     return found
 
@@ -93,12 +98,15 @@ def run_cases(
         yield Result(name_of(case), case.__doc__ or "", verdict, detail, start, line.now())
 
 
-def write_junit(path: Path, device: str, results: Sequence[Result], capture: Path | None) -> None:
+def write_junit(
+    path: Path, device: str, cases: Sequence[Case], results: Sequence[Result], capture: Path | None
+) -> None:
+    """Cases past the last result were cut off, and count as errors."""
     verdicts = [result.verdict for result in results]
     counts = {
-        "tests": str(len(results)),
+        "tests": str(len(cases)),
         "failures": str(verdicts.count("fail")),
-        "errors": "0",
+        "errors": str(len(cases) - len(results)),
         "skipped": str(verdicts.count("not judged")),
     }
     root = Element("testsuites", counts)
@@ -110,5 +118,8 @@ def write_junit(path: Path, device: str, results: Sequence[Result], capture: Pat
             SubElement(case, "failure" if verdict == "fail" else "skipped", message=detail)
         evidence = f"{capture}, from {start / SECOND:.3f} to {end / SECOND:.3f}" if capture else ""
         SubElement(case, "system-out").text = "\n".join(map(printable, (rule, detail, evidence)))
+    for unrun in cases[len(results) :]:
+        case = SubElement(suite, "testcase", classname=device, name=name_of(unrun))
+        SubElement(case, "error", message="the run was stopped before this case ended")
     with replacing(path) as file:
         ElementTree(root).write(file, encoding="utf-8", xml_declaration=True)

@@ -1,7 +1,7 @@
 """Records from live ports, whether an adapter or a tap board is behind them."""
 
 import time
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 
 from railbench._errors import InputError
@@ -33,14 +33,12 @@ class LiveSource:
         if expects_tap and not self._tap:
             raise InputError("--tap: no tap greets us; flash the board with `--role tap`")
 
-    def batches(self) -> Iterator[list[Record]]:
-        """Endless. A batch, perhaps empty, comes at least ten times a second."""
+    def batches_until(self, is_stopped: Callable[[], bool]) -> Iterator[list[Record]]:
+        """A batch, perhaps empty, comes at least ten times a second."""
         yield self._convert(self._early)
-        while True:
-            yield self.take(_TURN_SECONDS)
-
-    def take(self, seconds: float) -> list[Record]:
-        return self._convert(self._listener.take(seconds))
+        while not is_stopped():
+            yield self._convert(self._listener.take(_TURN_SECONDS))
+        yield self._convert(self._listener.take(0))
 
     def _look_for_tap(self, link: BusLink, seconds: float) -> None:
         probe, deadline = TapStream(), time.monotonic() + seconds

@@ -59,7 +59,7 @@ class Choices:
         if capture and capture.baud and 9600 <= capture.baud <= 230400:
             bus["baud"] = capture.baud
         if self.config:
-            bus = read_settings(self.config)["bus"]
+            bus |= read_settings(self.config)["bus"]
         profile = read_toml(self.profile) if self.profile else self._stored(capture, "profile")
         with blaming(self.profile or (capture and capture.path)):
             frame_profile(profile)
@@ -87,7 +87,7 @@ class Choices:
 
     def serial_link(self, name: str, capture: Capture | None = None) -> SerialLink:
         if name not in ("bus", "krs"):
-            raise InputError(f"{self.profile or '--link'}: expected bus or krs, got {name!r}")
+            raise InputError(f"{self.profile or '--link'}: expected bus or krs, got {name}")
         self._refuse_other_links_options(name)
         return self.bus_link(capture) if name == "bus" else self.krs_link(capture)
 

@@ -100,7 +100,7 @@ def links_on_cc(bench: AtpBench) -> str:
     cc = bench.rig.send("CC", cr.dst, bench.atp)
     bp = bench.next("BP", "CR")
     require((bp.type, bp.dst) == ("BP", cr.dst), f"CC is followed by {bp.type} to {bp.dst}")
-    return bench.within("BP after CC", [bp.start - cc.end], -bench.call, bench.call)
+    return bench.within("BP after CC", [bp.start - cc.end], None, bench.call)
 
 
 def ignores_damaged_cc(bench: AtpBench) -> None:
@@ -130,7 +130,7 @@ def ends_before_the_guard(bench: AtpBench) -> str:
     bench.heard = [bp]
     bench.next("BP", "CR")
     ends = [frame.end - bp.start for frame in bench.heard[:-1]]
-    return bench.within("end after BP", ends, -bench.slot, bench.slot - bench.guard)
+    return bench.within("end after BP", ends, None, bench.slot - bench.guard)
 
 
 def counts_its_frames(bench: AtpBench) -> None:

@@ -22,10 +22,11 @@ class Bench:
     def listen_until(self, time: float) -> list[BusFrame]:
         return self.rig.listen(time - self.rig.now())
 
-    def within(self, what: str, times: Iterable[float], low: float, high: float) -> str:
-        low_ns, high_ns, doubt_ns, *times_ns = (
-            round(time * SECOND) for time in (low, high, self.rig.resolution, *times)
+    def within(self, what: str, times: Iterable[float], low: float | None, high: float) -> str:
+        high_ns, doubt_ns, *times_ns = (
+            round(time * SECOND) for time in (high, self.rig.resolution, *times)
         )
+        low_ns = None if low is None else round(low * SECOND)
         return require_within(what, times_ns, low_ns, high_ns, doubt_ns)
 
     def check_period(self, frames: list[BusFrame], period: float) -> str:

@@ -51,7 +51,7 @@ def answers_cr(bench: MmiBench) -> str:
     """A CR with its address wakes it, and CC comes before the next CR is due."""
     bench.put_to_sleep()
     cr, cc = bench.confirm()
-    return bench.within("CC's end after CR", [cc.end - cr.start], -bench.call, bench.call)
+    return bench.within("CC's end after CR", [cc.end - cr.start], None, bench.call)
 
 
 def ignores_misaddressed_cr(bench: MmiBench) -> None:
