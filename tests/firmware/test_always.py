@@ -72,7 +72,7 @@ def test_a_reboot_of_any_length_costs_under_a_second(node, bus):
 @pytest.mark.parametrize("first_ms", range(0, 1200, 300))
 def test_any_power_up_offset_ends_with_one_master(late, first_ms, bus):
     for offset in range(first_ms, first_ms + 300):
-        run = Run(event("boot", offset / 1000, late), seconds=4 if bus else 2.6, bus=bus)
+        run = Run(event("boot", offset / 1000, late), seconds=6 if bus is SLOWEST else 2.6, bus=bus)
         run.assert_orderly()
         assert run.link() in (("atp1", "mmi1"), ("atp2", "mmi1")), offset
         assert "standby" in (run.states["atp1"], run.states["atp2"])
