@@ -8,6 +8,7 @@ any      an ATP calls the other MMI  -> ASLEEP
 """
 
 from . import ASLEEP, LINKED, WAITING
+from ._codec import OVERHEAD
 from ._mmi_endpoint import MmiEndpoint
 from ._station import Station
 from ._ticks import ticks_add, ticks_diff
@@ -31,6 +32,10 @@ class Mmi(Station):
         self._bytes_since_bp = 0
         self._watch_from = 0  # the next BP cannot start before this
         self._timeout = 0  # the link drops, or the MMI falls asleep
+
+    def may_complete_bp(self, count: int) -> bool:
+        held = self._deframer.tail - self._deframer.head
+        return self._state == LINKED and not self._owes and held + count >= OVERHEAD
 
     def _on_frame(self, kind: int, destination: int, source: int) -> None:
         if source not in self._peers:

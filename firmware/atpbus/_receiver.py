@@ -1,5 +1,7 @@
 """Moves bytes from the UART to a state machine, with bounds on when they arrived."""
 
+from time import sleep_us
+
 import machine
 
 from ._hardware import opened, ticks_us
@@ -24,6 +26,7 @@ class Receiver:
         self._line = config.bus.line
         self._chunk = bytearray(station.chunk)
         self._bit = 1_000_000 // config.bus.baud
+        self._quarter_char = self._line.duration(1) >> 2
         hard = config.board.hard_irq
         # A soft handler may find the line busy again, and an STM32F4 may not wait at all.
         idle_bits = _IDLE_BITS if hard and config.board.port == "rp2" else -1
@@ -54,6 +57,14 @@ class Receiver:
             latest = ticks_add(self._idle_at, -self._idle_delay)
         else:
             latest = ticks_add(ticks_us(), self._bit)
+            if self._station.may_complete_bp(waiting):
+                # In mid-burst that is up to a character late, so stamp the next byte as it comes.
+                for _ in range(4):
+                    sleep_us(self._quarter_char)
+                    if self._uart.any() > waiting:
+                        waiting = self._uart.any()
+                        latest = ticks_add(ticks_us(), self._bit)
+                        break
         while waiting:
             count = min(waiting, len(self._chunk))
             self._uart.readinto(self._chunk, count)

@@ -48,6 +48,10 @@ class Station:
     def start(self, now: int) -> None:
         """Note that the line can be heard from `now` on. Call it before anything else."""
 
+    def may_complete_bp(self, count: int) -> bool:
+        """Whether our slot may be timed from these bytes, so that they deserve a close stamp."""
+        return False
+
     def receive(self, data: "Bytes", count: int, earliest: int, latest: int) -> None:
         """Take bytes of which the first ended after `earliest` and the last before `latest`."""
         if self.burst.done:

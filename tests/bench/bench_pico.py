@@ -12,7 +12,7 @@ from tests.bench.measuring import Figure, Unavailable
 from tests.emulated.pico import NO_IMAGE, Wire, bundled, image
 from tests.rig import APPS, BUS, MS, TYPES, flood_app
 
-CYCLES = int(os.environ.get("CYCLES", 12))
+CYCLES = int(os.environ.get("CYCLES", 40))
 TIMED = """
 import gc, time
 data = bytes(range(256))
