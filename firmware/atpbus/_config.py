@@ -8,6 +8,8 @@ FRAME_TYPES = ("bp", "cr", "cc", "dt")
 
 # BP, cab data and an acknowledgement, or a frame with every waiting driver input.
 _SMALLEST_SLOT_BYTES = 56
+# What a node keeps clear with no guard, since two crystals never quite agree.
+_LEAST_MARGIN = 400
 
 
 class Profile:
@@ -46,7 +48,7 @@ def _codes(table: Table, names: tuple[str, ...], defaults: tuple[int, ...]) -> t
 
 
 class BusSettings:
-    """The line and the protocol's times, which are held in microseconds."""
+    """The line, and each choice that the paper leaves open. Times are held in microseconds."""
 
     def __init__(self, table: Table) -> None:
         self.baud = table.number("baud", 38400, 9600, 230400)
@@ -54,35 +56,54 @@ class BusSettings:
         self.stop_bits = table.number("stop_bits", 1, 1, 2)
         self.char_bits = 9 + (self.parity != "none") + self.stop_bits
         self.line = LineTime(self.baud, self.char_bits)
+        empty_frame = self.line.duration(OVERHEAD)
+
+        lenient = self.is_lenient = table.choice("accept", "own", ("own", "paper")) == "paper"
+        self.sequence = table.choice("sequence", "sender", ("sender", "link", "shared", "none"))
+        self.raw_data = table.flag("raw_data", lenient)
+        self.input_slots = table.number("input_slots", 10, 2, 100)
 
         self.atp_slot = 1000 * table.number("atp_slot_ms", 100, 20, 1000)
         self.mmi_slot = 1000 * table.number("mmi_slot_ms", 100, 20, 1000)
         self.cycle = self.atp_slot + self.mmi_slot
-        self.guard = 1000 * table.number("guard_ms", 2, 1, 100)
+        self.guard = table.time("guard_ms", 2000, 0, 100_000)
+        self.margin = max(self.guard, _LEAST_MARGIN)
+        self.tolerance = table.time("tolerance_ms", max(self.guard >> 1, 1000), 10, 100_000)
+        self.clock_ppm = table.number("clock_ppm", 250, 0, 50_000)
         self.lead = 1000 * table.number("lead_ms", self.atp_slot // 2500, 1, self.atp_slot // 1000)
-        self.call = 1000 * table.number("call_ms", 100, 20, 1000)
+
+        call = self.call = 1000 * table.number("call_ms", 100, 20, 1000)
+        self.call_from = table.choice("call_from", "end" if lenient else "start", ("start", "end"))
+        self.call_period = call + empty_frame * (self.call_from == "end")
         self.grace = 1000 * table.number("grace_ms", 120_000, 0, 500_000)
-        self.grace_after_loss = table.flag("grace_after_loss", False)
-        self.empty_slots = table.number("empty_slots", 3, 1, 100)
+        self.first_bp = table.time("first_bp_ms", call >> 1, 0, call)
+        self.relink_bp = table.time("relink_bp_ms", min(self.first_bp, call // 10), 0, call)
         self.sleep = 1000 * table.number("sleep_ms", 2000, 0, 500_000)
-        self.input_slots = table.number("input_slots", 10, 2, 100)
-        self.raw_data = table.flag("raw_data", False)
+
+        self.is_mmi_silent = table.choice("idle_mmi", "empty", ("empty", "silent")) == "silent"
+        self.allows_silence = self.is_mmi_silent or lenient
+        self.empty_slots = table.number("empty_slots", 50 if self.allows_silence else 3, 0, 10_000)
+        self.trial_slots = table.number("trial_slots", 10, 0, 10_000)
+        self.call_first = table.choice("call_first", "last", ("last", "other") + ROLES[2:])
+        self.grace_after_loss = table.flag("grace_after_loss", False)
 
         self.authority = table.choice("authority", "auto", ("auto", "pin", "fixed"))
         self.master = table.choice("master", "atp1", ROLES[:2])
         # Two lost cycles leave three between the frames that are heard. Much longer, and a
         # take-over at 9600 baud would leave the display without data for over a second.
-        outlast = (3 * max(self.cycle, self.call) + 2 * self.guard) // 1000
-        self.takeover = 1000 * table.number("takeover_ms", outlast + 21, outlast, 60_000)
+        beat = max(self.cycle, call)
+        outlast = (3 * beat + 2 * self.guard) // 1000 + 21
+        soonest = (beat + max(self.atp_slot, call)) // 1000
+        self.takeover = 1000 * table.number("takeover_ms", outlast, soonest, 60_000)
         self.stagger = 1000 * table.number("stagger_ms", 75, 20, 10_000)
+        self.recovery = table.time("recovery_ms", 0, 1000, 1_000_000_000)  # 0: worked out
         table.finish()
 
-        empty_frame = self.line.duration(OVERHEAD)
-        smallest_slot = self.line.duration(_SMALLEST_SLOT_BYTES) + 3 * self.guard
+        smallest_slot = self.line.duration(_SMALLEST_SLOT_BYTES) + 3 * self.margin
         for key, time, least in (
             ("atp_slot_ms", self.atp_slot, smallest_slot),
             ("mmi_slot_ms", self.mmi_slot, smallest_slot),
-            ("call_ms", self.call, 4 * empty_frame + 4 * self.guard),
+            ("call_ms", call, 4 * empty_frame + 4 * self.margin),
         ):
             if time < least:
                 raise table.error(

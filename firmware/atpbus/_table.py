@@ -31,6 +31,15 @@ class Table:
             raise self.unexpected(key, f"a whole number from {low} to {high}")
         return value
 
+    def time(self, key: str, default: int, low: int, high: int) -> int:
+        """Milliseconds, which may have a fraction. The result and the bounds are microseconds."""
+        value = self.get(key)
+        if value is None:
+            return default
+        if (type(value) is int or type(value) is float) and low <= value * 1000 <= high:
+            return round(value * 1000)
+        raise self.unexpected(key, f"a number from {low / 1000:g} to {high / 1000:g}")
+
     def flag(self, key: str, default: bool) -> bool:
         value = self.get(key, default)
         if type(value) is not bool:
