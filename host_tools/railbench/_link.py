@@ -7,16 +7,20 @@ from typing import Any, NamedTuple
 
 from railbench._framing import Envelope
 from railbench._packets import BAD_CRC, EDGE, GAP, JUNK, Packet, Packetizer
+from railbench._policy import Policy, Standing
 from railbench._rules import Checker, Rule
 from railbench.capture._pcapng import Interface
 from railbench.capture._ports import LineSettings
 from railbench.capture._records import Capture, Record
 
 UNFRAMED_LANE = "unframed"
-FRAMING_RULES = (
-    Rule("crc", "Each frame's CRC is right"),
-    Rule("framing", "Every byte belongs to a frame"),
-)
+
+
+def framing_rules(standing: Standing) -> list[Rule]:
+    return [
+        Rule("crc", standing, "Each frame's CRC is right", "[crc] in a --profile"),
+        Rule("framing", standing, "Every byte belongs to a frame", "[frame] in a --profile"),
+    ]
 
 
 class Description(NamedTuple):
@@ -40,7 +44,11 @@ class Link(ABC):
     def describe(self, packet: Packet) -> Description: ...
 
     @abstractmethod
-    def checker(self, resolution_ns: int | None) -> Checker: ...
+    def checker(self, resolution_ns: int | None, policy: Policy) -> Checker: ...
+
+    def study(self, packet: Packet) -> str:
+        """Learn from early traffic how to read the rest. Returns a note on what that changed."""
+        return ""
 
     def duration_ns(self, packet: Packet) -> int:
         return 0
@@ -95,7 +103,7 @@ class SerialLink(Link):
         return Description(UNFRAMED_LANE, packet.fault, text)
 
     def judge_faulty(self, checker: Checker, packet: Packet) -> None:
-        """Apply FRAMING_RULES to a packet that is no intact frame."""
+        """Apply the framing rules to a packet that is no intact frame."""
         if packet.fault == BAD_CRC and checker.fails("crc", False):
             sent, right = self.envelope.crcs(packet.data)
             sender = self.describe_frame(packet).lane

@@ -5,6 +5,7 @@ from collections.abc import Iterable, Mapping, Sequence
 from typing import NamedTuple
 
 from railbench._packets import Packet
+from railbench._policy import ASSUMED, Policy, Standing
 from railbench.capture._records import span
 
 Place = tuple[int, int]  # a packet's time and number
@@ -12,7 +13,9 @@ Place = tuple[int, int]  # a packet's time and number
 
 class Rule(NamedTuple):
     name: str
+    standing: Standing
     text: str
+    setting: str = ""  # clears a finding under an assumed rule, unless the finding knows better
     fineness_ns: int | None = None  # a timing rule needs a capture that resolves this much
 
 
@@ -24,6 +27,8 @@ class Finding(NamedTuple):
     what: str
     measured: str
     limit: str
+    standing: Standing
+    setting: str  # that would clear it
 
     @property
     def detail(self) -> str:
@@ -36,6 +41,30 @@ class Event(NamedTuple):
     time_ns: int
     number: int
     text: str
+
+
+class Outage(NamedTuple):
+    """A time in which the link did not do its job."""
+
+    start_ns: int
+    end_ns: int
+    ending: str  # the link that mended it, or one of the two below
+
+    @property
+    def duration_ns(self) -> int:
+        return self.end_ns - self.start_ns
+
+    @property
+    def length(self) -> str:
+        return span(round(self.duration_ns, -6))
+
+    @property
+    def is_mended(self) -> bool:
+        return self.ending not in (NEVER_MENDED, LOST_SIGHT_OF)
+
+
+NEVER_MENDED = "never mended"
+LOST_SIGHT_OF = "cut off by a gap"
 
 
 class Summary(NamedTuple):
@@ -71,31 +100,58 @@ class Histogram:
 
 
 class Checker:
-    """Packets go in. The owner takes `findings` and `events` away as they appear."""
+    """Packets go in. The owner takes `findings`, `events` and `outages` away as they appear.
 
-    def __init__(self, rules: Iterable[Rule], resolution_ns: int | None) -> None:
-        self.rules = {rule.name: rule for rule in rules}
-        self.not_judged = {
+    Every rule is always tested, and the policy only decides which findings come out. So a
+    paper rule has the same verdict whatever is waived beside it.
+    """
+
+    def __init__(self, rules: Iterable[Rule], resolution_ns: int | None, policy: Policy) -> None:
+        every_rule = {rule.name: rule for rule in rules}
+        self.policy = policy
+        self.rules = {n: rule for n, rule in every_rule.items() if policy.applies(rule.standing)}
+        self.waivers = {n: why for n, why in policy.waivers(every_rule).items() if n in self.rules}
+        self._too_fine = {
             name: f"needs times to {span(rule.fineness_ns)}"
-            for name, rule in self.rules.items()
+            for name, rule in every_rule.items()
             if rule.fineness_ns and (resolution_ns is None or resolution_ns > rule.fineness_ns)
         }
+        self.undecided: dict[str, str] = {}  # other rules that cannot be called kept, and why
         self.findings: list[Finding] = []
         self.events: list[Event] = []
+        self.outages: list[Outage] = []
         self.histograms: defaultdict[str, Histogram] = defaultdict(Histogram)
-        self.checked = dict.fromkeys(self.rules, 0)
+        self.checked = dict.fromkeys(every_rule, 0)
         self.broken = dict.fromkeys(self.rules, 0)
+        self.excused: Counter[str] = Counter()  # findings that the policy held back
         self.packets = 0
         self.frames = 0
+        self.known_frames = 0  # of a type that the profile names
         self.is_timed = resolution_ns is not None
         self.doubt_ns = resolution_ns or 0  # a measured time may be wrong by this much
         self.time_ns = 0
+        self.provoker: str | None = None  # the channel on which a test broke rules on purpose
+        self.played: set[str] = set()  # the nodes that it played
+        self.provocations = 0
+        self._is_damaged_on_purpose = False
+
+    @property
+    def not_judged(self) -> dict[str, str]:
+        """With the reason for each."""
+        reasons = self.undecided | self._too_fine
+        return {
+            name: reasons[name]
+            for name in self.rules
+            if name in reasons and name not in self.waivers and not self.broken[name]
+        }
 
     def check(self, packet: Packet) -> None:
         self.packets += 1
         self.time_ns = packet.time_ns
         if packet.fault:
+            self._is_damaged_on_purpose = packet.channel == self.provoker
             self.check_faulty(packet)
+            self._is_damaged_on_purpose = False
         else:
             self.frames += 1
             self.check_frame(packet)
@@ -106,8 +162,8 @@ class Checker:
     def check_faulty(self, packet: Packet) -> None:
         raise NotImplementedError
 
-    def finish(self) -> None:
-        """The capture has ended."""
+    def finish(self, end_ns: int | None = None) -> None:
+        """The capture has ended: at `end_ns` if it says when, and else with its last packet."""
 
     def summaries(self) -> list[Summary]:
         """Who has been heard, and their state now."""
@@ -115,23 +171,41 @@ class Checker:
 
     def fails(self, rule: str, holds: object) -> bool:
         """Count one test of a rule. True means that the caller must `report` it."""
-        if rule in self.not_judged:
+        if rule in self._too_fine:
             return False
         self.checked[rule] += 1
         return not holds
 
     def report(
-        self, rule: str, node: str, what: str, measured: str, limit: str, at: Place | None = None
+        self,
+        rule: str,
+        node: str,
+        what: str,
+        measured: str,
+        limit: str,
+        at: Place | None = None,
+        setting: str = "",
     ) -> None:
         """At the packet in hand, unless an earlier one is to blame."""
-        self.broken[rule] += 1
-        place = at or (self.time_ns, self.packets)
-        self.findings.append(Finding(rule, *place, node, what, measured, limit))
+        is_ours = self._is_damaged_on_purpose or node == self.provoker or node in self.played
+        if is_ours and not at:
+            self.provocations += 1
+        elif rule not in self.rules or rule in self.waivers:
+            self.excused[rule] += 1
+        else:
+            self.broken[rule] += 1
+            standing = self.rules[rule].standing
+            setting = setting or self.rules[rule].setting or f"--waive {rule}"
+            place = at or (self.time_ns, self.packets)
+            cure = setting if standing == ASSUMED else ""
+            self.findings.append(Finding(rule, *place, node, what, measured, limit, standing, cure))
 
     def note(self, text: str) -> None:
         self.events.append(Event(self.time_ns, self.packets, text))
 
     def verdict(self, rule: str) -> str:
+        if rule in self.waivers:
+            return "waived"
         if rule in self.not_judged:
             return "not judged"
         return "broken" if self.broken[rule] else "kept" if self.checked[rule] else "did not arise"

@@ -42,15 +42,19 @@ def read_profile(path: Path) -> Values:
 
 
 def read_settings(path: Path) -> dict[str, Values]:
-    """The `[bus]` and `[board]` tables of a rig's settings. Only `[bus]` is whole, and checked."""
+    """A rig's `[bus]`, `[board]` and `[waive]`. `[board]` may be partial, so it is not checked."""
     values = read_toml(path)
     with blaming(path):
         table = Table(values)
         table.version(1)
         BusSettings(table.table("bus"))
         table.table("board")
+        waivers = table.table("waive")
+        for name, reason in values.get("waive", {}).items():
+            if not isinstance(reason, str) or not reason.strip():
+                raise waivers.unexpected(name, "the reason for the waiver, in quotes")
         table.finish()
-    return {name: values.get(name, {}) for name in ("bus", "board")}
+    return {name: values.get(name, {}) for name in ("bus", "board", "waive")}
 
 
 def find_board(name: str, base: Path = Path()) -> Path:
@@ -83,9 +87,3 @@ def read_application(path: Path) -> str:
         place = f"line {error.lineno}: {error.msg}" if isinstance(error, SyntaxError) else error
         raise InputError(f"{path}: {place}") from None
     return source
-
-
-def refuse_raw_data(bus: BusSettings, place: Path | None) -> None:
-    """For the default application, which sends cab data."""
-    if bus.raw_data:
-        raise InputError(f"{place}: bus.raw_data: the default application needs it off; give --app")

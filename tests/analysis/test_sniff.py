@@ -142,7 +142,7 @@ def test_a_tap_is_recognised_and_gives_its_own_times(spawn, adapter, tmp_path):
     assert "9600 baud" in process.stderr.readline()
     send(BYTES, 1000, CRS[0])
     send(BYTES, 104_000, CRS[1])
-    assert "103 ms" in read_until(process.stdout, "cr-period")[-1]
+    assert "103 ms" in read_until(process.stdout, "cr-window")[-1]
     first, second = stored(tmp_path / "live.pcapng")
     assert second.time_ns - first.time_ns == 103 * MS
 

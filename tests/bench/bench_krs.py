@@ -12,6 +12,7 @@ from cyclonedds.core import DDSException
 from cyclonedds.pub import DataWriter
 from cyclonedds.topic import Topic
 
+from railbench._policy import Policy
 from railbench.analysis._verify import Verification
 from railbench.dds._domain import Network, joining
 from railbench.dds._feeding import Feeder
@@ -49,7 +50,7 @@ def decode(path):
 
 def verify(path):
     with open_source(path, CHOICES) as source:
-        assert not list(Verification(source).findings())
+        assert not list(Verification(source, Policy()).findings())
 
 
 def with_subscriber(publish):

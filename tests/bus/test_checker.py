@@ -4,6 +4,7 @@ from functools import cache
 
 import pytest
 
+from railbench._policy import Policy
 from railbench.bus._link import BusLink
 from railbench.capture._records import Record
 from tests.firmware.test_always import DRIFTS, random_scenario
@@ -13,7 +14,7 @@ CHAR = BUS.line.char_ns
 
 
 def judge(records, resolution=1000, link=BUS):
-    checker = link.checker(resolution)
+    checker = link.checker(resolution, Policy())
     for packet in link.packets(records, resolution):
         checker.check(packet)
     checker.finish()
@@ -127,7 +128,11 @@ LINKED = "0 CR atp1 mmi1; 5 CC mmi1 atp1; 50 BP atp1 mmi1; 153 DT mmi1 atp1; 250
 LOST = LINKED + "450 BP atp1 mmi1; 650 BP atp1 mmi1;"
 CAB = "253 DT atp1 mmi1 01" + "00" * 11 + ";"
 INPUT = LINKED + CAB + "353 DT mmi1 atp1 0200010000; 450 BP atp1 mmi1;"
-TAKEN = "CR atp2 mmi1; 1600 CR atp2 mmi2; 1700 CR atp2 mmi1; 1705 CC mmi1 atp2; 1750 BP atp2 mmi1"
+USED = "; 1653 DT mmi1 atp2"
+TAKEN = (
+    "CR atp2 mmi1; 1600 CR atp2 mmi2; 1700 CR atp2 mmi1; 1705 CC mmi1 atp2; 1750 BP atp2 mmi1;"
+    "1853 DT mmi1 atp2"
+)
 FAULTS = [
     ("format", LINKED + "353 BP mmi1 atp1"),
     ("format", LINKED + "450 BP atp1 mmi1 00"),
@@ -135,13 +140,18 @@ FAULTS = [
     ("sequence", LINKED + "353 DT mmi1 atp1 seq=9"),
     ("sequence", "0 CR atp1 mmi1; 100 CR atp1 mmi1 seq=0"),
     ("bp-period", LINKED + "452 BP atp1 mmi1"),
-    ("atp-slot", LINKED + "346 DT atp1 mmi1"),
+    ("atp-slot", LINKED + "348 DT atp1 mmi1"),
+    ("slot-guard", LINKED + "346 DT atp1 mmi1"),
     ("mmi-slot", LINKED + "352 DT mmi1 atp1"),
-    ("mmi-slot", LINKED + "446 DT mmi1 atp1"),
+    ("mmi-slot", LINKED + "448 DT mmi1 atp1"),
+    ("slot-guard", LINKED + "446 DT mmi1 atp1"),
     ("empty-slot", LINKED + "450 BP atp1 mmi1; 553 DT mmi1 atp1"),
     ("link-loss", LOST + "850 BP atp1 mmi1"),
     ("link-loss", LINKED + "450 CR atp1 mmi1"),
-    ("cr-period", "0 CR atp1 mmi1; 103 CR atp1 mmi1"),
+    ("cr-period", "0 CR atp1 mmi1; 104 CR atp1 mmi1"),
+    ("cr-period", "0 CR atp1 mmi1; 98 CR atp1 mmi1"),
+    ("cr-window", "0 CR atp1 mmi1; 102.3 CR atp1 mmi1"),
+    ("cr-window", "0 CR atp1 mmi1; 99 CC mmi1 atp1"),
     ("grace", calls("mmi1", "mmi2")),
     ("grace", calls(*["mmi1"] * 600, "mmi2", "mmi1")),
     ("grace", calls(*["mmi1"] * 1300)),
@@ -152,7 +162,7 @@ FAULTS = [
     ("turn-taking", LINKED + "975 CR atp2 mmi1; 1075 CR atp2 mmi1"),
     ("cc-without-cr", "0 CR atp1 mmi1; 5 CC mmi2 atp1"),
     ("cc-without-cr", LINKED + "353 CC mmi2 atp1"),
-    ("cc-time", "0 CR atp1 mmi1; 99 CC mmi1 atp1"),
+    ("cc-time", "0 CR atp1 mmi1; 101 CC mmi1 atp1"),
     ("link-start", "0 CR atp1 mmi1; 5 CC mmi1 atp1; 110 BP atp1 mmi1"),
     ("link-start", "0 CR atp1 mmi1; 5 CC mmi1 atp1; 100 CR atp1 mmi1"),
     ("no-link", "0 CR atp1 mmi1; 50 BP atp1 mmi1"),
@@ -161,7 +171,7 @@ FAULTS = [
     ("two-masters", LINKED + "300 BP atp2 mmi1"),
     ("two-masters", LINKED + "300 CR atp2 mmi1"),
     ("takeover", LINKED + "700 CR atp2 mmi1"),
-    ("recovery", LINKED + "1500 CR atp2 mmi1; 1505 CC mmi1 atp2; 1550 BP atp2 mmi1"),
+    ("recovery", LINKED + "1500 CR atp2 mmi1; 1505 CC mmi1 atp2; 1550 BP atp2 mmi1" + USED),
     ("recovery", LINKED + "1500 " + TAKEN),
     ("payload", LINKED + CAB + "353 DT mmi1 atp1 02 00 01"),
     ("input-ack", INPUT + "553 DT mmi1 atp1; 650 BP atp1 mmi1; 850 BP atp1 mmi1"),
@@ -180,7 +190,7 @@ def test_every_rule_has_a_fault_here():
 
 def test_a_finding_has_its_time_node_value_and_limit():
     (finding,) = judge(script(LINKED + "452 BP atp1 mmi1")).findings
-    assert finding[1:] == (452 * MS, 6, "atp1", "time between BPs", "202 ms", "200 ms ± 1 ms")
+    assert finding[1:7] == (452 * MS, 6, "atp1", "time between BPs", "202 ms", "200 ms ± 1 ms")
 
 
 def test_order_is_judged_without_times():
@@ -235,4 +245,4 @@ def test_nothing_is_judged_across_a_gap():
 
 def test_only_the_fixed_master_may_call():
     link = BusLink({"authority": "fixed"}, {})
-    assert broken(judge(script("0 CR atp2 mmi1"), link=link)) == {"two-masters"}
+    assert broken(judge(script("0 CR atp2 mmi1"), link=link)) == {"authority"}

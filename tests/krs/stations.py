@@ -4,6 +4,7 @@ import random
 from datetime import datetime, timedelta
 
 from railbench._framing import Framer
+from railbench._policy import Policy
 from railbench._shipped import EXAMPLES
 from railbench.capture._records import MS, SECOND, Record
 from railbench.krs._eis import Eis
@@ -111,7 +112,7 @@ class Bench:
         return not self.ldts.is_stale and self.ldts.statuses == self.station.statuses()
 
     def findings(self):
-        checker = self.link.checker(MS)
+        checker = self.link.checker(MS, Policy())
         for packet in self.link.packets(self.records, MS):
             checker.check(packet)
         checker.finish()

@@ -56,7 +56,7 @@ def talk(text):
         ("poll:1 ack:1@1.2", ["timeout"]),
         ("poll:1 poll:1@2 poll:1@4 poll:1@6 poll:1@8 ack:1", ["retries"]),
         ("poll:1 update:1:0007", ["format"]),
-        ("control:1:0007 ack:1", ["format"]),
+        ("control:1:0007 ack:1", ["control-format"]),
         ("poll:1 update:1:000703", ["impossible-state"]),
         ("poll:1 update:1:000730", ["impossible-state"]),
     ],

@@ -7,6 +7,7 @@ from openpyxl import Workbook
 
 from railbench._errors import InputError
 from railbench._framing import Framer
+from railbench._policy import Policy
 from railbench.capture._pcapng import PcapngWriter
 from railbench.capture._records import Record
 from railbench.krs._elements import read_elements
@@ -49,7 +50,7 @@ def test_extra_header_bytes_stand_where_the_profile_says(after, header):
 def test_any_intact_frame_is_described_and_judged(data, code, seq):
     code = [*KRS.codes.values(), code][code % 8]
     raw = KRS.envelope.seal(bytes([seq, code]) + data)
-    checker = KRS.checker(None)
+    checker = KRS.checker(None, Policy())
     (packet,) = KRS.packets([(0, raw, "", "")], None)
     checker.check(packet)
     assert KRS.fields(packet)["payload"] == data.hex()

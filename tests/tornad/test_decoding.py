@@ -5,6 +5,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
+from railbench._policy import Policy
 from railbench.capture._records import Capture, Record
 from railbench.tornad import _reassembly
 from railbench.tornad._devices import Devices
@@ -165,7 +166,7 @@ def damaged_frames(draw):
 @given(st.lists(damaged_frames() | st.binary(min_size=1), max_size=8), st.booleans())
 def test_no_bytes_crash_a_decoder_or_get_lost(frames, is_hex):
     link = TornadLink(Capture(Path(), "hex" if is_hex else "analyser"), Devices(), None)
-    checker = link.checker(1000)
+    checker = link.checker(1000, Policy())
     packets = list(link.packets((Record(n * 10**8, data) for n, data in enumerate(frames)), 1000))
     for packet in packets:
         checker.check(packet)

@@ -11,8 +11,9 @@ from typing import Any, NamedTuple, Self
 from railbench._files import replacing
 from railbench._link import UNFRAMED_LANE, Source
 from railbench._packets import Packet
-from railbench._rules import Checker, Event, Finding, Histogram
+from railbench._rules import Finding, Histogram
 from railbench._templating import template
+from railbench.analysis._judgement import Judgement
 from railbench.capture._records import MS, clock, is_dated, span
 
 _CHUNK = 2048
@@ -48,17 +49,15 @@ def _chart(title: str, histogram: Histogram) -> _Chart:
 
 
 class Report:
-    def __init__(self, path: Path, source: Source, checker: Checker, name: str) -> None:
+    def __init__(self, path: Path, source: Source, judgement: Judgement) -> None:
         self._path = path
         self._source = source
-        self._checker = checker
-        self._name = name
+        self._judgement = judgement
         self._lanes: dict[str, int] = {}
         self._rows: list[list[Any]] = []
         self._origin_ns: int | None = None
         self._last_us = 0
         self._findings: list[Finding] = []
-        self._events: list[Event] = []
         self._kept: Counter[str] = Counter()
 
     def __enter__(self) -> Self:
@@ -68,9 +67,9 @@ class Report:
     def __exit__(self, *_: object) -> None:
         self._chunks.close()
 
-    def add(self, packet: Packet) -> None:
-        """Call it after the checker has seen the packet, and before its findings are taken."""
-        link, checker = self._source.link, self._checker
+    def add(self, packet: Packet, findings: list[Finding]) -> None:
+        """Call it once the packet has been judged."""
+        link, checker = self._source.link, self._judgement.checker
         if self._origin_ns is None:
             self._origin_ns = packet.time_ns if is_dated(packet.time_ns) else 0
         start, length = packet.time_ns - self._origin_ns, link.duration_ns(packet)
@@ -84,14 +83,13 @@ class Report:
         self._rows.append([self._last_us, length // 1000, number, kind, text, packet.data.hex()])
         if len(self._rows) == _CHUNK:
             self._end_chunk()
-        self._keep_findings()
+        self._keep(findings)
 
-    def _keep_findings(self) -> None:
-        for finding in self._checker.findings:
+    def _keep(self, findings: list[Finding]) -> None:
+        for finding in findings:
             self._kept[finding.rule] += 1
             if self._kept[finding.rule] <= _KEPT_PER_RULE:
                 self._findings.append(finding)
-        self._events += self._checker.events[: _KEPT_PER_RULE - len(self._events)]
 
     def _end_chunk(self) -> None:
         rows, self._rows = self._rows, []
@@ -105,21 +103,23 @@ class Report:
         head = json.dumps([start, end, outline])
         self._chunks.write(f"{head}|{packed.decode()}\n")
 
-    def finish(self) -> None:
-        self._keep_findings()
+    def finish(self, findings: list[Finding]) -> None:
+        self._keep(findings)
         if self._rows:
             self._end_chunk()
         self._chunks.seek(0)
-        checker, capture = self._checker, self._source.capture
+        checker, capture = self._judgement.checker, self._source.capture
         order = sorted(self._lanes, key=lambda lane: (lane == UNFRAMED_LANE, lane))
         page = template("report.html").generate(
-            name=self._name,
+            name=self._judgement.name,
+            judgement=self._judgement,
             link=self._source.link,
             capture=capture,
             checker=checker,
-            broken=sum(checker.broken.values()),
+            broken=self._judgement.broken,
             findings=self._findings,
-            events=self._events,
+            events=self._judgement.events,
+            outages=self._judgement.outages[:_KEPT_PER_RULE],
             charts=[_chart(*item) for item in sorted(checker.histograms.items())],
             clock=lambda time_ns: clock(time_ns, capture.resolution_ns),
             span=span,

@@ -13,9 +13,11 @@ from rich.text import Text
 
 from railbench._packets import Packet
 from railbench._recorder import Recorder
+from railbench._rules import Finding
 from railbench._terminal import filled_table, printable
 from railbench.analysis._decode import json_line, plain_line
-from railbench.analysis._verify import finding_line
+from railbench.analysis._judgement import Judgement
+from railbench.analysis._presenting import finding_line
 from railbench.capture._live_file import LiveFile
 from railbench.capture._ports import now_ns
 from railbench.capture._records import MS, Record
@@ -28,14 +30,17 @@ _REFRESH_NS = 200 * MS
 
 
 class Sniffer:
-    def __init__(self, source: LiveSource, file: LiveFile | None, as_json: bool) -> None:
+    def __init__(
+        self, source: LiveSource, file: LiveFile | None, judgement: Judgement, as_json: bool
+    ) -> None:
         link, resolution_ns = source.link, source.resolution_ns
         self._source = source
+        self._file = file
         self._recorder = file and Recorder(link, resolution_ns, file.write)
         self._packetizer = link.packetizer(resolution_ns)
         self._as_json = as_json
         self._recent: deque[Text] = deque(maxlen=200)
-        self.checker = link.checker(resolution_ns)
+        self._judgement = judgement
 
     def run(self, console: Console, is_stopped: Callable[[], bool]) -> None:
         """Storing has a thread of its own, because printing may block."""
@@ -51,6 +56,10 @@ class Sniffer:
                 has_ended.set()
             storing.result()
             show(self._judge(self._packetizer.finish()))
+            end_ns = self._source.heard_until_ns()
+            show(self._lines(self._judgement.finish(end_ns)))
+            if self._file:
+                self._file.end(end_ns)
 
     def _store(self, heard: SimpleQueue[_Batch | None], is_stopped: Callable[[], bool]) -> None:
         with ExitStack() as stack:
@@ -66,17 +75,19 @@ class Sniffer:
                 heard.put((records, now))
 
     def _judge(self, packets: list[Packet]) -> list[Text]:
-        link, resolution_ns, checker = self._source.link, self._source.resolution_ns, self.checker
+        link, resolution_ns = self._source.link, self._source.resolution_ns
+        line = json_line if self._as_json else plain_line
         lines = []
         for packet in packets:
-            checker.check(packet)
-            if self._as_json:
-                lines.append(Text(json_line(link, packet, resolution_ns)))
-            else:
-                lines.append(Text(plain_line(link, packet, resolution_ns)))
-                lines += [Text(finding_line(f, resolution_ns), "red") for f in checker.findings]
-            checker.findings, checker.events = [], []
+            link.study(packet)
+            findings = self._judgement.add(packet)
+            lines += [Text(line(link, packet, resolution_ns)), *self._lines(findings)]
         return lines
+
+    def _lines(self, findings: list[Finding]) -> list[Text]:
+        if self._as_json:
+            return []
+        return [Text(finding_line(f, self._source.resolution_ns), "red") for f in findings]
 
     @contextmanager
     def _display(self, console: Console) -> Iterator[Callable[[list[Text]], None]]:
@@ -97,7 +108,7 @@ class Sniffer:
             live.update(self._screen(console))
 
     def _screen(self, console: Console) -> Group:
-        checker = self.checker
+        checker = self._judgement.checker
         checker.time_ns = max(checker.time_ns, now_ns() - _PAUSE_NS)  # so that silence shows
         errors = ", ".join(f"{rule} {count}" for rule, count in checker.broken.items() if count)
         heading = f"{self._source.link.title}: {checker.frames} frames; errors: {errors or 'none'}"

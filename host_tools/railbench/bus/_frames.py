@@ -4,7 +4,7 @@ STX | LEN | SEQ | TYPE | DST | SRC | payload | CRC | CRC | ETX
 """
 
 import struct
-from typing import Any
+from typing import Any, NamedTuple
 
 from atpbus._config import ROLES, Profile
 from railbench._framing import TRAILER, Crc, Envelope
@@ -13,11 +13,26 @@ SEQ, TYPE, DST, SRC, PAYLOAD = range(2, 7)
 TYPES = ("BP", "CR", "CC", "DT")
 ATPS, MMIS = ROLES[:2], ROLES[2:]
 
+LAWFUL = frozenset(  # a frame's type, sender and receiver
+    {(kind, atp, mmi) for kind in ("BP", "CR", "DT") for atp in ATPS for mmi in MMIS}
+    | {(kind, mmi, atp) for kind in ("CC", "DT") for atp in ATPS for mmi in MMIS}
+)
+
 _CAB = struct.Struct(">x4H3B")
 _CAB_FIELDS = (
     *("speed", "permitted_speed", "target_speed", "target_distance"),
     *("mode", "brake", "notices"),
 )
+
+
+class Frame(NamedTuple):
+    start: int  # in nanoseconds
+    end: int
+    type: str
+    src: str
+    dst: str
+    seq: int
+    payload: bytes
 
 
 def envelope_of(profile: Profile) -> Envelope:

@@ -6,11 +6,17 @@ from atpbus._config import ROLES
 from railbench._framing import TRAILER
 from railbench._link import Description, SerialLink, brief_hex
 from railbench._packets import Packet
+from railbench._policy import Policy
 from railbench._rules import Checker
 from railbench._settings import Values, bus_settings, frame_profile
 from railbench.bus import _frames
-from railbench.bus._frames import DST, PAYLOAD, SEQ, SRC, TYPE, TYPES
+from railbench.bus._frames import DST, PAYLOAD, SEQ, SRC, TYPE, TYPES, Frame
 from railbench.capture._ports import LineSettings
+
+# What is left of the settings when only the paper counts.
+_BESIDE_THE_PAPER = ("baud", "parity", "stop_bits", "tolerance_ms", "clock_ppm")
+_PAYLOADS_STUDIED = 200
+_FEWEST_FOREIGN = 3
 
 
 class BusLink(SerialLink):
@@ -24,8 +30,35 @@ class BusLink(SerialLink):
         self.profile = frame_profile(profile)
         self.envelope = _frames.envelope_of(self.profile)
         self.line = LineSettings(self.bus.baud, self.bus.parity, self.bus.stop_bits)
+        self._char_ns = self.line.char_ns
         self.types = _frames.names_by_code(self.profile.types, TYPES)
         self.nodes = _frames.names_by_code(self.profile.addresses, ROLES)
+        self.has_cab_layer = not self.bus.raw_data
+        self._payloads = self._foreign_payloads = 0
+
+    def by_the_paper(self) -> "BusLink":
+        """The same line and frame, with the paper's times, no guard, and no choice of ours."""
+        kept = {key: v for key, v in self.settings["bus"].items() if key in _BESIDE_THE_PAPER}
+        return BusLink({**kept, "accept": "paper", "guard_ms": 0}, self.settings["profile"])
+
+    def read_frame(self, packet: Packet) -> Frame:
+        start, data, nodes = packet.time_ns, packet.data, self.nodes
+        end = start + len(data) * self._char_ns
+        kind, src, dst = self.types[data[TYPE]], nodes[data[SRC]], nodes[data[DST]]
+        return Frame(start, end, kind, src, dst, data[SEQ], data[PAYLOAD:-TRAILER])
+
+    def study(self, packet: Packet) -> str:
+        """Somebody else's payload may look like our cab data by chance. Its neighbours tell."""
+        is_settled = "raw_data" in self.settings["bus"] or self._payloads == _PAYLOADS_STUDIED
+        if is_settled or not self.has_cab_layer or packet.fault:
+            return ""
+        if payload := packet.data[PAYLOAD:-TRAILER]:
+            self._payloads += 1
+            self._foreign_payloads += _frames.read_payload(payload) is None
+        if self._foreign_payloads < max(_FEWEST_FOREIGN, self._payloads / 4):
+            return ""
+        self.has_cab_layer = False
+        return "the payloads are not in our layout, so they are left as bytes; see bus.raw_data"
 
     def encode(self, kind: str, src: str, dst: str, seq: int, payload: bytes = b"") -> bytes:
         header = seq % 256, self.types.index(kind), self.nodes.index(dst), self.nodes.index(src)
@@ -62,10 +95,10 @@ class BusLink(SerialLink):
         text = f"to {self.nodes[frame[DST]]}  seq {frame[SEQ]:<3}  {text}".rstrip()
         return Description(self.nodes[frame[SRC]], self.types[frame[TYPE]], text)
 
-    def checker(self, resolution_ns: int | None) -> Checker:
+    def checker(self, resolution_ns: int | None, policy: Policy) -> Checker:
         from railbench.bus._checker.checker import BusChecker
 
-        return BusChecker(self, resolution_ns)
+        return BusChecker(self, resolution_ns, policy)
 
     def _meaning(self, payload: bytes) -> dict[str, Any]:
-        return {} if self.bus.raw_data else _frames.read_payload(payload) or {}
+        return (self.has_cab_layer and _frames.read_payload(payload)) or {}

@@ -18,7 +18,8 @@ class TapStream:
         self.hello: Values | None = None  # the line's settings and the stamps' resolution
         self._framer = Framer(envelope_of(frame_profile(FRAMING)))
         self._next_seq: int | None = None
-        self._ticks = self._time_ns = 0
+        self._ticks = 0
+        self.time_ns = 0  # of the latest record
 
     def feed(self, data: bytes, now_ns: int) -> Iterator[Record]:
         """The first record is dated `now_ns`, and the rest follow the tap's own clock."""
@@ -27,23 +28,23 @@ class TapStream:
                 continue  # the sequence numbers show whether this cost a record
             seq, kind, body = record[2], record[3], record[BODY:-3]
             ticks = int.from_bytes(record[4:BODY])
-            self._time_ns += 1000 * ticks_diff(ticks, self._ticks)
+            self.time_ns += 1000 * ticks_diff(ticks, self._ticks)
             self._ticks = ticks
             if self._next_seq is None:
-                self._time_ns = now_ns
+                self.time_ns = now_ns
             elif seq != self._next_seq:
-                if abs(self._time_ns - now_ns) > _LONGEST_DELAY_NS:
-                    self._time_ns = now_ns
-                yield Record(self._time_ns, b"", gap="records from the tap were lost")
+                if abs(self.time_ns - now_ns) > _LONGEST_DELAY_NS:
+                    self.time_ns = now_ns
+                yield Record(self.time_ns, b"", gap="records from the tap were lost")
             self._next_seq = (seq + 1) % 256
 
             if kind == HELLO:
                 self.hello = json.loads(body)
             elif kind == OVERFLOW:
-                yield Record(self._time_ns, b"", gap="the tap's buffer overflowed")
+                yield Record(self.time_ns, b"", gap="the tap's buffer overflowed")
             elif kind == BYTES:
-                yield Record(self._time_ns, body)
+                yield Record(self.time_ns, body)
             elif kind == LATE_BYTES:
-                yield Record(self._time_ns, b"", gap="the tap was held up")
-                yield Record(self._time_ns, body)
-                yield Record(self._time_ns, b"", gap="the tap has caught up")
+                yield Record(self.time_ns, b"", gap="the tap was held up")
+                yield Record(self.time_ns, body)
+                yield Record(self.time_ns, b"", gap="the tap has caught up")

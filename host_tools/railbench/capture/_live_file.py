@@ -48,6 +48,10 @@ class LiveFile:
         self._writer.write(record)
         self._flush()
 
+    def end(self, time_ns: int) -> None:
+        self._writer.end(time_ns)
+        self._flush()
+
     def close(self) -> None:
         self._file.close()
 

@@ -1,7 +1,7 @@
 """pcapng: written in microseconds, with an interface for each channel, and read in any form.
 
 The interface's description holds railbench's settings as JSON. A gap is an empty packet whose
-comment gives the reason.
+comment gives the reason. A statistics block says when the recording stopped.
 """
 
 import json
@@ -16,10 +16,11 @@ from railbench.capture._records import SECOND, Capture, Record
 _MAGIC = b"\n\r\r\n"
 LARGEST_BLOCK = 16 << 20
 
-_SECTION, _INTERFACE, _OLD_PACKET, _SIMPLE_PACKET, _PACKET = 0x0A0D0D0A, 1, 2, 3, 6
+_SECTION, _INTERFACE, _OLD_PACKET, _SIMPLE_PACKET, _STATISTICS, _PACKET = 0x0A0D0D0A, 1, 2, 3, 5, 6
 _BYTE_ORDER_MAGIC = 0x1A2B3C4D
 _COMMENT, _USER_APPLICATION = 1, 4
 _NAME, _DESCRIPTION, _SPEED, _TIME_RESOLUTION, _TIME_OFFSET = 2, 3, 8, 9, 14
+_END_TIME = 3
 _GAP = "gap: "
 _FORMAT = 1
 
@@ -76,6 +77,11 @@ class PcapngWriter:
         comment = _options((_COMMENT, (_GAP + record.gap).encode())) if record.gap else b""
         self._sink.write(_block(_PACKET, header + _padded(record.data) + comment))
 
+    def end(self, time_ns: int) -> None:
+        """Without this, nobody can tell a line that fell silent from a recording that stopped."""
+        time = struct.pack("<II", *divmod(time_ns // 1000, 1 << 32))
+        self._sink.write(_block(_STATISTICS, bytes(4) + time + _options((_END_TIME, time))))
+
 
 class _Damage(Exception):
     pass
@@ -112,8 +118,18 @@ class _Reader:
                 yield Record(time, body[4:-4][:size], self._interfaces[0][0])
             elif kind == _INTERFACE:
                 self._interfaces.append(self._interface(body))
+            elif kind == _STATISTICS:
+                self._note_end(body)
             elif kind == _SECTION:
                 self._interfaces = []
+                self._capture.end_ns = None
+
+    def _note_end(self, body: bytes) -> None:
+        interface = self._interfaces[struct.unpack_from(self._order + "I", body)[0]]
+        if interface and len(end := self._option(body[12:-4], _END_TIME)) == 8:
+            _, ticks, offset = interface
+            high, low = struct.unpack(self._order + "II", end)
+            self._capture.end_ns = (high << 32 | low) * SECOND // ticks + offset
 
     def _blocks(self) -> Iterator[tuple[int, bytes]]:
         read = self._file.read

@@ -63,12 +63,16 @@ def verify(
     baud: options.Baud = None,
     resolution_ms: options.Resolution = None,
     dates: options.Dates = None,
+    rules: options.Rules = None,
+    waive: options.Waive = None,
+    strict: options.Strict = False,
     report: options.Report = None,
     as_json: options.Json = False,
 ) -> None:
     """Judge a capture by its link's rules."""
     from railbench._files import refuse_overwriting
     from railbench._terminal import open_console
+    from railbench.analysis._presenting import print_json, print_text
     from railbench.analysis._verify import Verification
     from railbench.sources._selection import Choices
 
@@ -77,14 +81,18 @@ def verify(
     )
     refuse_overwriting(report, [file, *choices.files])
     with opened(file, choices) as source:
-        verification = Verification(source, report)
+        policy = choices.policy(source.link, rules, waive or (), strict)
+        verification = Verification(source, policy, report)
         if as_json:
-            verification.print_json()
+            print_json(verification)
         else:
-            verification.print_text(open_console())
-    if not verification.checker.packets:
+            print_text(verification, open_console())
+    judgement = verification.judgement
+    if not judgement.checker.packets:
         raise InputError(f"{file}: holds no frames")
-    raise typer.Exit(1 if verification.broken else 0)
+    if not judgement.checker.known_frames and not judgement.broken:
+        raise InputError(f"{file}: no frame of a type that we know; give a --profile")
+    raise typer.Exit(0 if judgement.is_ok else 1)
 
 
 def stats(
@@ -160,12 +168,16 @@ def sniff(
         float | None, Option(min=0.001, callback=finite, help="Start a new file this often.")
     ] = None,
     seconds: options.Seconds = None,
+    rules: options.Rules = None,
+    waive: options.Waive = None,
+    strict: options.Strict = False,
     as_json: options.Json = False,
 ) -> None:
     """Watch a live link, and record it. Never transmits."""
     from railbench._files import refuse_overwriting
     from railbench._stopping import until_stopped
     from railbench._terminal import open_console
+    from railbench.analysis._judgement import Judgement
     from railbench.analysis._sniff import Sniffer
     from railbench.capture._live_file import LiveFile, Rotation
     from railbench.sources._live import open_live_source
@@ -179,6 +191,8 @@ def sniff(
     chosen = choices.serial_link(choices.named_link() or ("bus" if len(ports) == 1 else "krs"))
     with until_stopped(seconds) as is_stopped, ExitStack() as stack:
         source = stack.enter_context(open_live_source(ports, chosen, tap))
+        policy = choices.policy(chosen, rules, waive or (), strict)
+        judgement = Judgement(" and ".join(ports), source.link, source.resolution_ns, policy)
         file = None
         if output:
             interface = source.link.interface(source.resolution_ns, source.channels)
@@ -186,11 +200,13 @@ def sniff(
             if file.set_aside:
                 say(f"Kept the earlier {output} as {file.set_aside}.")
         say(f"Listening to {' and '.join(ports)} at {source.link.line.baud} baud. Ctrl-C stops.")
-        sniffer = Sniffer(source, file, as_json)
+        sniffer = Sniffer(source, file, judgement, as_json)
         sniffer.run(open_console(), is_stopped)
     written = f", in {', '.join(map(str, file.paths))}" if file else ""
-    checker = sniffer.checker
-    say(f"{checker.frames} frames and {sum(checker.broken.values())} findings{written}.")
+    say(f"{judgement.checker.frames} frames and {judgement.broken} findings{written}.")
+    if strict and not judgement.is_ok:
+        say(judgement.conclusion())
+        raise typer.Exit(1)
 
 
 def ports() -> None:

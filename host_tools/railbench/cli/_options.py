@@ -39,6 +39,11 @@ class DateOrder(StrEnum):
     MDY = auto()
 
 
+class RuleSet(StrEnum):
+    ALL = auto()
+    PAPER = auto()
+
+
 def finite(value: float | None) -> float | None:
     if value is not None and not isfinite(value):
         raise BadParameter("expected a number")
@@ -47,6 +52,16 @@ def finite(value: float | None) -> float | None:
 
 Link = Annotated[
     LinkName | None, Option("--link", case_sensitive=False, help="The link, if it is not detected.")
+]
+Rules = Annotated[
+    RuleSet | None,
+    Option("--rules", case_sensitive=False, help="Judge by all rules, or by the paper's alone."),
+]
+Waive = Annotated[
+    list[str] | None, Option("--waive", metavar="RULE", help="Show this rule as waived.")
+]
+Strict = Annotated[
+    bool, Option("--strict", help="Also exit 1 for what is not judged, or never mended.")
 ]
 Baud = Annotated[int | None, Option("--baud", min=50, max=4_000_000, help="The line's baud rate.")]
 Dates = Annotated[

@@ -43,7 +43,6 @@ def node(
     seconds: options.Seconds = None,
 ) -> None:
     """Play one node of the bus on a serial port."""
-    from railbench._settings import refuse_raw_data
     from railbench._stopping import until_stopped
     from railbench.bus._host_node import HostNode, blaming_application, load_application
     from railbench.capture._ports import SerialLine
@@ -51,13 +50,13 @@ def node(
     from railbench.sources._selection import Choices
 
     link = Choices(None, profile, config, baud).bus_link()
-    if not app:
-        refuse_raw_data(link.bus, config)
     with blaming_application(app), until_stopped(seconds) as is_stopped, ExitStack() as stack:
         setup = load_application(app)
         line = stack.enter_context(SerialLine(port, link.line))
         player = HostNode(role.value, link, line, latency_ms, setup)
-        say(f"Playing {role.name} on {port}, with a guard of {player.config.bus.guard // 1000} ms.")
+        say(
+            f"Playing {role.name} on {port}, with a guard of {player.config.bus.guard / 1000:g} ms."
+        )
         shown = ""
         while not is_stopped():
             player.step()

@@ -84,10 +84,11 @@ def sim(
 
 
 def _write_report(capture: Path, report: Path) -> str:
+    from railbench._policy import Policy
     from railbench.analysis._verify import Verification
     from railbench.sources._selection import Choices, open_source
 
     with open_source(capture, Choices()) as source:
-        verification = Verification(source, report)
+        verification = Verification(source, Policy(), report)
         deque(verification.findings(), maxlen=0)
-    return verification.conclusion()
+    return verification.judgement.conclusion()

@@ -20,7 +20,6 @@ from railbench._settings import (
     read_board,
     read_profile,
     read_settings,
-    refuse_raw_data,
 )
 from railbench._shipped import ATPBUS, MAIN_PY
 from railbench.deploy._bytecode import ARCHITECTURES, compile_module
@@ -118,16 +117,15 @@ def make_bundle(
     config: Values = {"format": 1, "role": role, "bus": {}, "board": board_file.board}
     application = {}
     if settings:
-        for name, values in read_settings(settings).items():
-            config[name] |= values
+        tables = read_settings(settings)
+        for name in ("bus", "board"):
+            config[name] |= tables[name]
     if profile:
         config["profile"] = read_profile(profile)
     if app:
         application[f"{app.stem}.py"] = _read_module(app)
         config["app"] = app.stem
     with blaming(settings or board_path):
-        checked = Config(config)
-    if not app and role != "tap":
-        refuse_raw_data(checked.bus, settings)
+        Config(config)
     sources = [path for path in (board_path, settings, profile, app) if path]
     return Bundle(config, board_file, application, sources)

@@ -3,8 +3,9 @@
 from collections import Counter, defaultdict
 from dataclasses import dataclass
 
-from railbench._link import FRAMING_RULES
+from railbench._link import framing_rules
 from railbench._packets import GAP, Packet
+from railbench._policy import ASSUMED, PAPER, Policy
 from railbench._rules import Checker, Place, Rule, Summary, count_table
 from railbench.capture._records import MS, span
 from railbench.krs._link import (
@@ -46,20 +47,44 @@ def _rules(link: KrsLink) -> list[Rule]:
     timing, numbering = link.profile.timing, link.profile.sequence
     answer = "repeats its request's number" if numbering.echoed else "takes the next number"
     return [
-        *FRAMING_RULES,
-        Rule("format", "An update holds whole elements, and a control has its size"),
-        Rule("sequence", f"Requests count from {numbering.first} to {numbering.last}, or repeat"),
-        Rule("response-sequence", f"A response {answer}"),
-        Rule("unanswered", "Each request is answered, if only after a retry"),
-        Rule("timeout", f"A response starts within {timing.timeout_ms} ms", timing.timeout_ms * MS),
-        Rule("retries", f"A request is repeated {timing.retries} times at most"),
-        Rule("impossible-state", "No status contradicts itself, as normal and reverse would"),
+        *framing_rules(PAPER),
+        Rule("format", PAPER, "An update holds whole elements"),
+        Rule("control-format", ASSUMED, "A control has its size", "control.size in a --profile"),
+        Rule(
+            "sequence",
+            ASSUMED,
+            f"Requests count from {numbering.first} to {numbering.last}, or repeat",
+            "sequence.first and sequence.last in a --profile, or --waive sequence",
+        ),
+        Rule(
+            "response-sequence", ASSUMED, f"A response {answer}", "sequence.echoed in a --profile"
+        ),
+        Rule("unanswered", ASSUMED, "Each request is answered, if only after a retry"),
+        Rule(
+            "timeout",
+            ASSUMED,
+            f"A response starts within {timing.timeout_ms} ms",
+            "timing.timeout_ms in a --profile",
+            timing.timeout_ms * MS,
+        ),
+        Rule(
+            "retries",
+            ASSUMED,
+            f"A request is repeated {timing.retries} times at most",
+            "timing.retries in a --profile",
+        ),
+        Rule(
+            "impossible-state",
+            ASSUMED,
+            "No status contradicts itself, as normal and reverse would",
+            "meaning.impossible in a --profile",
+        ),
     ]
 
 
 class KrsChecker(Checker):
-    def __init__(self, link: KrsLink, resolution_ns: int | None) -> None:
-        super().__init__(_rules(link), resolution_ns)
+    def __init__(self, link: KrsLink, resolution_ns: int | None, policy: Policy) -> None:
+        super().__init__(_rules(link), resolution_ns, policy)
         self._link = link
         self._numbering = link.profile.sequence
         self._timeout_ns = link.profile.timing.timeout_ms * MS
@@ -67,7 +92,7 @@ class KrsChecker(Checker):
         self._pairs: defaultdict[str, _Pair] = defaultdict(_Pair)
         self._counts: defaultdict[str, Counter[str]] = defaultdict(Counter)
         if not link.elements:
-            self.not_judged["impossible-state"] = "needs --elements"
+            self.undecided["impossible-state"] = "needs --elements"
 
     def check_faulty(self, packet: Packet) -> None:
         self._link.judge_faulty(self, packet)
@@ -85,6 +110,7 @@ class KrsChecker(Checker):
         self._counts[channel][message.type] += 1
         pair = self._pairs[pair_of(channel)]
         heard = _Heard(message, channel, (time, self.packets), time + len(frame) * self._char_ns)
+        self.known_frames += message.type in self._link.codes
         if message.type in REQUESTS:
             self._check_request(pair, heard)
         elif message.type in RESPONSES:
@@ -95,10 +121,12 @@ class KrsChecker(Checker):
             self._check_states(message, channel)
         elif message.type == CONTROL:
             size, due = len(message.data), self._link.profile.control.size
-            if self.fails("format", size == due):
-                self.report("format", channel, "a control's data", f"{size} bytes", str(due))
+            if self.fails("control-format", size == due):
+                self.report(
+                    "control-format", channel, "a control's data", f"{size} bytes", str(due)
+                )
 
-    def finish(self) -> None:
+    def finish(self, end_ns: int | None = None) -> None:
         for pair in self._pairs.values():
             self._settle_early(pair)
             self._settle_stray(request := pair.request)

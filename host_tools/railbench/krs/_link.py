@@ -15,6 +15,7 @@ from msgspec import structs
 from railbench._framing import TRAILER, Crc, Envelope
 from railbench._link import Description, SerialLink, brief_hex
 from railbench._packets import Packet
+from railbench._policy import Policy
 from railbench._rules import Checker
 from railbench.capture._ports import LineSettings
 from railbench.krs._elements import Elements
@@ -168,7 +169,7 @@ class KrsLink(SerialLink):
         lane = packet.channel or ("request" if message.type in REQUESTS else "response")
         return Description(lane, message.type, f"seq {message.seq:<3}  {text}".rstrip())
 
-    def checker(self, resolution_ns: int | None) -> Checker:
+    def checker(self, resolution_ns: int | None, policy: Policy) -> Checker:
         from railbench.krs._checker import KrsChecker
 
-        return KrsChecker(self, resolution_ns)
+        return KrsChecker(self, resolution_ns, policy)

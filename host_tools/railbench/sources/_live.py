@@ -10,7 +10,7 @@ from railbench._settings import blaming
 from railbench.bus._link import BusLink
 from railbench.bus._tap import TapStream
 from railbench.capture._listening import USB_RESOLUTION_NS, Backdater, Listener
-from railbench.capture._ports import LineSettings
+from railbench.capture._ports import LineSettings, now_ns
 from railbench.capture._records import Record
 
 _TURN_SECONDS = 0.1
@@ -39,6 +39,10 @@ class LiveSource:
         while not is_stopped():
             yield self._convert(self._listener.take(_TURN_SECONDS))
         yield self._convert(self._listener.take(0))
+
+    def heard_until_ns(self) -> int:
+        """By the clock that stamps the records, which a tap has of its own."""
+        return self._tap.time_ns if self._tap else now_ns()
 
     def _look_for_tap(self, link: BusLink, seconds: float) -> None:
         probe, deadline = TapStream(), time.monotonic() + seconds

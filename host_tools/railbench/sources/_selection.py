@@ -1,14 +1,15 @@
 """Chooses the link and its settings: the user's, or else the capture's own, or the defaults."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass
 from itertools import chain
 from pathlib import Path
 
 from railbench._errors import InputError
-from railbench._link import SerialLink, Source
+from railbench._link import Link, SerialLink, Source
 from railbench._packets import BAD_CRC
+from railbench._policy import Policy
 from railbench._settings import Values, blaming, frame_profile, read_settings
 from railbench._toml import read_toml
 from railbench.bus._link import BusLink
@@ -48,8 +49,13 @@ class Choices:
     def named_link(self) -> str | None:
         if self.profile and not self.link:
             return str(read_toml(self.profile).get("link", "bus"))
-        implied = (link for option, link in _LINK_OPTIONS.items() if getattr(self, option))
-        return self.link or next(implied, None)
+        return self.link or next(iter(self._implied_links().values()), None)
+
+    def policy(self, link: Link, rules: str | None, waived: Sequence[str], strict: bool) -> Policy:
+        """Without `rules`, a rig that accepts all that the paper allows is judged by the paper."""
+        is_lenient = isinstance(link, BusLink) and link.bus.is_lenient
+        filed = read_settings(self.config)["waive"] if self.config else {}
+        return Policy(rules == "paper" if rules else is_lenient, strict, tuple(waived), filed)
 
     def resolution_ns(self, default: int) -> int:
         return max(1, round(self.resolution_ms * 1e6)) if self.resolution_ms else default
@@ -92,9 +98,17 @@ class Choices:
         return self.bus_link(capture) if name == "bus" else self.krs_link(capture)
 
     def _refuse_other_links_options(self, name: str) -> None:
-        for option, owner in _LINK_OPTIONS.items():
-            if getattr(self, option) and name != owner:
+        for option, owner in self._implied_links().items():
+            if name != owner:
                 raise InputError(f"--{option}: is for the link {owner}, and this is {name}")
+
+    def _implied_links(self) -> dict[str, str]:
+        implied = {option: link for option, link in _LINK_OPTIONS.items() if getattr(self, option)}
+        if self.config:
+            settings = read_settings(self.config)
+            if settings["waive"] and not settings["bus"]:  # any link may have waivers
+                del implied["config"]
+        return implied
 
     @staticmethod
     def _stored(capture: Capture | None, key: str) -> Values:
@@ -108,22 +122,29 @@ def open_source(path: Path, choices: Choices) -> Iterator[Source]:
     with open_capture(path, choices.dates, {ANALYSER_START: read_analyser}) as capture:
         if capture.resolution_ns is not None:
             capture.resolution_ns = choices.resolution_ns(capture.resolution_ns)
-        name = choices.named_link() or _detect(capture, choices)
-        is_tornad = name == "tornad"
-        yield Source(
-            capture,
-            choices.tornad_link(capture) if is_tornad else choices.serial_link(name, capture),
-        )
+        sample = _look_ahead(capture)
+        name = choices.named_link() or _detect(capture, sample, choices)
+        if name == "tornad":
+            link: Link = choices.tornad_link(capture)
+        else:
+            link = choices.serial_link(name, capture)
+            notes = [link.study(packet) for packet in link.packets(sample, None)]
+            capture.notes += [f"{path}: {note}" for note in notes if note]
+        yield Source(capture, link)
         refuse_if_damaged(capture)
 
 
-def _detect(capture: Capture, choices: Choices) -> str:
+def _look_ahead(capture: Capture) -> list[Record]:
     sample: list[Record] = []
     size = 0
     while size < _SAMPLE_BYTES and (record := next(capture.records, None)):
         sample.append(record)
         size += len(record.data) + 1
     capture.records = chain(sample, capture.records)
+    return sample
+
+
+def _detect(capture: Capture, sample: list[Record], choices: Choices) -> str:
     if capture.settings and capture.link_type in _LINK_TYPES:  # we wrote it
         return _LINK_TYPES[capture.link_type]
 

@@ -5,6 +5,7 @@ from math import log
 from statistics import median_low
 
 from railbench._packets import GAP, Packet
+from railbench._policy import ASSUMED, PAPER, Policy
 from railbench._rules import Checker, Place, Rule, Summary
 from railbench.capture._records import MS, span
 from railbench.tornad._devices import PERIODS_MS, Devices
@@ -19,12 +20,18 @@ _FAULT_RULES = {
     MALFORMED: ("format", "headers", "readable ones"),
 }
 _RULES = (
-    Rule("truncated", "Each frame is as long as its header says"),
-    Rule("checksum", "Each checksum that is used is right"),
-    Rule("format", "Each header can be read"),
-    Rule("reassembly", "All of a unit's segments come within its lifetime"),
-    Rule("period", f"A source's datagrams keep its period, to {_TOLERANCE:.0%} (assumed)", 20 * MS),
-    Rule("gap", "No datagram is missing", 50 * MS),
+    Rule("truncated", PAPER, "Each frame is as long as its header says"),
+    Rule("checksum", PAPER, "Each checksum that is used is right"),
+    Rule("format", PAPER, "Each header can be read"),
+    Rule("reassembly", PAPER, "All of a unit's segments come within its lifetime"),
+    Rule(
+        "period",
+        ASSUMED,
+        f"A source's datagrams keep its period, to {_TOLERANCE:.0%}",
+        "tolerance_ms in --devices",
+        20 * MS,
+    ),
+    Rule("gap", ASSUMED, "No datagram is missing", "period_ms in --devices", 50 * MS),
 )
 
 
@@ -43,8 +50,8 @@ class _Stream:
 
 
 class TornadChecker(Checker):
-    def __init__(self, devices: Devices, resolution_ns: int | None) -> None:
-        super().__init__(_RULES, resolution_ns)
+    def __init__(self, devices: Devices, resolution_ns: int | None, policy: Policy) -> None:
+        super().__init__(_RULES, resolution_ns, policy)
         self._devices = devices
         self._streams: dict[tuple[str, str, str], _Stream] = {}
         self._is_full = False
@@ -63,6 +70,7 @@ class TornadChecker(Checker):
 
     def check_frame(self, packet: Packet) -> None:
         frame: Frame = packet.detail
+        self.known_frames += 1
         self._start = self._start or (self.time_ns, self.packets)
         sender = self._devices.name(frame.clnp.get("source", ""))
         has_checksum = any(unit.get("checksum") for unit in (frame.clnp, *frame.transport))
@@ -76,7 +84,7 @@ class TornadChecker(Checker):
         if frame.is_datagram and frame.clnp.get("checksum_status") != "bad":
             self._count(frame)
 
-    def finish(self) -> None:
+    def finish(self, end_ns: int | None = None) -> None:
         for source in list(self._unheard):
             self._check_first(source, "silence throughout")
         for stream in self._streams.values():

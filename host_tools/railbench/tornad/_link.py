@@ -5,6 +5,7 @@ from typing import Any
 
 from railbench._link import UNFRAMED_LANE, Description, Link, brief_hex
 from railbench._packets import GAP, Packet
+from railbench._policy import Policy
 from railbench._rules import Checker
 from railbench.capture._records import Capture, Record
 from railbench.tornad._checker import TornadChecker
@@ -87,8 +88,8 @@ class TornadLink(Link):
             if frame.payload:
                 yield f"Payload: {brief_hex(frame.payload, len(frame.payload))}"
 
-    def checker(self, resolution_ns: int | None) -> Checker:
-        return TornadChecker(self.devices, resolution_ns)
+    def checker(self, resolution_ns: int | None, policy: Policy) -> Checker:
+        return TornadChecker(self.devices, resolution_ns, policy)
 
     def _variables(self, frame: Frame) -> dict[str, float | None]:
         return self.dictionary.values(frame, self.devices) if self.dictionary else {}

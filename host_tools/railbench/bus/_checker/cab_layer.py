@@ -2,8 +2,7 @@
 
 from railbench._link import brief_hex
 from railbench._rules import Checker
-from railbench.bus._checker.rules import Frame
-from railbench.bus._frames import ATPS, read_payload
+from railbench.bus._frames import ATPS, Frame, read_payload
 
 # An input may come just after the ATP has built its next slot.
 _SLOTS_TO_ACKNOWLEDGE = 2

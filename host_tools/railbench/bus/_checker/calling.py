@@ -4,66 +4,117 @@ from typing import Literal
 
 from atpbus._config import BusSettings
 from railbench._rules import Checker
-from railbench.bus._checker.rules import Frame, Times
-from railbench.bus._frames import twin_of
-from railbench.capture._records import span
+from railbench.bus._frames import Frame, twin_of
+from railbench.bus._times import Times
+from railbench.capture._records import MS, span
 
-Grace = Literal["possible", "due", "overrun", "over"]
+Grace = Literal["possible", "due", "over"]
 Start = Literal["seen", "doubtful", "unseen"]
 
 
 class Calling:
-    """One ATP's run of CRs, from the first to the next link."""
+    """One ATP's run of CRs, from the first to the next link.
+
+    The paper says whom to call at start-up. After a loss or a take-over the order is ours.
+    """
 
     def __init__(
-        self, judge: Checker, bus: BusSettings, first: Frame, grace: Grace, start: Start
+        self,
+        judge: Checker,
+        bus: BusSettings,
+        first: Frame,
+        grace: Grace,
+        start: Start,
+        is_start_up: bool = False,
     ) -> None:
         self._judge = judge
         self._times = Times(bus)
+        self._call_from = bus.call_from
         self._grace: Grace = grace if bus.grace > bus.call else "over"
         self._start = start
+        self._rule = "grace" if is_start_up else "turn-taking"
+        self._run_from = first  # the first of the CRs in a row to one MMI
+        self._has_repeated = self._has_overrun = False
         self.first = self.last = first
         self.count = 1
 
     def add(self, cr: Frame, is_obscured: bool) -> None:
         last, self.last = self.last, cr
         self.count += 1
+        if self.count == 2 and cr.seq == last.seq:  # with no counter, SEQ 0 marked no start
+            self._start = "unseen"
         if not is_obscured:
             self._check_period(last, cr)
+        if cr.dst != last.dst or is_obscured:
+            self._run_from, self._has_repeated = cr, False
+        self._check_overrun(cr)
         if self._grace == "over":
-            if not is_obscured and self._judge.fails("turn-taking", cr.dst != last.dst):
-                self._judge.report("turn-taking", cr.src, "CR to", cr.dst, twin_of(cr.dst))
-        elif cr.dst == "mmi1":
-            if last.dst == "mmi1" and not is_obscured and self._grace != "overrun":
-                self._grace = "due"
-                self._check_grace(cr, has_ended=False)
-        else:
-            if self._grace == "due":
-                self._check_grace(cr, has_ended=True)
+            if not is_obscured:
+                self._check_turn(last, cr)
+        elif cr.dst == "mmi2":
+            if self._grace == "due" and not self._has_overrun:
+                self._check_grace(cr)
+            if self._start != "seen":
+                self._rule = "turn-taking"
             self._grace = "over"
+        elif last.dst == "mmi1" and not is_obscured:
+            self._grace = "due"
 
     def _check_period(self, last: Frame, cr: Frame) -> None:
         judge, times = self._judge, self._times
-        period = cr.start - last.start
+        period, slack = cr.start - last.start, times.tolerance + judge.doubt_ns
         if judge.is_timed:
             judge.histograms["CR period"].add(period)
-        if judge.fails("cr-period", abs(period - times.call) <= times.jitter + judge.doubt_ns):
-            limit = f"{span(times.call)} ± {span(times.jitter)}"
-            judge.report("cr-period", cr.src, "time between CRs", span(period), limit)
+        found = cr.src, "time between CRs", span(period)
+        limit = f"{span(times.call_period)} ± {span(times.tolerance)}"
+        if judge.fails("cr-period", -slack <= period - times.call <= times.empty_frame + slack):
+            judge.report("cr-period", *found, limit)
+        elif judge.fails("cr-window", abs(period - times.call_period) <= slack):
+            other = "end" if self._call_from == "start" else "start"
+            other_period = times.call + times.empty_frame * (other == "end")
+            setting = f'bus.call_from = "{other}"'
+            if abs(period - other_period) > slack:
+                setting = f"bus.tolerance_ms = {abs(period - times.call_period) // MS + 1}"
+            judge.report("cr-window", *found, limit, setting=setting)
 
-    def _check_grace(self, cr: Frame, has_ended: bool) -> None:
-        judge, times = self._judge, self._times
+    def _check_turn(self, last: Frame, cr: Frame) -> None:
+        if self._judge.fails(self._rule, cr.dst != last.dst) and not self._has_repeated:
+            self._has_repeated = True
+            setting = "bus.grace_after_loss = true" if cr.dst == "mmi1" else ""
+            found = "CR to", cr.dst, twin_of(cr.dst)
+            self._judge.report(self._rule, cr.src, *found, setting=setting)
+
+    def _slack(self) -> int:
+        return 2 * self._times.call + self._times.grace // 1000 + self._judge.doubt_ns
+
+    def _check_overrun(self, cr: Frame) -> None:
+        judge, grace = self._judge, self._times.grace
+        elapsed = cr.start - self._run_from.start
+        if elapsed > grace + self._slack() and not self._has_overrun:
+            self._has_overrun = True
+            if judge.fails("grace", False):
+                what = f"time calling only {cr.dst.upper()}"
+                judge.report("grace", cr.src, what, span(elapsed), span(grace))
+
+    def _check_grace(self, cr: Frame) -> None:
+        """At the first call to MMI2."""
+        judge, times, slack = self._judge, self._times, self._slack()
         elapsed = cr.start - self.first.start
-        slack = 2 * times.call + times.grace // 1000 + judge.doubt_ns
-        missing, wrap = times.grace - elapsed, 256 * times.call
-        holds = abs(missing) <= slack
-        if missing > 0 and (not has_ended or self._start == "unseen"):
-            return
-        wraps_fit = abs(missing - round(missing / wrap) * wrap) <= slack + missing // 150
-        if self._start == "doubtful" and missing > slack and wraps_fit:
-            judge.note(f"the grace ends after {span(elapsed)}, but may have begun unheard")
-        elif judge.fails("grace", holds):
-            judge.report(
-                "grace", cr.src, "time calling only MMI1", span(elapsed), span(times.grace)
-            )
-            self._grace = "over" if has_ended else "overrun"
+        missing, wrap = times.grace - elapsed, 256 * times.call_period
+        if missing <= slack:
+            judge.fails("grace", True)
+        elif self._start == "doubtful":
+            if abs(missing - round(missing / wrap) * wrap) <= slack + missing // 150:
+                judge.note(f"the grace ends after {span(elapsed)}, but may have begun unheard")
+            else:
+                self._report_short_grace(cr, elapsed)
+        elif self._start == "seen":
+            self._report_short_grace(cr, elapsed)
+
+    def _report_short_grace(self, cr: Frame, elapsed: int) -> None:
+        if self._judge.fails(self._rule, False):
+            found = "time calling only MMI1", span(elapsed), span(self._times.grace)
+            setting = f"bus.grace_ms = {elapsed // MS}"
+            if self._rule == "turn-taking" and self.count <= 3:
+                setting = "bus.grace_after_loss = false"
+            self._judge.report(self._rule, cr.src, *found, setting=setting)

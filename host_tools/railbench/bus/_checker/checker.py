@@ -1,83 +1,94 @@
 """Follows who is master and who is linked, and hands each frame to the part that judges it."""
 
 from collections import Counter
-from typing import TYPE_CHECKING
 
 from atpbus._config import ROLES
-from railbench._framing import TRAILER
 from railbench._packets import GAP, Packet
-from railbench._rules import Checker, Summary
+from railbench._policy import Policy
+from railbench._rules import LOST_SIGHT_OF, NEVER_MENDED, Checker, Summary
 from railbench.bus._checker.cab_layer import CabLayer
 from railbench.bus._checker.calling import Calling, Grace, Start
 from railbench.bus._checker.cycles import Cycles
-from railbench.bus._checker.rules import LONGEST_OUTAGE, Frame, Times, bus_rules
-from railbench.bus._frames import ATPS, DST, MMIS, PAYLOAD, SEQ, SRC, TYPE, describe_cab
-from railbench.capture._records import SECOND, clock, span
-
-if TYPE_CHECKING:
-    from railbench.bus._link import BusLink
+from railbench.bus._checker.numbering import Numbering
+from railbench.bus._checker.recovery import Recovery
+from railbench.bus._checker.rules import bus_rules
+from railbench.bus._frames import ATPS, LAWFUL, Frame, describe_cab, twin_of
+from railbench.bus._link import BusLink
+from railbench.bus._times import Times
+from railbench.capture._records import MS, SECOND, clock, span
 
 _LONGEST_GLITCH = 2  # bytes, as a DE edge makes on an unbiased pair; no frame hides in them
-_LAWFUL = {
-    *((kind, atp, mmi) for kind in ("BP", "CR", "DT") for atp in ATPS for mmi in MMIS),
-    *((kind, mmi, atp) for kind in ("CC", "DT") for atp in ATPS for mmi in MMIS),
-}
 
 
 class BusChecker(Checker):
-    def __init__(self, link: "BusLink", resolution_ns: int | None) -> None:
-        super().__init__(bus_rules(link.bus), resolution_ns)
+    def __init__(self, link: BusLink, resolution_ns: int | None, policy: Policy) -> None:
+        judged = link.by_the_paper() if policy.is_paper_only else link
+        super().__init__(bus_rules(judged), resolution_ns, policy)
         self._link = link
-        self._bus = link.bus
-        self._times = Times(link.bus)
-        self._char_ns = link.line.char_ns
+        self._bus = judged.bus
+        self._times = Times(judged.bus)
         self._cab_layer = CabLayer(self)
+        self._numbering = Numbering(self, judged.bus)
+        self._recovery = Recovery(self, judged.bus)
         self._sent: Counter[str] = Counter()
-        self._last: dict[str, Frame] = {}
-        self._latest_start = 0
+        self._latest_start = self._latest_end = 0
         self._forget()
 
+    @property
+    def _measures_outages(self) -> bool:
+        """A test breaks links on purpose."""
+        return self.is_timed and self.provoker is None
+
     def _forget(self) -> None:
-        self._obscured = set(ROLES)  # those of whom a frame may be missing since their last
+        self._recovery.finish(self._latest_end, LOST_SIGHT_OF)
+        self._obscure()
         self._beat: Frame | None = None  # the master's last BP or CR
         self._calling: Calling | None = None
         self._cc: Frame | None = None  # not yet followed by BP
         self._cycles: Cycles | None = None
-        self._outage_start: int | None = None
+        self._lost: str | None = None  # the MMI whose loss began the present calling
+        self._unused_links: Counter[str] = Counter()  # since any MMI last used a slot
         self._is_first_master = True
+
+    def _obscure(self) -> None:
+        self._obscured = set(ROLES)  # those of whom a frame may be missing since their last
+        self._numbering.obscure()
         self._cab_layer.forget()
 
     def check_faulty(self, packet: Packet) -> None:
         self._link.judge_faulty(self, packet)
         if packet.fault == GAP:
+            self._latest_end = max(self._latest_end, packet.time_ns)
             self._forget()
-        elif len(packet.data) <= _LONGEST_GLITCH and packet.data[0] != self._link.envelope.stx:
-            return
-        self._obscured = set(ROLES)
-        self._outage_start = None
-        self._cab_layer.forget()
-        if self._cycles:
-            self._cycles.obscure()
+        elif len(packet.data) > _LONGEST_GLITCH or packet.data[0] == self._link.envelope.stx:
+            self._latest_end = packet.time_ns + self._link.duration_ns(packet)
+            self._recovery.add_damage(packet.time_ns, self._latest_end)
+            self._obscure()
+            if self._cycles:
+                self._cycles.obscure()
 
     def check_frame(self, packet: Packet) -> None:
-        start, data, nodes = packet.time_ns, packet.data, self._link.nodes
-        kind, src, dst = self._link.types[data[TYPE]], nodes[data[SRC]], nodes[data[DST]]
-        end = start + len(data) * self._char_ns
-        frame = Frame(start, end, kind, src, dst, data[SEQ], data[PAYLOAD:-TRAILER])
+        frame = self._link.read_frame(packet)
+        start, end, kind, src, dst, _, payload = frame
         if start < self._latest_start - SECOND - self.doubt_ns:
             self.note(f"the time steps back by {span(self._latest_start - start)}")
             self._forget()
-        self._latest_start = start
+        self._latest_start, self._latest_end = start, end
         self.checked["crc"] += 1
         self.checked["framing"] += 1
         self._sent[src] += 1
-        has_restarted = self._check_sequence(frame)
-        if self.fails(
-            "format", (kind, src, dst) in _LAWFUL and (kind == "DT" or not frame.payload)
-        ):
-            found = f"{kind} to {dst} with {len(frame.payload)} bytes"
+        if packet.channel == self.provoker:
+            self.played.add(src)
+        has_restarted = self._numbering.add(frame, self._obscured)
+        is_lawful = (kind, src, dst) in LAWFUL
+        if self.fails("format", is_lawful and (kind == "DT" or not payload)):
+            found = f"{kind} to {dst} with {len(payload)} bytes"
             self.report("format", src, "frame", found, "one that this sender may send")
-        if (kind, src, dst) in _LAWFUL:
+        if is_lawful:
+            self.known_frames += 1
+            if self._measures_outages:
+                is_reboot = has_restarted and not (self._beat and self._beat.src != src)
+                self._recovery.add(frame, is_reboot)
             if kind == "CR":
                 self._on_cr(frame, has_restarted)
             elif kind == "CC":
@@ -86,20 +97,10 @@ class BusChecker(Checker):
                 self._on_atp_traffic(frame)
             else:
                 self._on_mmi_data(frame)
-        self._last[src] = frame
         self._obscured.discard(src)
 
-    def _check_sequence(self, frame: Frame) -> bool:
-        """Returns whether the sender seems to have been switched on just now."""
-        last = self._last.get(frame.src)
-        due = (last.seq + 1) % 256 if last else None
-        has_restarted = frame.seq == 0 != due and frame.type in ("CR", "CC")
-        if has_restarted and last and frame.type == "CR" and self.is_timed:  # it must listen first
-            has_restarted = abs(frame.start - last.start) + self.doubt_ns >= self._times.takeover
-        if last and not has_restarted and frame.src not in self._obscured:
-            if self.fails("sequence", frame.seq == due):
-                self.report("sequence", frame.src, "SEQ", str(frame.seq), str(due))
-        return has_restarted
+    def finish(self, end_ns: int | None = None) -> None:
+        self._recovery.finish(max(end_ns or 0, self._latest_end), NEVER_MENDED)
 
     def _on_cr(self, cr: Frame, has_restarted: bool) -> None:
         beat, self._beat = self._beat, cr
@@ -112,7 +113,8 @@ class BusChecker(Checker):
         elif self._cycles:
             self._on_link_lost(cr, self._cycles, is_obscured)
         elif self._calling:
-            if self._cc and not is_obscured and self.fails("link-start", False):
+            is_answered = self._cc and self._cc.end - self._calling.last.start <= self._times.call
+            if is_answered and not is_obscured and self.fails("link-start", False):
                 self.report("link-start", cr.src, "after CC", "CR", "BP")
             self._calling.add(cr, is_obscured)
         self._cc = self._cycles = None
@@ -120,20 +122,16 @@ class BusChecker(Checker):
     def _check_turns(self, cr: Frame) -> None:
         """With no times, two masters show only by taking turns to call."""
         has_just_taken_over = self._calling and self._calling.count == 1
-        if has_just_taken_over and cr.src in self._last and self.fails("two-masters", False):
+        if has_just_taken_over and self._sent[cr.src] > 1 and self.fails("two-masters", False):
             self.report("two-masters", cr.src, "masters", " and ".join(ATPS), "one")
 
     def _on_new_master(self, cr: Frame, beat: Frame | None, is_obscured: bool) -> None:
         times, bus = self._times, self._bus
         silence = cr.start - beat.start if beat else 0
-        if bus.authority == "fixed" and self.fails("two-masters", cr.src == bus.master):
-            self.report("two-masters", cr.src, "master", cr.src, bus.master)
-        elif beat and beat.src != cr.src and self.is_timed:
-            found = f"silence since {beat.src}", span(silence), f"at least {span(times.takeover)}"
-            if self.fails("two-masters", silence + self.doubt_ns >= times.cycle):
-                self.report("two-masters", cr.src, *found)
-            elif self.fails("takeover", silence + self.doubt_ns >= times.takeover):
-                self.report("takeover", cr.src, *found)
+        if "authority" in self.checked and self.fails("authority", cr.src == bus.master):
+            self.report("authority", cr.src, "master", cr.src, bus.master)
+        if beat and beat.src != cr.src and self.is_timed:
+            self._check_takeover(cr, beat, silence)
         has_seen_link = False
         if beat:
             self.note(f"{cr.src} {'restarts' if beat.src == cr.src else 'takes over'}")
@@ -144,49 +142,80 @@ class BusChecker(Checker):
             if knows and bus.authority == "auto" and self._cycles and not is_obscured:
                 has_seen_link = True
                 self._check_first_callee(cr, self._cycles.mmi)
-        if self._cycles:
-            self._outage_start = None if is_obscured else self._cycles.answered_at
-        is_start_up = self._is_first_master and cr.seq == 0 and cr.dst == "mmi1"
-        grace: Grace = "due" if is_start_up else "possible"
+        is_first = self._is_first_master and cr.seq == 0 and cr.dst == "mmi1"
+        grace: Grace = "due" if is_first else "possible"
         if (cr.dst == "mmi2" or has_seen_link) and not bus.grace_after_loss:
             grace = "over"
         # SEQ 0 marks a start, but so does every 256th CR of a run that began unheard.
         is_sure = not is_obscured or cr.start < 256 * times.call
         start: Start = "unseen" if cr.seq else "seen" if is_sure else "doubtful"
-        self._calling = Calling(self, bus, cr, grace, start)
+        self._calling = Calling(self, bus, cr, grace, start, is_start_up=is_first)
+        self._lost = None
         self._is_first_master = False
+
+    def _check_takeover(self, cr: Frame, beat: Frame, silence: int) -> None:
+        times = self._times
+        found = f"silence since {beat.src}", span(silence), f"at least {span(times.takeover)}"
+        turn = times.cycle if beat.type == "BP" else times.call  # the other's, until it is over
+        if self.fails("two-masters", silence + self.doubt_ns >= turn - times.tolerance):
+            self.report("two-masters", cr.src, *found)
+        elif self.fails("takeover", silence + self.doubt_ns >= times.takeover):
+            setting = 'bus.authority = "pin"' if silence >= times.beat else ""
+            if silence >= times.beat + max(times.atp_slot, times.call):
+                setting = f"bus.takeover_ms = {silence // MS}"
+            self.report("takeover", cr.src, *found, setting=setting)
 
     def _on_link_lost(self, cr: Frame, cycles: Cycles, is_obscured: bool) -> None:
         self.note(f"{cr.src} has lost {cycles.mmi}")
         if not is_obscured:
             cycles.end_with_cr()
-            self._check_first_callee(cr, cycles.mmi)
-            self._outage_start = cycles.answered_at
+            self._check_use(cycles)
+            if not (cycles.is_on_trial and cr.dst != cycles.mmi):
+                self._check_first_callee(cr, cycles.mmi)
         grace: Grace = "due" if self._bus.grace_after_loss else "over"
         self._calling = Calling(self, self._bus, cr, grace, "unseen" if is_obscured else "seen")
+        self._lost = cycles.mmi
 
-    def _check_first_callee(self, cr: Frame, mmi: str) -> None:
-        if self.fails("turn-taking", cr.dst == mmi):
-            self.report("turn-taking", cr.src, "first CR to", cr.dst, mmi)
+    def _check_use(self, cycles: Cycles) -> None:
+        """One unused link is a failure that the protocol allows for. A second is a hung MMI."""
+        if cycles.used_slots or cycles.was_obscured or self._bus.allows_silence:
+            return
+        self._unused_links[cycles.mmi] += 1
+        if self._unused_links[cycles.mmi] == 2 and self.fails("empty-slot", False):
+            self.report("empty-slot", cycles.mmi, "links confirmed and never used", "2", "none")
+
+    def _check_first_callee(self, cr: Frame, last: str) -> None:
+        choice = self._bus.call_first
+        due = {"last": last, "other": twin_of(last)}.get(choice, choice)
+        if self.fails("turn-taking", cr.dst == due):
+            setting = f'bus.call_first = "{"last" if cr.dst == last else "other"}"'
+            if cr.dst == "mmi1" != last:
+                setting = 'bus.call_first = "mmi1" or "other"'
+            self.report("turn-taking", cr.src, "first CR to", cr.dst, due, setting=setting)
 
     def _on_cc(self, cc: Frame) -> None:
         cr = self._calling.last if self._calling and not self._cc else None
         if cr and (cr.src, cr.dst) == (cc.dst, cc.src):
             self.checked["cc-without-cr"] += 1
-            delay, limit = cc.end - cr.start, self._times.call
             if cr.src not in self._obscured:
-                if self.is_timed:
-                    self.histograms["CC turnaround"].add(cc.start - cr.end)
-                if self.fails("cc-time", delay <= limit + self.doubt_ns):
-                    self.report(
-                        "cc-time", cc.src, "end after CR", span(delay), f"at most {span(limit)}"
-                    )
+                self._check_cc_time(cr, cc)
         elif cc.dst not in self._obscured or (self._beat and self._beat.src not in self._obscured):
             if self.fails("cc-without-cr", False):
                 self.report("cc-without-cr", cc.src, "CRs for it to answer", "0", "1")
             return
         self._cc = cc
         self._cycles = None
+
+    def _check_cc_time(self, cr: Frame, cc: Frame) -> None:
+        times = self._times
+        if self.is_timed:
+            self.histograms["CC turnaround"].add(cc.start - cr.end)
+        limit = f"at most {span(times.call)}"
+        if self.fails("cc-time", cc.end - cr.end <= times.call + self.doubt_ns):
+            self.report("cc-time", cc.src, "end after CR's end", span(cc.end - cr.end), limit)
+        elif self.fails("cr-window", cc.end - cr.start <= times.call_period + self.doubt_ns):
+            found = "CC's end after CR's start", span(cc.end - cr.start), limit
+            self.report("cr-window", cc.src, *found, setting='bus.call_from = "end"')
 
     def _on_atp_traffic(self, frame: Frame) -> None:
         cycles, beat = self._cycles, self._beat
@@ -213,54 +242,54 @@ class BusChecker(Checker):
         if not is_unseen and self.fails("no-link", is_confirmed):
             self.report("no-link", atp, f"CCs from {mmi} before {frame.type}", "0", "1")
         elif cc and not is_unseen:
-            delay, limit = frame.start - cc.end, self._times.call
-            if self.fails("link-start", delay <= limit + self.doubt_ns):
-                self.report("link-start", atp, "BP after CC", span(delay), f"at most {span(limit)}")
-        recovery = ""
-        if self._outage_start is not None and self._calling and self.is_timed:
-            outage = frame.start - self._outage_start
-            recovery = f", {span(outage)} after the last whole cycle"
-            if self._calling.count > len(MMIS):  # both were called in vain: a second failure
-                outage = self._calling.first.start - self._outage_start
-            if self.fails("recovery", outage <= LONGEST_OUTAGE + self.doubt_ns):
-                self.report(
-                    "recovery", atp, "outage", span(outage), f"at most {span(LONGEST_OUTAGE)}"
-                )
-        self.note(f"{atp} is linked to {mmi}{recovery}")
-        self._calling = self._cc = self._outage_start = None
+            self._check_first_bp(atp, frame.start - cc.end)
+        self.note(f"{atp} is linked to {mmi}")
+        is_first_call = self._calling is not None and self._calling.count == 1
+        is_second_chance = is_unseen or (is_first_call and self._lost == mmi)
+        self._calling = self._cc = self._lost = None
         self._is_first_master = False
         self._cab_layer.forget()
-        self._cycles = Cycles(self, self._bus, atp, mmi)
+        self._cycles = Cycles(self, self._bus, atp, mmi, is_second_chance)
         return self._cycles
+
+    def _check_first_bp(self, atp: str, delay: int) -> None:
+        times, found = self._times, (atp, "BP after CC", span(delay))
+        if self.fails("link-start", delay <= times.call + self.doubt_ns):
+            self.report("link-start", *found, f"at most {span(times.call)}")
+        elif "first-bp" in self.checked:
+            if self.fails("first-bp", delay <= times.first_bp + times.tolerance + self.doubt_ns):
+                setting = f"bus.first_bp_ms = {min(delay, times.call) // MS}"
+                self.report("first-bp", *found, f"at most {span(times.first_bp)}", setting=setting)
 
     def _on_mmi_data(self, frame: Frame) -> None:
         cycles = self._cycles
         if cycles and (cycles.atp, cycles.mmi) == (frame.dst, frame.src):
             self.checked["sleeper"] += 1
+            self._unused_links.clear()
             cycles.add_mmi_data(frame)
             self._carry(frame)
         elif self._beat and self._beat.src not in self._obscured and self.fails("sleeper", False):
             self.report("sleeper", frame.src, f"with no link to {frame.dst}", "DT", "silence")
 
     def _carry(self, frame: Frame) -> None:
-        if frame.payload and not self._bus.raw_data:
+        if frame.payload and self._link.has_cab_layer:
             self._cab_layer.add_data(frame)
 
     def summaries(self) -> list[Summary]:
         rows: list[tuple[str, ...]] = []
-        for node in sorted({*ROLES, *self._last}):
-            last = self._last.get(node)
+        for node in sorted({*ROLES, *self._sent}):
+            last = self._numbering.last.get(node)
             heard = clock(last.start, self.doubt_ns) if last and self.is_timed else ""
             rows.append((node, self._state_of(node), str(self._sent[node]), heard))
         summaries = [Summary(("Node", "State", "Frames", "Last heard"), rows)]
-        if cab := self._cab_layer.cab:
+        if self._link.has_cab_layer and (cab := self._cab_layer.cab):
             is_fresh = "linked" in self._state_of(self._cycles.atp) if self._cycles else False
             text = describe_cab(cab) + ("" if is_fresh else " (stale)")
             summaries.append(Summary(("Cab data",), [(text,)]))
         return summaries
 
     def _state_of(self, node: str) -> str:
-        last, cycles = self._last.get(node), self._cycles
+        last, cycles = self._numbering.last.get(node), self._cycles
         if not last:
             return "not heard"
         if self.time_ns - last.start <= self._times.takeover + self.doubt_ns:
