@@ -6,7 +6,10 @@ STANDBY    silence, with authority              -> CALLING
 CALLING    CC from the MMI that it called       -> LINKED
 LINKED     empty MMI slots, or a rival's CR     -> CALLING
 a master   hears the other ATP, loses authority -> STANDBY
-a master   stalled for the takeover time        -> LISTENING
+a master   too late to keep its link or the bus -> LISTENING
+
+Noise makes a healthy MMI drop its link, so one that is lost gets a second chance: the first
+call. If it answers it is on trial, and the other MMI is called first when it fails again.
 """
 
 from . import CALLING, LINKED, LISTENING, STANDBY
@@ -18,6 +21,8 @@ from ._ticks import ticks_add, ticks_diff
 TYPE_CHECKING = False
 if TYPE_CHECKING:
     from ._config import Config
+
+_HURRIED_CALLS = 2  # after a loss: one to each MMI
 
 
 class Atp(Station):
@@ -38,10 +43,15 @@ class Atp(Station):
             self._silence = max(bus.cycle, bus.call) + (1 + rank) * bus.stagger
             self._first_silence = self._silence
         # Two masters that call in step are deaf to each other. ATP2 slides out of step.
-        self._call_period = bus.call + rank * (bus.guard >> 2)
+        self._call_period = bus.call_period + rank * (bus.tolerance >> 1)
+        latest_bp = bus.call - self._empty_frame - bus.margin
+        self._first_bp = max(bus.margin, min(bus.first_bp, latest_bp))
+        self._relink_bp = max(bus.margin, min(bus.relink_bp, latest_bp))
+        self._holds_trials = bus.trial_slots > 0 and not bus.allows_silence
 
         self._next = 0  # the next burst, or the takeover
         self._last_sent = 0
+        self._link_expires = 0  # the MMI drops the link if no BP has come by then
         self._starting_up = True  # nothing yet shows that MMI1's grace is over
         self._in_grace = False
         self._grace_end = 0
@@ -49,7 +59,12 @@ class Atp(Station):
         self._called: int | None = None  # by the last CR
         self._offered_cr = False
         self._unanswered = 0  # cycles since the MMI's last DT
+        self._patience = 0  # how many of those end the link; 0 for no limit
         self._established = False  # the MMI has used a slot on this link
+        self._hurried_calls = 0  # left since the loss of a link, or -1
+        self._slots_to_prove = 0  # before the MMI earns a second chance
+        self._has_rebooted = False
+        self._frames_in_slot = self._most_frames = 0  # from the MMI
 
     def start(self, now: int) -> None:
         self._next = ticks_add(now, self._first_silence)
@@ -66,16 +81,24 @@ class Atp(Station):
             if kind == self._dt:
                 if self._offered_cr:
                     self.burst.withdraw()
-                self._unanswered = 0
-                self._established = True
+                self._on_answer()
                 self._deliver()
+
+    def _on_answer(self) -> None:
+        self._established = True
+        self._frames_in_slot += 1
+        self._most_frames = max(self._most_frames, self._frames_in_slot)
+        if self._unanswered and not self._has_rebooted:
+            self._unanswered = 0
+            self._patience = self._bus.empty_slots
+            self._slots_to_prove = max(0, self._slots_to_prove - 1)
 
     def _on_twin(self, kind: int, destination: int) -> None:
         if kind == self._cr and self._state == LINKED and self._established:
             # A unit that was cut off is back. The MMIs obey any CR, so call ours again before
             # the rival's first BP; the rival hears that and yields.
             if self.burst.withdraw():
-                self._start_calling(ticks_add(self._latest, self._bus.call >> 2))
+                self._start_calling(ticks_add(self._latest, self._bus.call >> 2), self._peer)
             return
         if kind == self._cr and self._state == CALLING and self._calls_after_rival():
             return  # the rival will yield to that, and we must not both
@@ -103,23 +126,49 @@ class Atp(Station):
         self._next = until
         self._enter(state)
 
-    def _start_calling(self, at: int) -> None:
+    def _first_callee(self, is_suspect: bool) -> int:
+        """After a loss or a take-over. The peer is the MMI that was last linked."""
+        mmi1, mmi2 = self._peers
+        choice = self._bus.call_first
+        if self._starting_up:
+            return mmi1
+        if is_suspect or choice == "other":
+            return mmi2 if self._peer == mmi1 else mmi1
+        return self._peer if choice == "last" else mmi1 if choice == "mmi1" else mmi2
+
+    def _start_calling(self, at: int, callee: int) -> None:
         self._next = at
-        self._callee = self._peer
+        self._callee = callee
+        self._hurried_calls = -1
         self._called = None
         self._in_grace = self._starting_up or self._bus.grace_after_loss
         self._grace_end = ticks_add(at, self._bus.grace)
         self._enter(CALLING)
 
     def _link(self, mmi: int) -> None:
+        bus = self._bus
+        is_first_call = self._hurried_calls == _HURRIED_CALLS - 1
+        is_on_trial = self._holds_trials and is_first_call and mmi == self._peer
+        self._has_rebooted = is_on_trial and self._shows_reboot()
+        self._patience = 1 if is_on_trial else bus.empty_slots
+        self._slots_to_prove = bus.trial_slots if is_on_trial else int(self._holds_trials)
         self._adopt_peer(mmi)
         self._starting_up = False
-        self._unanswered = 0
-        self._established = False
-        # A CC that may predate our last CR leaves that CR its full time for an answer.
+        self._unanswered = self._most_frames = 0
+        self._established = bus.allows_silence
+        self._link_expires = ticks_add(self._latest, bus.call + bus.margin)
         if ticks_diff(self._earliest, self._last_sent) > 0:
-            self._next = ticks_add(self._latest, self._bus.call >> 1)
+            wait = self._relink_bp if self._hurried_calls >= 0 else self._first_bp
+            self._next = ticks_add(self._latest, wait)
+        else:
+            # The CC may predate our last CR, which then keeps its time for an answer.
+            self._next = ticks_add(self._last_sent, bus.call_period - bus.margin)
         self._enter(LINKED)
+
+    def _shows_reboot(self) -> bool:
+        """Whether the CC in hand starts the count again, beyond what lost slots could explain."""
+        could_wrap = self._peer_seq + 3 * self._most_frames >= 0xFF
+        return self._bus.sequence == "sender" and not self._seq() and not could_wrap
 
     def _on_sent(self, sent: bool) -> None:
         if self._state != CALLING and self._state != LINKED:
@@ -128,17 +177,21 @@ class Atp(Station):
         if sent:
             self._last_sent = self.burst.sent_at
             # The answer is timed from the frame as it was sent, so a late one moves the grid.
-            if ticks_diff(self._last_sent, start) > self._bus.guard >> 1:
+            if ticks_diff(self._last_sent, start) > self._bus.margin >> 1:
                 start = self._last_sent
         if not self._offered_cr:
-            self._unanswered += 1
+            self._unanswered = min(self._unanswered + 1, 0xFFFF)
+            self._frames_in_slot = 0
+            self._link_expires = ticks_add(self._last_sent, self._bus.cycle + self._bus.atp_slot)
             self._next = ticks_add(start, self._bus.cycle)
             return
         if self._state == LINKED:
-            self._start_calling(start)
+            self._start_calling(start, self._callee)
+            self._hurried_calls = _HURRIED_CALLS
         self._next = ticks_add(start, self._call_period)
         if sent:
             self._called = self._callee
+            self._hurried_calls = max(-1, self._hurried_calls - 1)
             self._choose_callee()
 
     def _choose_callee(self) -> None:
@@ -157,7 +210,7 @@ class Atp(Station):
                 self._stand_down(STANDBY, now)
                 return wait
             self._last_sent = now
-            self._start_calling(ticks_add(now, bus.guard))
+            self._start_calling(ticks_add(now, bus.margin), self._first_callee(False))
         elif not self.authorised:
             self._stand_down(STANDBY, ticks_add(now, self._silence))
             return wait
@@ -174,17 +227,24 @@ class Atp(Station):
         start = self._next
         # Past this the other ATP may have taken over, perhaps without our hearing it.
         tenure = ticks_add(self._last_sent, bus.takeover)
-        if ticks_diff(tenure, now) <= 0 or ticks_diff(tenure, start) <= 0:
+        soonest = start if ticks_diff(start, now) > 0 else now
+        if ticks_diff(tenure, soonest) <= 0:
             self._stand_down(LISTENING, ticks_add(now, self._first_silence))
             return
-        calling = self._state == CALLING
-        self._offered_cr = calling or self._unanswered >= bus.empty_slots
-        window = min(bus.call if self._offered_cr else bus.atp_slot, ticks_diff(tenure, start))
+        if self._state == LINKED and ticks_diff(self._link_expires, soonest) <= 0:
+            # It may be late again, so a standby that is in good health should go first.
+            self._stand_down(LISTENING, ticks_add(self._last_sent, self._first_silence))
+            return
+        has_failed = self._state == LINKED and 0 < self._patience <= self._unanswered
+        if has_failed:
+            self._callee = self._first_callee(self._slots_to_prove > 0)
+        calling = self._offered_cr = has_failed or self._state == CALLING
+        window = min(bus.call if calling else bus.atp_slot, ticks_diff(tenure, start))
         burst = self.burst
         burst.begin(
-            self._callee if calling else self._peer, start, ticks_add(start, window - bus.guard)
+            self._callee if calling else self._peer, start, ticks_add(start, window - bus.margin)
         )
-        if self._offered_cr:
+        if calling:
             burst.add(self._cr)
         elif burst.add(self._bp):
             self.endpoint._fill(burst)

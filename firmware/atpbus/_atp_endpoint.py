@@ -17,7 +17,7 @@ class AtpEndpoint(Endpoint):
     def __init__(self, config: "Config") -> None:
         bus = config.bus
         # Half a guard is kept for a BP that is late but still on the grid.
-        room = bus.line.chars_in(bus.atp_slot - bus.guard - (bus.guard >> 1)) - OVERHEAD
+        room = bus.line.chars_in(bus.atp_slot - bus.margin - (bus.margin >> 1)) - OVERHEAD
         if not bus.raw_data:
             room -= 2 * OVERHEAD + CAB_DATA_SIZE + INPUTS_ACK_SIZE
         super().__init__(config, room)

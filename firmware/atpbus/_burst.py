@@ -23,12 +23,15 @@ class Burst:
     `withdraw`. The transmitter may interrupt the state machine, but not the other way round.
     """
 
-    def __init__(self, codec: "Codec", line: "LineTime", source: int, size: int) -> None:
+    def __init__(
+        self, codec: "Codec", line: "LineTime", source: int, size: int, counts: bool = True
+    ) -> None:
         self._codec = codec
         self._line = line
         self._source = source
         self._ends = array("H", range(MAX_FRAMES + 1))  # _ends[n] is the size of n frames
-        self._seq = 0
+        self._seq_mask = 0xFF if counts else 0
+        self.seq = 0  # for the first frame
         self._room = 0
         self._destination = 0
         self.data = bytearray(size)
@@ -57,7 +60,7 @@ class Burst:
         if size > self._room or frames == MAX_FRAMES:
             return False
         data = self.data
-        data[at + 2] = (self._seq + frames) & 0xFF
+        data[at + 2] = (self.seq + frames) & self._seq_mask
         data[at + 3] = kind
         data[at + 4] = self._destination
         data[at + 5] = self._source
@@ -66,6 +69,18 @@ class Burst:
         self.frames = frames + 1
         self._ends[frames + 1] = size
         return True
+
+    def renumber(self, seq: int) -> None:
+        """Count on from `seq`, also in frames that are on offer. Not once they are claimed."""
+        was_offered = self.offered
+        if self.withdraw():
+            self.seq = seq
+            if was_offered:
+                ends = self._ends
+                for frame in range(self.frames):
+                    self.data[ends[frame] + 2] = (seq + frame) & 0xFF
+                    self._codec.seal(self.data, ends[frame], ends[frame + 1])
+                self.offer()
 
     def offer(self) -> None:
         self.offered = True
@@ -89,7 +104,7 @@ class Burst:
 
     def collect(self) -> None:
         """Free the burst. Frames that were not sent use up no sequence numbers."""
-        self._seq = (self._seq + self.frames_sent) & 0xFF
+        self.seq = (self.seq + self.frames_sent) & 0xFF
         self.offered = False
         self.claimed = False
         self.done = False

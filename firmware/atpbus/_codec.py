@@ -135,6 +135,11 @@ class Deframer:
         """Note that the line has gone quiet."""
         self._paused_at = self.tail
 
+    def give_up(self) -> None:
+        """Take what is held for junk."""
+        self.junk += self.tail - self.head
+        self.head = self.tail
+
     def find(self) -> bool:
         """Move `start` and `head` to the next frame, if there is one."""
         data = self.data

@@ -50,6 +50,7 @@ class Endpoint:
     def __init__(self, config: "Config", frame_room: int) -> None:
         bus = config.bus
         self.role = config.role
+        self.raw_data = bus.raw_data
         self.state = ""
         self.peer: str | None = None
         self.cab = Cab()
@@ -97,7 +98,7 @@ class Endpoint:
 
     def _need_cab_layer(self) -> None:
         if not self._tag_size:
-            raise ValueError("bus.raw_data is set, so there is no cab data or driver input")
+            raise ValueError("cab data and driver inputs need bus.raw_data = false")
 
     def _entered(self, state: str, peer: str) -> None:
         was_linked = self.state == LINKED

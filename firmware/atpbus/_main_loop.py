@@ -17,7 +17,7 @@ class MainLoop:
     def __init__(self, config: "Config", node: "Node", console: "Console | None") -> None:
         self._node = node
         self._console = console
-        self._spare_time = config.bus.guard
+        self._spare_time = config.bus.margin
         self._timer = config.board.timer if config.board.port == "esp32" else -1
 
     def run(self) -> None:

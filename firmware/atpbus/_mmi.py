@@ -62,8 +62,8 @@ class Mmi(Station):
         self._adopt_peer(atp)
         self._leave(WAITING, self._latest)
         self._owes = True
-        self._start = ticks_add(self._latest, bus.guard)
-        self._deadline = ticks_add(self._earliest, bus.call - self._empty_frame - bus.guard)
+        self._start = ticks_add(self._latest, bus.margin)
+        self._deadline = ticks_add(self._earliest, bus.call_period - self._empty_frame - bus.margin)
 
     def _on_bp(self) -> None:
         # The slot opens by BP's latest possible time, and closes by its earliest.
@@ -72,7 +72,7 @@ class Mmi(Station):
         self._owes = True
         self._start = ticks_add(self._latest, self._timer2)
         self._watch_from = ticks_add(self._earliest, bus.cycle - self._empty_frame)
-        self._deadline = ticks_add(self._watch_from, -bus.guard)
+        self._deadline = ticks_add(self._watch_from, -bus.margin)
         self._timeout = ticks_add(self._latest, bus.cycle - self._empty_frame + bus.atp_slot)
         self._bytes_since_bp = self._deframer.tail - self._deframer.head
 
@@ -94,7 +94,7 @@ class Mmi(Station):
         if sent and self._offered_cc:
             bus = self._bus
             self._watch_from = ticks_add(self.burst.sent_at, self._empty_frame)
-            self._timeout = ticks_add(self._watch_from, bus.call + self._empty_frame + bus.guard)
+            self._timeout = ticks_add(self._watch_from, bus.call + self._empty_frame + bus.margin)
             self._enter(LINKED)
         self._offered_cc = False
 
@@ -113,7 +113,7 @@ class Mmi(Station):
         if self._state == LINKED:
             # Look often while BP is due: the last look before it is its earliest possible time.
             until_watch = ticks_diff(self._watch_from, now)
-            return min(wait, until_timeout, until_watch if until_watch > 0 else self._bus.guard)
+            return min(wait, until_timeout, until_watch if until_watch > 0 else self._bus.margin)
         if until_timeout > 0:
             return min(wait, until_timeout)
         if not self.burst.offered:
@@ -130,5 +130,7 @@ class Mmi(Station):
         else:
             self.endpoint._fill(burst)
             if not burst.frames:
+                if self._bus.is_mmi_silent:
+                    return
                 burst.add(self._dt)
         burst.offer()

@@ -22,7 +22,7 @@ class MmiEndpoint(Endpoint):
     def __init__(self, config: "Config") -> None:
         bus = config.bus
         # Two guards and two characters are kept for not knowing exactly when BP came.
-        super().__init__(config, bus.line.chars_in(bus.mmi_slot - 3 * bus.guard) - OVERHEAD - 2)
+        super().__init__(config, bus.line.chars_in(bus.mmi_slot - 3 * bus.margin) - OVERHEAD - 2)
         self.on_cab: Callable[[Cab], None] | None = None
         self.on_input_result: Callable[[int, int, bool], None] | None = None
         # The payload that is repeated until it is acknowledged: the tag, the oldest input's

@@ -15,6 +15,8 @@ if TYPE_CHECKING:
     from ._endpoint import Endpoint
     from ._loops import Bytes
 
+_LONGEST_STEP = 127  # in SEQ; any more is taken for a step back
+
 
 class Station:
     def __init__(self, config: "Config", endpoint: "Endpoint", state: str) -> None:
@@ -29,11 +31,14 @@ class Station:
         self._twin = addresses[config.index ^ 1]
         self._peers = addresses[2:] if config.is_atp else addresses[:2]
         self._peer = self._peers[0]
-        self._peer_seq = 0
+        self._peer_seq = 0  # its last, or -1 if it may start anywhere
+        self._checks_seq = bus.sequence != "none" and not bus.is_lenient
+        self._shares_seq = bus.sequence == "shared"
+        self._new_seq = -1  # what our own count must move to
 
         codec = Codec(config.profile)
         slot_bytes = bus.line.chars_in(max(bus.atp_slot, bus.mmi_slot))
-        self.burst = Burst(codec, bus.line, self._address, slot_bytes)
+        self.burst = Burst(codec, bus.line, self._address, slot_bytes, bus.sequence != "none")
         self.chunk = min(slot_bytes, 256)  # the most that one `receive` takes
         self._deframer = Deframer(codec, self.chunk)
         self._empty_frame = bus.line.duration(OVERHEAD)
@@ -57,6 +62,8 @@ class Station:
         if self.burst.done:
             self._collect()
         deframer = self._deframer
+        if ticks_diff(earliest, self._chunk_latest) > self._bus.atp_slot:
+            deframer.give_up()  # else the halves of two like frames could pass for one
         if not deframer.is_held_up():
             self._held_since = earliest
         self._chunk_earliest = earliest
@@ -98,6 +105,9 @@ class Station:
             if data[at + 5] != self._address:  # else our own echo
                 self._counters.heard += 1
                 self._on_frame(data[at + 3], data[at + 4], data[at + 5])
+        if self._new_seq >= 0:
+            self.burst.renumber(self._new_seq)
+            self._new_seq = -1
         if deframer.junk:
             self._counters.junk_bytes += deframer.junk
             deframer.junk = 0
@@ -116,20 +126,37 @@ class Station:
             self._state = state
             self.endpoint._entered(state, ROLES[self._addresses.index(self._peer)])
 
+    def _seq(self) -> int:
+        """Of the frame in hand."""
+        return self._deframer.data[self._deframer.start + 2]
+
     def _adopt_peer(self, address: int) -> None:
         """Count the sender's frames from the one in hand."""
         self._peer = address
-        self._peer_seq = self._deframer.data[self._deframer.start + 2]
+        self._peer_seq = self._seq()
+        if self._shares_seq:
+            self._new_seq = (self._peer_seq + 1) & 0xFF
+        elif self._bus.sequence == "link":
+            self._peer_seq = -1
+            self._new_seq = 0
 
     def _in_sequence(self) -> bool:
         """Whether the peer's frame in hand is neither repeated nor out of order."""
-        seq = self._deframer.data[self._deframer.start + 2]
-        skipped = (seq - self._peer_seq - 1) & 0xFF
-        if skipped >= 127:
-            self._counters.out_of_sequence += 1
-            return False
+        seq = self._seq()
+        skipped = (seq - self._peer_seq - 1) & 0xFF if self._peer_seq >= 0 else 0
+        if self._shares_seq:
+            ahead = (seq - (self._new_seq if self._new_seq >= 0 else self.burst.seq)) & 0xFF
+            if ahead < _LONGEST_STEP:
+                skipped = ahead
+                self._new_seq = (seq + 1) & 0xFF
+            elif skipped < _LONGEST_STEP:  # it missed frames of ours, and we none of its
+                skipped = 0
+        if self._checks_seq:
+            if skipped >= _LONGEST_STEP:
+                self._counters.out_of_sequence += 1
+                return False
+            self._counters.lost += skipped
         self._peer_seq = seq
-        self._counters.lost += skipped
         self._counters.received += 1
         return True
 

@@ -77,6 +77,8 @@ class Transmitter:
                 self._finish()
             elif self._burst.offered and not self._burst.claimed:
                 self._start()
+            else:
+                self._aimed = False  # the same burst may be offered again
         except BaseException as error:  # Ctrl-C too: MicroPython would swallow it here
             self._release()
             self.fault = error

@@ -1,6 +1,7 @@
 """The default application: a train runs between two stations, over and over.
 
 The ATP plays the train and the MMI plays a driver who starts it and acknowledges notices.
+With `raw_data` there is no cab data, so each end only sends a count in every slot.
 Nothing here allocates after `setup`.
 """
 
@@ -100,8 +101,19 @@ class _Driver:
             self._acknowledged = value
 
 
+def _send_counts(bus: "Any") -> None:
+    count = bytearray(1)
+
+    def send() -> None:
+        count[0] = (count[0] + bus.send(count)) & 0xFF
+
+    bus.on_slot = send
+
+
 def setup(bus: "Any") -> None:
-    if bus.role.startswith("atp"):
+    if bus.raw_data:
+        _send_counts(bus)
+    elif bus.role.startswith("atp"):
         _Train(bus)
     else:
         _Driver(bus)

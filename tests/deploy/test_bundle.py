@@ -57,7 +57,7 @@ def test_a_strangers_main_is_not_overwritten(refused):
         ("--app", "a.py", "def (", "a.py: line 1"),
         ("--app", "main.py", "", "rename it"),
         ("--app", "a.py", "def start(bus): pass", "has no setup(bus)"),
-        ("--config", "c.toml", "bus.raw_data = true", "give --app"),
+        ("--config", "c.toml", "bus.accept = true", "bus.accept: expected one of own, paper"),
         ("--board", "b.toml", "board.port = 'avr'", "b.toml: board.port"),
     ],
 )

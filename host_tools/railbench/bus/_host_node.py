@@ -57,7 +57,11 @@ def _widened(link: BusLink, latency_ms: int) -> dict[str, Any]:
     bus: dict[str, Any] = link.settings["bus"]
     for extra in range(latency_ms, 0, -1):
         with suppress(ConfigError):
-            wider = {**bus, "guard_ms": link.bus.guard // 1000 + extra}
+            wider = {
+                **bus,
+                "guard_ms": link.bus.guard / 1000 + extra,
+                "tolerance_ms": link.bus.tolerance / 1000,  # else it would follow the guard
+            }
             bus_settings(wider)
             return wider
     return bus
