@@ -14,6 +14,7 @@ from railbench.bus._link import BusLink
 from railbench.bus._sim.history import History
 from railbench.bus._sim.scenario import make_scenario
 from railbench.capture._records import Record
+from tests.released import use_released_firmware
 
 APPS = Path(__file__).parent / "apps"
 CHATTER = str(APPS / "chatter.py")
@@ -65,10 +66,14 @@ class Frame(NamedTuple):
 
 
 class Run:
-    """A scenario, given as a file's keys. `prepare` may tamper with the world before it runs."""
+    """A scenario, given as a file's keys.
 
-    def __init__(self, *events, prepare=None, **keys):
+    `prepare` may tamper with the world before it runs. `released` nodes run the first release.
+    """
+
+    def __init__(self, *events, prepare=None, released=(), **keys):
         self.scenario = make_scenario({"event": list(events), **keys})
+        use_released_firmware(self.scenario, released)
         self.bus = bus_settings(self.scenario.bus)
         plan = self.scenario.plan()
         self.end = plan["end"]
@@ -127,6 +132,9 @@ class Run:
         times = [time for time, *_ in self.of("cab")]
         assert times, "no cab data at all"
         return max(b - a for a, b in pairwise([*times, self.end]))
+
+    def first_cab(self, mmi, after):
+        return next(time for time, node, _ in self.of("cab") if node == mmi and time > after)
 
     def assert_orderly(self):
         assert not self.broken

@@ -47,6 +47,7 @@ def test_a_node_whose_first_event_is_boot_starts_off(railbench):
         (["--seconds", "soon"], "--seconds"),
         (["--frobnicate"], "--frobnicate"),
         (["nowhere.toml"], "no such scenario; give a TOML file or one of demo, faults"),
+        (["--hunt", "50", "-o", "x"], "--hunt: makes its own runs"),
         (["-o", "no/folder/x.pcapng"], "No such file"),
     ],
 )
@@ -66,12 +67,34 @@ def test_a_bad_option(arguments, message, refused):
         ("event = [{do = 'explode', at = 1}]", "event 1: do: invalid value 'explode'; expected"),
         ("event = [{do = 'kill', at = 1}]", "event 1: missing key `node`"),
         ("event = [{do = 'inject', at = 1, hex = 'xy'}]", "pairs of hex digits"),
+        ("event = [{do = 'noise', at = 1, every = 1}]", "`every` must be given `seconds`"),
+        ("event = [{do = 'noise', at = 1, seconds = 1, every = 1}]", "more than `seconds`"),
+        ("event = [{do = 'noise', at = 1, times = 2}]", "`times` needs `every`"),
         ("app = 'missing.py'", "missing.py: No such file"),
     ],
 )
 def test_a_bad_scenario(text, message, refused):
     Path("bad.toml").write_text(text)
     assert message in refused("sim", "bad.toml")
+
+
+def test_an_event_repeats_so_many_times_or_to_the_end(railbench):
+    Path("s.toml").write_text(
+        "event = [{do = 'deaf', node = 'mmi2', at = 1, seconds = 0.5, every = 2, times = 3},"
+        "{do = 'inject', hex = '00', at = 0.16, every = 3}]"
+    )
+    _, out, _ = railbench("sim", "s.toml")
+    assert re.findall(r"(\S+) s > MMI2 hears again", out) == ["1.500", "3.500", "5.500"]
+    assert re.findall(r"(\S+) s > a stranger", out) == ["0.160", "3.160", "6.160", "9.160"]
+
+
+def test_the_hunt_prints_events_that_a_scenario_takes(railbench):
+    Path("s.toml").write_text("bus.trial_slots = 0")
+    code, out, _ = railbench("sim", "s.toml", "--hunt", 96)
+    length, event = re.search(r"(\d+ ms) or more +too long +({.*})", out).groups()
+    assert code == 1
+    Path("s.toml").write_text(f"event = [{event}]\nbus.trial_slots = 0")
+    assert re.search("over the 1000 ms allowed|never mended", railbench("sim", "s.toml")[1]), length
 
 
 def test_the_output_may_not_be_the_scenario(refused):

@@ -41,6 +41,16 @@ def test_nothing_allocates_once_linked_even_through_faults(app, hard_irq, microp
     assert last_cab[0] > (seconds - 0.25) * 1e9
 
 
+@pytest.mark.parametrize(
+    "bus", [{}, {"sequence": "shared"}, {"sequence": "link"}, {"accept": "paper", "empty_slots": 3}]
+)
+def test_nor_under_other_settings_or_with_a_half_dead_node(bus, micropython):
+    events = [event("hang", 2, "mmi1"), event("hang", 4, "atp1", seconds=0.4)]
+    records = run_locked(micropython, seconds=7, event=events, bus=bus)
+    assert not printed(records)
+    assert ["state", "atp2", "linked"] in [record[1:4] for record in records]
+
+
 def test_the_lock_catches_an_allocation(micropython, tmp_path):
     app = tmp_path / "app.py"
     app.write_text("def setup(bus):\n    bus.on_slot = lambda: bytearray(1)\n")

@@ -4,13 +4,16 @@ from collections import deque
 from contextlib import nullcontext
 from pathlib import Path
 from tempfile import TemporaryDirectory
-from typing import Annotated
+from typing import TYPE_CHECKING, Annotated
 
 import typer
 from typer import Argument, Option
 
 from railbench._errors import InputError
 from railbench.cli._options import CaptureOutput, Profile, Report, say
+
+if TYPE_CHECKING:
+    from railbench.bus._sim.scenario import Scenario
 
 
 def sim(
@@ -28,6 +31,10 @@ def sim(
     micropython: Annotated[
         bool, Option("--micropython", help="Run the firmware under MicroPython.")
     ] = False,
+    hunt: Annotated[
+        int | None,
+        Option(min=16, metavar="TRIALS", help="Search one node's faults for the longest outage."),
+    ] = None,
     profile: Profile = None,
     output: CaptureOutput = None,
     report: Report = None,
@@ -48,14 +55,18 @@ def sim(
         script = read_scenario(find_toml(scenario, EXAMPLES / "scenarios", "scenario"))
     if profile:
         script.use_profile(profile)
+    if seed is not None:
+        script.seed = seed
+    if hunt:
+        if any((seconds, kill, boot, micropython, output, report)):
+            raise InputError("--hunt: makes its own runs, so it takes only --seed and --profile")
+        raise typer.Exit(_hunt(script, hunt))
     if seconds is not None:
         if not 0 < seconds <= LONGEST_RUN:
             raise InputError(f"--seconds {seconds:g}: expected more than 0, up to {LONGEST_RUN}")
         script.seconds = seconds
         if late := sum(event.at > seconds for event in script.events):
             say(f"--seconds {seconds:g}: ends before {late} of the scenario's events.")
-    if seed is not None:
-        script.seed = seed
     for text in kill or ():
         script.add_switching("--kill", text)
     for text in boot or ():
@@ -76,11 +87,23 @@ def sim(
             for entry in simulation.run():
                 print_entry(console, entry)
         print_summary(console, simulation.history)
-        if output and simulation.recorder:
-            console.print(f"Wrote {simulation.recorder.packets} packets to {output}.")
+        if output:
+            console.print(f"Wrote {simulation.packets} packets to {output}.")
         if report and path:
             console.print(f"{_write_report(path, report)} See {report}.")
     raise typer.Exit(1 if simulation.history.broken_count else 0)
+
+
+def _hunt(scenario: "Scenario", trials: int) -> int:
+    from railbench._terminal import open_console
+    from railbench.bus._sim.hunt import Hunt
+    from railbench.bus._sim.printing import print_catches
+
+    if scenario.events:
+        say("--hunt: uses the scenario's rig, and leaves out its events.")
+    catches = Hunt(scenario).run(trials)
+    print_catches(open_console(), catches)
+    return int(any(catch.is_failure for catch in catches))
 
 
 def _write_report(capture: Path, report: Path) -> str:

@@ -9,7 +9,7 @@ A record is a tuple of the time, a kind, and then:
     drive     node, on              a transceiver starts or stops driving
     clipped   node                  DE fell before the last stop bit
     state     node, state, peer     the firmware's state, or "off" or "crashed"
-    cab       node, speed           an MMI has received cab data
+    cab       node, speed           an MMI shows new cab data
     print     node, text            the application's output, or its exception
     counters  node, {name: value}   at power-off and at the end
     event     index, on             one of the scenario's events starts or ends

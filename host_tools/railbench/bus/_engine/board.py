@@ -31,6 +31,7 @@ class Board:
         self.cpu: Cpu | None = None
         self.node: Any = None
         self._late_ns: tuple[int, int] | None = None
+        self._hangs = 0
         self._state = "off"
         self._links = 0
         self._cab_updates = 0
@@ -42,10 +43,8 @@ class Board:
         cpu = self.plug_in()
         try:
             with StandIns():
-                from atpbus._config import Config
-
-                node_class = __import__("atpbus._node", None, None, ("Node",)).Node
-                self.node = node_class(Config(self._settings["config"]), self._application())
+                config = self._firmware("_config").Config(self._settings["config"])
+                self.node = self._firmware("_node").Node(config, self._application())
         except Exception as error:
             self._crash(error)
             return
@@ -90,17 +89,26 @@ class Board:
             self.cpu.stalled_until = max(until, self.cpu.stalled_until)
             self.cpu.uart.stall()
 
+    def hang(self, on: bool) -> None:
+        """An ATP's main loop stops. An MMI's still answers CR, and neither sends nor shows more."""
+        self._hangs += 1 if on else -1
+        self._withhold_slot()
+        if self.cpu and not on:
+            self.cpu.wake_at(self._agenda.now)
+
     def report_counters(self) -> None:
         if self.node:
             counters = dict(self.node.bus.counters.__dict__)
             self._agenda.records.append((self._agenda.now, "counters", self.name, counters))
 
+    def _firmware(self, module: str) -> "Any":
+        package = self._settings.get("package", "atpbus")  # another release's, for comparing
+        return __import__(package + "." + module, None, None, ("__name__",))
+
     def _application(self) -> "Callable[[Any], None]":
         source = self._settings["app"]
         if source is None:
-            from atpbus.train_run import setup
-
-            return setup
+            return self._firmware("train_run").setup  # type: ignore[no-any-return]
         # Each board gets globals of its own, which an import would share.
         namespace: dict[str, Any] = {"__name__": "app", "print": self._print}
         exec(source, namespace)
@@ -110,6 +118,8 @@ class Board:
 
     def _pass(self) -> None:
         cpu, node = Cpu.running, self.node
+        if self._hangs and self.name.startswith("atp"):
+            return
         try:
             wait = node.poll()
         except Exception as error:
@@ -118,6 +128,7 @@ class Board:
             self._crash(error)
             return
         cpu.wake_in(1000 * wait)
+        self._withhold_slot()
         bus = node.bus
         counters = bus.counters
         if bus.state != self._state or counters.links != self._links:
@@ -125,7 +136,13 @@ class Board:
             self._report(bus.state, bus.peer)
         if counters.cab_updates != self._cab_updates:
             self._cab_updates = counters.cab_updates
-            self._agenda.records.append((self._agenda.now, "cab", self.name, bus.cab.speed))
+            if not self._hangs:
+                self._agenda.records.append((self._agenda.now, "cab", self.name, bus.cab.speed))
+
+    def _withhold_slot(self) -> None:
+        if self._hangs and self.node and self.name.startswith("mmi"):
+            if self.node.bus.state == "linked":
+                self.node._station.burst.withdraw()
 
     def _watchdog_reset(self) -> None:
         self._print("reset by the watchdog")

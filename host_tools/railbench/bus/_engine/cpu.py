@@ -86,8 +86,11 @@ class Cpu:
             self.wake_in(0)
 
     def wake_in(self, delay_ns: int) -> None:
+        self.wake_at(self.now + delay_ns)
+
+    def wake_at(self, time: int) -> None:
         """Have the main loop make a pass, unless one is due sooner."""
-        at = self.now + delay_ns + WAKE_NS
+        at = time + WAKE_NS
         if self._wake_at is None or at < self._wake_at:
             self._wake_at = at
             self.agenda.at(at + self._lateness() if self.late_ns else at, self._wake, at)

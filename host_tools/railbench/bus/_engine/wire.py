@@ -19,7 +19,9 @@ class Transceiver:
         self.echo = echo  # hears the line while it drives
         self.floating = False  # reads 0x00 at every DE edge on the line
         self.uart: Uart | None = None
+        self.enabled = False  # DE is high
         self.driving = False
+        self.mutes = self.deafenings = 0  # how many such faults it has now
         self.cuts = 0  # a bit for each cut between this and the probe
         self.sending: Stream | None = None
 
@@ -48,10 +50,14 @@ class Wire:
         self._streams: list[Stream] = []
         self._heard_until: dict[int, int] = {}  # for each stretch of cable
 
-    def drive(self, sender: Transceiver, on: bool) -> None:
-        if on == sender.driving:
+    def drive(self, sender: Transceiver, enabled: bool) -> None:
+        on = enabled and not sender.mutes
+        if enabled == sender.enabled and on == sender.driving:
             return
         self.settle()
+        sender.enabled = enabled
+        if on == sender.driving:
+            return
         now = self._agenda.now
         sender.driving = on
         if sender.name:
@@ -62,7 +68,8 @@ class Wire:
         else:
             self._drivers.remove(sender)
             if sender.sending:
-                self._agenda.records.append((now, "clipped", sender.name))
+                if not enabled:
+                    self._agenda.records.append((now, "clipped", sender.name))
                 self._agenda.at(now + self._idle_ns, self._check_idle)
             if any(listener.floating for listener in self.transceivers):
                 self._agenda.at(now + self.char_ns, self._float, sender)
@@ -138,8 +145,8 @@ class Wire:
         if not sender.cuts:
             self._agenda.records.append((stream.start + first * char_ns, "bytes", char_ns, data))
         for listener in self.transceivers:
-            if listener.uart and listener.cuts == sender.cuts:
-                if listener.echo or not listener.driving:
+            if listener.uart and listener.cuts == sender.cuts and not listener.deafenings:
+                if listener.echo or not listener.enabled:
                     listener.uart.hear(data, end)
 
     def _collides(self, sender: Transceiver) -> bool:
@@ -169,7 +176,8 @@ class Wire:
         for listener in self.transceivers:
             if listener.floating and listener.uart and listener.cuts == sender.cuts:
                 self.settle()
-                if not any(stream.sender.cuts == sender.cuts for stream in self._streams):
+                is_busy = any(stream.sender.cuts == sender.cuts for stream in self._streams)
+                if not is_busy and not listener.deafenings:
                     listener.uart.hear(b"\0", self._agenda.now)
                     self._agenda.at(self._agenda.now + self._idle_ns, self._check_idle)
 

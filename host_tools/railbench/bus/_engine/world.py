@@ -31,9 +31,7 @@ class World:
             if node["powered"]:
                 self.agenda.at(0, Board.power_on, board)
         for index, event in enumerate(self._events):
-            self.agenda.at(event["at"], self._happen, (index, True))
-            if event["until"] is not None:
-                self.agenda.at(event["until"], self._happen, (index, False))
+            self._schedule(index, event["at"])
 
     def run(self) -> "Iterator[list[tuple[Any, ...]]]":
         """Yield the records, a simulated second at a time."""
@@ -47,11 +45,18 @@ class World:
             records, agenda.records = agenda.records, []
             yield records
 
+    def _schedule(self, index: int, start: int) -> None:
+        self.agenda.at(start, self._happen, (index, True))
+        if (length := self._events[index]["length"]) is not None:
+            self.agenda.at(start + length, self._happen, (index, False))
+
     def _happen(self, change: tuple[int, bool]) -> None:
         index, on = change
         self.wire.settle()
-        self.agenda.records.append((self.agenda.now, "event", index, on))
-        event = self._events[index]
+        now, event = self.agenda.now, self._events[index]
+        self.agenda.records.append((now, "event", index, on))
+        if on and now < event["last"]:
+            self._schedule(index, now + event["every"])
         boards = [self.boards[name] for name in event["nodes"]]
         getattr(self, "_" + event["do"])(index, event, boards, on)
 
@@ -109,7 +114,18 @@ class World:
 
     def _stall(self, index: int, event: "dict[str, Any]", boards: list[Board], on: bool) -> None:
         if on:
-            boards[0].stall(event["until"])
+            boards[0].stall(self.agenda.now + event["length"])
+
+    def _hang(self, index: int, event: "dict[str, Any]", boards: list[Board], on: bool) -> None:
+        boards[0].hang(on)
+
+    def _deaf(self, index: int, event: "dict[str, Any]", boards: list[Board], on: bool) -> None:
+        boards[0].transceiver.deafenings += 1 if on else -1
+
+    def _mute(self, index: int, event: "dict[str, Any]", boards: list[Board], on: bool) -> None:
+        transceiver = boards[0].transceiver
+        transceiver.mutes += 1 if on else -1
+        self.wire.drive(transceiver, transceiver.enabled)
 
     def _grant(self, index: int, event: "dict[str, Any]", boards: list[Board], on: bool) -> None:
         boards[0].inputs[boards[0].pins["authority"]] = int(on)

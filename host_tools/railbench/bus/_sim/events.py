@@ -11,6 +11,7 @@ NodeName = Literal["atp1", "atp2", "mmi1", "mmi2"]
 LONGEST_RUN = 30 * 86400
 Time = Annotated[float, Meta(ge=0, le=LONGEST_RUN)]
 Duration = Annotated[float, Meta(ge=1e-6, le=LONGEST_RUN)]
+_Period = Annotated[float, Meta(ge=0.001, le=LONGEST_RUN)]
 _Lateness = Annotated[float, Meta(ge=0, le=4000)]
 
 
@@ -21,6 +22,26 @@ def nanoseconds(seconds: float) -> int:
 class Event(Struct, tag_field="do", forbid_unknown_fields=True, kw_only=True):
     at: Time
     seconds: Duration | None = None  # without it, the effect lasts
+    every: _Period | None = None
+    times: Annotated[int, Meta(ge=1, le=10**9)] | None = None  # without it, to the run's end
+
+    def __post_init__(self) -> None:
+        if self.times and not self.every:
+            raise ValueError("`times` needs `every`")
+        if self.every and self.every <= self.length():
+            cause = "more than `seconds`" if self.seconds else "given `seconds` too"
+            raise ValueError(f"`every` must be {cause}, so that one ends before the next starts")
+
+    @property
+    def ends_by_failing(self) -> bool:
+        return isinstance(self, Boot | Grant)
+
+    def length(self) -> float:
+        return self.seconds or float("inf")
+
+    def last_start(self) -> float:
+        """Of one that repeats without end, its first."""
+        return self.at + (self.every or 0) * ((self.times or 1) - 1)
 
     def subjects(self) -> list[NodeName]:
         return []
@@ -38,10 +59,13 @@ class Event(Struct, tag_field="do", forbid_unknown_fields=True, kw_only=True):
 
     def planned(self) -> dict[str, Any]:
         start = nanoseconds(self.at)
+        every = nanoseconds(self.every or 0)
         return {
             "do": self.__struct_config__.tag,
             "at": start,
-            "until": start + nanoseconds(self.seconds) if self.seconds else None,
+            "length": nanoseconds(self.seconds) if self.seconds else None,
+            "every": every,
+            "last": start + every * ((self.times or 10**10) - 1),
             "nodes": self.subjects(),
             **self.details(),
         }
@@ -69,8 +93,24 @@ class Babble(_NodeEvent, tag="babble"):
         return "{} starts to babble", "{} stops babbling"
 
 
+class Hang(_NodeEvent, tag="hang"):
+    def phrases(self) -> tuple[str, str]:
+        return "{} hangs", "{} comes to"
+
+
+class Deaf(_NodeEvent, tag="deaf"):
+    def phrases(self) -> tuple[str, str]:
+        return "{} goes deaf", "{} hears again"
+
+
+class Mute(_NodeEvent, tag="mute"):
+    def phrases(self) -> tuple[str, str]:
+        return "{} goes mute", "{} is heard again"
+
+
 class Grant(_NodeEvent, tag="grant"):
     def __post_init__(self) -> None:
+        super().__post_init__()
         if not self.node.startswith("atp"):
             raise ValueError("only an ATP can be granted master authority")
 
@@ -82,6 +122,7 @@ class Stall(_NodeEvent, tag="stall"):
     def __post_init__(self) -> None:
         if self.seconds is None:
             raise ValueError("a stall needs `seconds`")
+        super().__post_init__()
 
     def phrases(self) -> tuple[str, str]:
         return "{} stalls with interrupts off", "{} runs again"
@@ -92,6 +133,7 @@ class LateTimers(_NodeEvent, tag="late_timers", kw_only=True):
     max_ms: _Lateness = 150
 
     def __post_init__(self) -> None:
+        super().__post_init__()
         if self.min_ms > self.max_ms:
             raise ValueError("`min_ms` is more than `max_ms`")
 
@@ -135,6 +177,10 @@ class Inject(Event, tag="inject", kw_only=True):
             raise ValueError("`inject` lasts as long as its bytes, so it takes no `seconds`")
         if not self._data():
             raise ValueError('`hex` needs pairs of hex digits, such as "02 ff"')
+        super().__post_init__()
+
+    def length(self) -> float:
+        return 0
 
     def _data(self) -> bytes:
         try:
@@ -149,4 +195,5 @@ class Inject(Event, tag="inject", kw_only=True):
         return f"a stranger sends {len(self._data())} bytes", ""
 
 
-AnyEvent = Kill | Boot | Babble | Grant | Stall | LateTimers | Cut | Noise | BitErrors | Inject
+_OfOneNode = Kill | Boot | Hang | Deaf | Mute | Babble | Grant | Stall | LateTimers
+AnyEvent = _OfOneNode | Cut | Noise | BitErrors | Inject

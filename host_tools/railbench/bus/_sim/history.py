@@ -1,16 +1,22 @@
-"""Turns the engine's records into the story of the link, and measures its outages."""
+"""Turns the engine's records into the story of the link, with its outages and their causes."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass
 from typing import Literal, NamedTuple
 
 from atpbus import ASLEEP, CALLING, LINKED, LISTENING, STANDBY, WAITING
-from railbench._settings import bus_settings
+from railbench._packets import Packet
+from railbench._rules import NEVER_MENDED, Outage
+from railbench.bus._frames import LAWFUL
+from railbench.bus._link import BusLink
+from railbench.bus._outages import OutageMeter
 from railbench.bus._sim.interpreters import EngineRecord
 from railbench.bus._sim.invariants import Invariants
 from railbench.bus._sim.scenario import Scenario
+from railbench.bus._times import Times
+from railbench.capture._records import span
 
-_OUTAGES_KEPT = 20  # so that memory does not grow with the run
+RESOLUTION_NS = 1000
+_OUTAGES_KEPT = 10_000  # so that memory does not grow with the run
 _PHRASES = {
     LISTENING: "listens for a master",
     STANDBY: "is on standby",
@@ -22,45 +28,27 @@ _PHRASES = {
 
 class Entry(NamedTuple):
     time_ns: int
-    kind: Literal["state", "event", "outage", "print", "broken"]
+    kind: Literal["state", "event", "recovery", "outage", "print", "broken"]
     text: str
-
-
-@dataclass(frozen=True)
-class Outage:
-    """A time in which no display got cab data for longer than a cycle and a half."""
-
-    last_data_ns: int
-    end_ns: int
-    cause: str  # the first event since the last data, or else one that is under way
-    cause_ns: int
-    restored_by: str | None  # None if the run ended first
-
-    @property
-    def gap_ns(self) -> int:
-        return self.end_ns - self.last_data_ns
-
-    @property
-    def recovery_ns(self) -> int:
-        return self.end_ns - self.cause_ns
 
 
 class History:
     def __init__(self, scenario: Scenario) -> None:
-        bus = bus_settings(scenario.bus)
+        self.link = BusLink(scenario.bus, scenario.profile)
         self._events = scenario.events
-        self._longest_gap_ns = 1500 * bus.cycle
-        self._invariants = Invariants(bus, scenario.events)
+        self._invariants = Invariants(self.link.bus, scenario.events)
+        self._meter = OutageMeter(self.link.bus, RESOLUTION_NS)
+        self.limit_ns = Times(self.link.bus).recovery
         self._peers: dict[str, str] = {}
-        self._last_data: int | None = None
-        self._cause: tuple[str, int] | None = None
-        self._late_cause: tuple[str, int] | None = None
+        self._has_flowed = False
+        self._cause = ""  # the first event since the last exchange
+        self._late_cause = ""  # one just before it, which may be what stops the next
         self._under_way: dict[int, str] = {}
         self.states: dict[str, str] = {}
         self.counters: dict[str, dict[str, int]] = {}  # summed over a node's power-ups
-        self.outages: list[Outage] = []  # the first few
+        self.outages: list[tuple[Outage, str]] = []  # the first, each with its cause
         self.outage_count = 0
-        self.longest_gap_ns = 0
+        self.longest_outage_ns = 0
         self.broken_count = 0
 
     def note(self, record: EngineRecord) -> Iterator[Entry]:
@@ -68,8 +56,10 @@ class History:
         if broken := self._invariants.check(record):
             self.broken_count += 1
             yield Entry(time, "broken", broken)
-        if kind == "cab":
-            yield from self._cab_data(time, *record[2:])
+        if kind == "cab" and not self._has_flowed:
+            self._has_flowed = True
+            link = f"{self._peers.get(record[2], 'an ATP').upper()} to {record[2].upper()}"
+            yield Entry(time, "recovery", f"cab data flows from {link}")
         elif kind == "state":
             yield from self._state(time, *record[2:])
         elif kind == "event":
@@ -79,7 +69,8 @@ class History:
                 self._under_way[index] = text
             elif not starts:
                 del self._under_way[index]
-            self._cause = self._cause or (text, time)
+            if starts or self._events[index].ends_by_failing:
+                self._cause = self._cause or text
             yield Entry(time, "event", text)
         elif kind == "print":
             yield Entry(time, "print", f"{record[2].upper()}: {record[3]}")
@@ -88,9 +79,29 @@ class History:
             for name, value in record[3].items():
                 totals[name] += value
 
+    def hear(self, packet: Packet) -> Iterator[Entry]:
+        """Outages are measured on the wire, as `verify` will find them in the capture."""
+        frame = None if packet.fault else self.link.read_frame(packet)
+        if not frame or (frame.type, frame.src, frame.dst) not in LAWFUL:
+            return
+        served_until, was_up = self._meter.served_until, self._meter.has_been_up
+        if outage := self._meter.add(frame):
+            self._keep(outage)
+            link = " to ".join(map(str.upper, outage.ending.split(" to ")))
+            if not was_up:
+                yield Entry(frame.end, "outage", f"the first link took {outage.length}: {link}")
+            elif outage.duration_ns > self.limit_ns:
+                text = f"an outage of {outage.length} ends, over the {span(self.limit_ns)} allowed"
+                yield Entry(frame.end, "outage", f"{text}: {link}")
+            else:
+                yield Entry(frame.end, "recovery", f"recovered in {outage.length}: {link}")
+        if served_until not in (None, self._meter.served_until):
+            self._late_cause, self._cause = "" if outage else self._cause, ""
+
     def finish(self, time: int) -> Iterator[Entry]:
-        if outage := self._outage(time, None):
-            yield Entry(time, "outage", f"still no cab data, after {in_ms(outage.gap_ns)}")
+        if outage := self._meter.finish(time, NEVER_MENDED):
+            self._keep(outage)
+            yield Entry(time, "outage", f"an outage of {outage.length} is {NEVER_MENDED}")
 
     def _state(self, time: int, node: str, state: str, peer: str | None) -> Iterator[Entry]:
         self.states[node] = state
@@ -103,29 +114,9 @@ class History:
         elif state != "off":
             yield Entry(time, "state", f"{node.upper()} {_PHRASES[state]}")
 
-    def _cab_data(self, time: int, mmi: str, speed: int) -> Iterator[Entry]:
-        link = f"{self._peers.get(mmi, 'an ATP').upper()} to {mmi.upper()}"
-        if self._last_data is None:
-            yield Entry(time, "outage", f"cab data flows from {link}")
-        elif outage := self._outage(time, link):
-            recovery = in_ms(outage.recovery_ns)
-            yield Entry(time, "outage", f"recovered in {recovery}: {link}, {speed} km/h")
-        # A fault just before this data may be what stops the next.
-        self._last_data, self._late_cause, self._cause = time, self._cause, None
-
-    def _outage(self, time: int, link: str | None) -> Outage | None:
-        if self._last_data is None or time - self._last_data <= self._longest_gap_ns:
-            return None
-        under_way = next(reversed(self._under_way.values()), "")
-        cause = self._cause or self._late_cause or (under_way, self._last_data)
-        outage = Outage(self._last_data, time, *cause, link)
-        self._cause = None
+    def _keep(self, outage: Outage) -> None:
         self.outage_count += 1
-        self.longest_gap_ns = max(self.longest_gap_ns, outage.gap_ns)
-        if len(self.outages) < _OUTAGES_KEPT:
-            self.outages.append(outage)
-        return outage
-
-
-def in_ms(nanoseconds: int) -> str:
-    return f"{nanoseconds / 1e6:.0f} ms"
+        self.longest_outage_ns = max(self.longest_outage_ns, outage.duration_ns)
+        if len(self.outages) < _OUTAGES_KEPT or not outage.is_mended:
+            under_way = next(reversed(self._under_way.values()), "")
+            self.outages.append((outage, self._late_cause or self._cause or under_way))

@@ -1,19 +1,25 @@
 """A simulation's history and summary, for a terminal."""
 
+import json
+
 from rich.console import Console
 from rich.text import Text
 
 from atpbus._config import ROLES
 from railbench._terminal import plain_table, printable
-from railbench.bus._sim.history import Entry, History, in_ms
+from railbench.bus._sim.history import Entry, History
+from railbench.bus._sim.hunt import Catch
+from railbench.capture._records import MS, clock, span
 
 _LOOKS = {
     "state": (" ", ""),
     "print": (" ", "dim"),
     "event": (">", "bold yellow"),
-    "outage": ("=", "bold green"),
+    "recovery": ("=", "bold green"),
+    "outage": ("=", "bold red"),
     "broken": ("!", "bold red"),
 }
+_OUTAGES_SHOWN = 20
 _COUNTERS = ("sent", "received", "lost", "junk_bytes", "late", "links")
 
 
@@ -24,18 +30,12 @@ def print_entry(console: Console, entry: Entry) -> None:
 
 def print_summary(console: Console, history: History) -> None:
     if history.outages:
-        outages = plain_table("Outage at", "Cause", "Restored by", "Recovery", "Without data")
-        for outage in history.outages:
-            outages.add_row(
-                f"{outage.cause_ns / 1e9:.3f} s",
-                outage.cause or "-",
-                outage.restored_by or "not restored",
-                in_ms(outage.recovery_ns) if outage.restored_by else "-",
-                in_ms(outage.gap_ns),
-            )
+        outages = plain_table("Outage at", "Length", "Ended by", "Cause")
+        for outage, cause in history.outages[:_OUTAGES_SHOWN]:
+            outages.add_row(clock(outage.start_ns, MS), outage.length, outage.ending, cause or "-")
         console.print(outages)
-    if history.outage_count > len(history.outages):
-        longest = in_ms(history.longest_gap_ns)
+    if history.outage_count > _OUTAGES_SHOWN:
+        longest = span(round(history.longest_outage_ns, -6))
         console.print(f"{history.outage_count} outages in all, the longest of {longest}.")
 
     nodes = plain_table("Node", "State", *(n.replace("_", " ").capitalize() for n in _COUNTERS))
@@ -50,3 +50,19 @@ def print_summary(console: Console, history: History) -> None:
         )
     else:
         console.print("No node drove the line out of turn.")
+
+
+def print_catches(console: Console, catches: list[Catch]) -> None:
+    table = plain_table("Longest outage", "", "Event")
+    for catch in catches:
+        length = span(round(catch.outage_ns, -6)) + " or more" * catch.is_unmended
+        remark = "one pair cannot survive it" if catch.is_hopeless else "too long"
+        if catch.is_out_of_turn:
+            remark = "a node drove the line out of turn, or crashed"
+        elif not catch.is_too_long:
+            remark = ""
+        event = ", ".join(f"{key} = {json.dumps(value)}" for key, value in catch.event.items())
+        style = "red" if catch.is_failure else ""
+        table.add_row(length if catch.outage_ns else "none", remark, f"{{{event}}}", style=style)
+    console.print(table)
+    console.print("To run one again, put `event = [{...}]` at the top of a scenario.")

@@ -72,8 +72,8 @@ class Scenario:
 
     @property
     def duration(self) -> float:
-        ends = (event.at + (event.seconds or 0) + _DEFAULT_TAIL for event in self.events)
-        return self.seconds or max([_SHORTEST_DEFAULT_RUN, *ends])
+        ends = (e.last_start() + (e.seconds or 0) + _DEFAULT_TAIL for e in self.events)
+        return self.seconds or min(LONGEST_RUN, max([_SHORTEST_DEFAULT_RUN, *ends]))
 
     def use_profile(self, path: Path) -> None:
         self.sources.append(path)

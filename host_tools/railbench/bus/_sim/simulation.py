@@ -3,15 +3,13 @@
 from collections.abc import Iterator
 from typing import BinaryIO
 
-from railbench._recorder import Recorder
-from railbench.bus._link import BusLink
-from railbench.bus._sim.history import Entry, History
+from railbench._link import as_record
+from railbench._packets import Packet
+from railbench.bus._sim.history import RESOLUTION_NS, Entry, History
 from railbench.bus._sim.interpreters import run_here, run_in_micropython
 from railbench.bus._sim.scenario import Scenario
 from railbench.capture._pcapng import PcapngWriter
 from railbench.capture._records import Record
-
-_RESOLUTION_NS = 1000
 
 
 class Simulation:
@@ -21,20 +19,31 @@ class Simulation:
         self._plan = scenario.plan()
         self._micropython = micropython
         self.history = History(scenario)
-        self.recorder = None
-        if capture:
-            link = BusLink(scenario.bus, scenario.profile)
-            writer = PcapngWriter(capture, link.interface(_RESOLUTION_NS))
-            self.recorder = Recorder(link, _RESOLUTION_NS, writer.write)
+        link = self.history.link
+        self._packetizer = link.packetizer(RESOLUTION_NS)
+        self._writer = capture and PcapngWriter(capture, link.interface(RESOLUTION_NS))
+        self.packets = 0
 
     def run(self) -> Iterator[Entry]:
         """Yield the history as it is made."""
         plan, command = self._plan, self._micropython
         for record in run_in_micropython(plan, command) if command else run_here(plan):
-            if record[1] != "bytes":
+            if record[1] == "bytes":
+                yield from self._hear(self._packetizer.feed(Record(record[0], record[3])))
+            else:
                 yield from self.history.note(record)
-            elif self.recorder:
-                self.recorder.hear(Record(record[0], record[3]))
-        yield from self.history.finish(plan["end"])
-        if self.recorder:
-            self.recorder.finish()
+        yield from self._hear(self._packetizer.finish())
+        yield from self.history.finish(_as_stored(plan["end"]))
+        if self._writer:
+            self._writer.end(plan["end"])
+
+    def _hear(self, packets: list[Packet]) -> Iterator[Entry]:
+        for packet in packets:
+            self.packets += 1
+            if self._writer:
+                self._writer.write(as_record(packet))
+            yield from self.history.hear(Packet(_as_stored(packet.time_ns), *packet[1:]))
+
+
+def _as_stored(time_ns: int) -> int:
+    return time_ns - time_ns % RESOLUTION_NS
