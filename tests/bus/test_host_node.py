@@ -28,7 +28,7 @@ def test_it_holds_a_link_to_a_board_through_a_batching_adapter(role, board, echo
 PAPER = BusLink({"accept": "paper"}, {})
 LAWFUL_DEVICES = [
     *(f"mmi {options}" for options in ("", "-o quiet", "-o noseq", "-o linkseq", "-o sharedseq")),
-    *("mmi --delay 100", "mmi --delay 194.3", "mmi --payload 00", "mmi --payload 0200010000"),
+    *("mmi --delay 100", "mmi --delay 185", "mmi --payload 00", "mmi --payload 0200010000"),
     *(f"atp {options}" for options in ("", "-o noseq", "-o linkseq", "-o sharedseq", "-o regrace")),
     *("atp -o crgap", "atp --first 99", "atp --misses 1", "atp --payload 01" + "00" * 11),
 ]
@@ -56,7 +56,7 @@ def test_it_exchanges_payloads_with_a_device_written_from_the_paper(command):
     assert len(device.received) >= 44
 
 
-@pytest.mark.parametrize("command", LAWFUL_DEVICES)
+@pytest.mark.parametrize("command", [*LAWFUL_DEVICES, "mmi --delay 194.3"])
 def test_so_does_a_board(command):
     role = "atp1" if command.startswith("mmi") else "mmi1"
     # The device answers in no time at all, sooner than any DE pin could fall.
