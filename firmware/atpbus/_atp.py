@@ -126,22 +126,21 @@ class Atp(Station):
         self._next = until
         self._enter(state)
 
-    def _first_callee(self, is_suspect: bool) -> int:
+    def _first_callee(self, choice: str) -> int:
         """After a loss or a take-over. The peer is the MMI that was last linked."""
         mmi1, mmi2 = self._peers
-        choice = self._bus.call_first
         if self._starting_up:
             return mmi1
-        if is_suspect or choice == "other":
+        if choice == "other":
             return mmi2 if self._peer == mmi1 else mmi1
         return self._peer if choice == "last" else mmi1 if choice == "mmi1" else mmi2
 
-    def _start_calling(self, at: int, callee: int) -> None:
+    def _start_calling(self, at: int, callee: int, has_grace: bool = False) -> None:
         self._next = at
         self._callee = callee
         self._hurried_calls = -1
         self._called = None
-        self._in_grace = self._starting_up or self._bus.grace_after_loss
+        self._in_grace = self._starting_up or has_grace
         self._grace_end = ticks_add(at, self._bus.grace)
         self._enter(CALLING)
 
@@ -186,7 +185,7 @@ class Atp(Station):
             self._next = ticks_add(start, self._bus.cycle)
             return
         if self._state == LINKED:
-            self._start_calling(start, self._callee)
+            self._start_calling(start, self._callee, self._bus.grace_after_loss)
             self._hurried_calls = _HURRIED_CALLS
         self._next = ticks_add(start, self._call_period)
         if sent:
@@ -210,7 +209,8 @@ class Atp(Station):
                 self._stand_down(STANDBY, now)
                 return wait
             self._last_sent = now
-            self._start_calling(ticks_add(now, bus.margin), self._first_callee(False))
+            callee = self._first_callee(bus.takeover_call_first)
+            self._start_calling(ticks_add(now, bus.margin), callee, bus.grace_after_takeover)
         elif not self.authorised:
             self._stand_down(STANDBY, ticks_add(now, self._silence))
             return wait
@@ -237,7 +237,7 @@ class Atp(Station):
             return
         has_failed = self._state == LINKED and 0 < self._patience <= self._unanswered
         if has_failed:
-            self._callee = self._first_callee(self._slots_to_prove > 0)
+            self._callee = self._first_callee("other" if self._slots_to_prove else bus.call_first)
         calling = self._offered_cr = has_failed or self._state == CALLING
         window = min(bus.call if calling else bus.atp_slot, ticks_diff(tenure, start))
         burst = self.burst

@@ -84,8 +84,11 @@ class BusSettings:
         self.allows_silence = self.is_mmi_silent or lenient
         self.empty_slots = table.number("empty_slots", 50 if self.allows_silence else 3, 0, 10_000)
         self.trial_slots = table.number("trial_slots", 10, 0, 10_000)
-        self.call_first = table.choice("call_first", "last", ("last", "other") + ROLES[2:])
+        callees = ("last", "other") + ROLES[2:]
+        self.call_first = table.choice("call_first", "last", callees)
         self.grace_after_loss = table.flag("grace_after_loss", False)
+        self.takeover_call_first = table.choice("takeover_call_first", self.call_first, callees)
+        self.grace_after_takeover = table.flag("grace_after_takeover", self.grace_after_loss)
 
         self.authority = table.choice("authority", "auto", ("auto", "pin", "fixed"))
         self.master = table.choice("master", "atp1", ROLES[:2])

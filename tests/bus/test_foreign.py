@@ -206,3 +206,31 @@ def test_the_demos_outages_are_the_same_under_either_set_of_rules(railbench, ver
     outages = verify("a.pcapng")["outages"]
     assert [round(outage["duration"], 3) for outage in outages] == [0.812, 0.662]
     assert verify("a.pcapng", "--rules", "paper")["outages"] == outages
+
+
+def test_two_failures_at_once_leave_recovery_unjudged(simulate):
+    events = "event = [{do='kill', node='mmi1', at=2}, {do='kill', node='atp1', at=2.5}]"
+    _, result = simulate(events, 5)
+    assert result["outages"][0]["duration"] > 1
+    assert (result["ok"], result["rules"]["recovery"]) == (True, "not judged")
+
+
+def test_lawful_silence_is_no_part_of_an_outage(simulate):
+    _, result = simulate("bus.idle_mmi = 'silent'\n" + kill("mmi1", 30), 35)
+    assert (result["ok"], result["rules"]["recovery"]) == (True, "kept")
+
+
+def test_a_grace_recorded_from_a_wrap_of_the_count_breaks_no_paper_rule(verify):
+    calls = [encode("CR", "atp1", "mmi1" if n < 1200 else "mmi2", n) for n in range(256, 1201)]
+    lines = (
+        f"[10:{n // 600:02}:{n % 600 / 10:09.6f}] {cr.hex(' ')}\n" for n, cr in enumerate(calls)
+    )
+    Path("a.log").write_text("".join(lines))
+    assert verify("a.log", "--rules", "paper")["rules"]["grace"] == "did not arise"
+
+
+def test_with_no_times_no_grace_is_too_short(verify):
+    lines = lawful("regrace").read_text().splitlines()
+    Path("a.hex").write_text("\n".join(line.partition("] ")[2] for line in lines))
+    Path("rig.toml").write_text("bus.grace_after_loss = true")
+    assert verify("a.hex", "--config", "rig.toml")["ok"]

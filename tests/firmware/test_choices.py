@@ -23,6 +23,7 @@ CHOICES = [
     ({"empty_slots": 1}, {"link-loss"}),
     ({"call_first": "other"}, {"turn-taking"}),
     ({"call_first": "mmi1"}, {"turn-taking"}),
+    ({"takeover_call_first": "other"}, {"turn-taking"}),
     ({"grace_after_loss": True, "grace_ms": 500}, {"turn-taking", "recovery"}),
     ({"takeover_ms": 350}, {"takeover"}),
     ({"takeover_ms": 1500}, {"recovery"}),

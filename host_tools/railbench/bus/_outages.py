@@ -39,6 +39,7 @@ class OutageMeter:
         elif frame.type == "CC":
             if self._link == (frame.dst, frame.src) and len(self._calls) == 1:
                 self._calls.clear()  # it was only silent
+                self._heard_until = frame.end
         elif frame.src in ATPS:
             return self._add_from_atp(frame)
         elif self._link == (frame.dst, frame.src):

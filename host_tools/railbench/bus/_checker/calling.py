@@ -9,6 +9,7 @@ from railbench.bus._times import Times
 from railbench.capture._records import MS, span
 
 Grace = Literal["possible", "due", "over"]
+Occasion = Literal["start-up", "loss", "takeover"]
 Start = Literal["seen", "doubtful", "unseen"]
 
 
@@ -25,14 +26,15 @@ class Calling:
         first: Frame,
         grace: Grace,
         start: Start,
-        is_start_up: bool = False,
+        occasion: Occasion,
     ) -> None:
         self._judge = judge
         self._times = Times(bus)
         self._call_from = bus.call_from
         self._grace: Grace = grace if bus.grace > bus.call else "over"
         self._start = start
-        self._rule = "grace" if is_start_up else "turn-taking"
+        self._rule = "grace" if occasion == "start-up" else "turn-taking"
+        self._setting = f"bus.grace_after_{'takeover' if occasion == 'takeover' else 'loss'}"
         self._run_from = first  # the first of the CRs in a row to one MMI
         self._has_repeated = self._has_overrun = False
         self.first = self.last = first
@@ -52,7 +54,7 @@ class Calling:
             if not is_obscured:
                 self._check_turn(last, cr)
         elif cr.dst == "mmi2":
-            if self._grace == "due" and not self._has_overrun:
+            if self._grace == "due" and self._judge.is_timed and not self._has_overrun:
                 self._check_grace(cr)
             if self._start != "seen":
                 self._rule = "turn-taking"
@@ -80,7 +82,7 @@ class Calling:
     def _check_turn(self, last: Frame, cr: Frame) -> None:
         if self._judge.fails(self._rule, cr.dst != last.dst) and not self._has_repeated:
             self._has_repeated = True
-            setting = "bus.grace_after_loss = true" if cr.dst == "mmi1" else ""
+            setting = f"{self._setting} = true" if cr.dst == "mmi1" else ""
             found = "CR to", cr.dst, twin_of(cr.dst)
             self._judge.report(self._rule, cr.src, *found, setting=setting)
 
@@ -100,7 +102,7 @@ class Calling:
         """At the first call to MMI2."""
         judge, times, slack = self._judge, self._times, self._slack()
         elapsed = cr.start - self.first.start
-        missing, wrap = times.grace - elapsed, 256 * times.call_period
+        missing, wrap = times.grace - elapsed, 256 * elapsed // (self.count - 1) or 1
         if missing <= slack:
             judge.fails("grace", True)
         elif self._start == "doubtful":
@@ -116,5 +118,5 @@ class Calling:
             found = "time calling only MMI1", span(elapsed), span(self._times.grace)
             setting = f"bus.grace_ms = {elapsed // MS}"
             if self._rule == "turn-taking" and self.count <= 3:
-                setting = "bus.grace_after_loss = false"
+                setting = f"{self._setting} = false"
             self._judge.report(self._rule, cr.src, *found, setting=setting)

@@ -87,8 +87,7 @@ class BusChecker(Checker):
         if is_lawful:
             self.known_frames += 1
             if self._measures_outages:
-                is_reboot = has_restarted and not (self._beat and self._beat.src != src)
-                self._recovery.add(frame, is_reboot)
+                self._recovery.add(frame, has_restarted)
             if kind == "CR":
                 self._on_cr(frame, has_restarted)
             elif kind == "CC":
@@ -141,15 +140,15 @@ class BusChecker(Checker):
             )
             if knows and bus.authority == "auto" and self._cycles and not is_obscured:
                 has_seen_link = True
-                self._check_first_callee(cr, self._cycles.mmi)
+                self._check_first_callee(cr, self._cycles.mmi, "takeover_call_first")
         is_first = self._is_first_master and cr.seq == 0 and cr.dst == "mmi1"
         grace: Grace = "due" if is_first else "possible"
-        if (cr.dst == "mmi2" or has_seen_link) and not bus.grace_after_loss:
+        if (cr.dst == "mmi2" or has_seen_link) and not bus.grace_after_takeover:
             grace = "over"
         # SEQ 0 marks a start, but so does every 256th CR of a run that began unheard.
         is_sure = not is_obscured or cr.start < 256 * times.call
         start: Start = "unseen" if cr.seq else "seen" if is_sure else "doubtful"
-        self._calling = Calling(self, bus, cr, grace, start, is_start_up=is_first)
+        self._calling = Calling(self, bus, cr, grace, start, "start-up" if is_first else "takeover")
         self._lost = None
         self._is_first_master = False
 
@@ -171,26 +170,30 @@ class BusChecker(Checker):
             cycles.end_with_cr()
             self._check_use(cycles)
             if not (cycles.is_on_trial and cr.dst != cycles.mmi):
-                self._check_first_callee(cr, cycles.mmi)
+                self._check_first_callee(cr, cycles.mmi, "call_first")
         grace: Grace = "due" if self._bus.grace_after_loss else "over"
-        self._calling = Calling(self, self._bus, cr, grace, "unseen" if is_obscured else "seen")
+        start: Start = "unseen" if is_obscured else "seen"
+        self._calling = Calling(self, self._bus, cr, grace, start, "loss")
         self._lost = cycles.mmi
 
     def _check_use(self, cycles: Cycles) -> None:
         """One unused link is a failure that the protocol allows for. A second is a hung MMI."""
-        if cycles.used_slots or cycles.was_obscured or self._bus.allows_silence:
+        if cycles.used_slots or cycles.was_obscured:
+            return
+        if self._bus.allows_silence:
+            self.note(f"{cycles.mmi} used no slot on that link: it is silent, or it has hung")
             return
         self._unused_links[cycles.mmi] += 1
         if self._unused_links[cycles.mmi] == 2 and self.fails("empty-slot", False):
             self.report("empty-slot", cycles.mmi, "links confirmed and never used", "2", "none")
 
-    def _check_first_callee(self, cr: Frame, last: str) -> None:
-        choice = self._bus.call_first
+    def _check_first_callee(self, cr: Frame, last: str, key: str) -> None:
+        choice = getattr(self._bus, key)
         due = {"last": last, "other": twin_of(last)}.get(choice, choice)
         if self.fails("turn-taking", cr.dst == due):
-            setting = f'bus.call_first = "{"last" if cr.dst == last else "other"}"'
+            setting = f'bus.{key} = "{"last" if cr.dst == last else "other"}"'
             if cr.dst == "mmi1" != last:
-                setting = 'bus.call_first = "mmi1" or "other"'
+                setting = f'bus.{key} = "mmi1" or "other"'
             self.report("turn-taking", cr.src, "first CR to", cr.dst, due, setting=setting)
 
     def _on_cc(self, cc: Frame) -> None:

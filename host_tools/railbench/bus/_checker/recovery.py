@@ -1,13 +1,13 @@
 """Whether each outage was mended in time.
 
-The limit is for a single failure. So the clock stops while the line is damaged, and while the
-ATP calls both MMIs in vain or sits out a grace. An outage that is too long only for such a reason
-is no finding, but beside it the rule is never called kept.
+The limit is for a single failure. So the clock stops while the line is damaged, while the ATP
+sits out a grace, and on any sign of a second failure. An outage that is too long only for such
+a reason is no finding, but beside it the rule is never called kept.
 """
 
 from atpbus._config import BusSettings
 from railbench._rules import Checker, Outage
-from railbench.bus._frames import MMIS, Frame
+from railbench.bus._frames import ATPS, MMIS, Frame
 from railbench.bus._outages import OutageMeter
 from railbench.bus._times import Times
 from railbench.capture._records import MS, span
@@ -23,15 +23,18 @@ class Recovery:
         self._longest = 0  # that the clock has run in this outage
         self._first_cr: Frame | None = None  # since the last CC
         self._unanswered: set[str] = set()
-        self._is_starting_up = False
+        self._last_from_atp: Frame | None = None
+        self._taken_over_at: int | None = None  # in this outage
         self._slow_start: Outage | None = None
 
     def add(self, frame: Frame, has_restarted: bool) -> None:
         if frame.type == "CR":
             self._add_cr(frame, has_restarted)
         elif self._first_cr:
-            self._first_cr, self._is_starting_up = None, False
+            self._first_cr = None
             self._unanswered.clear()
+        if frame.src in ATPS:
+            self._last_from_atp = frame
         was_up, since = self._meter.has_been_up, self._meter.served_until
         if outage := self._meter.add(frame):
             self._judge.outages.append(outage)
@@ -40,7 +43,7 @@ class Recovery:
             else:
                 self._slow_start = outage
         if self._meter.served_until != since:
-            self._longest = 0
+            self._longest, self._taken_over_at = 0, None
 
     def add_damage(self, start_ns: int, end_ns: int) -> None:
         self._stop_clock(start_ns, end_ns)
@@ -55,16 +58,21 @@ class Recovery:
 
     def _add_cr(self, cr: Frame, has_restarted: bool) -> None:
         first = self._first_cr = self._first_cr or cr
-        is_in_grace = (self._is_starting_up or self._has_grace_after_loss) and self._unanswered
-        if is_in_grace or len(self._unanswered) == len(MMIS):
+        last = self._last_from_atp
+        is_in_grace = self._has_grace_after_loss and self._unanswered
+        if self._taken_over_at is not None:  # the new master has to call again
+            self._stop_clock(self._taken_over_at, cr.start)
+        elif last and (has_restarted or last.src != cr.src):
+            self._taken_over_at = cr.start
+            self._stop_clock(last.start, last.start)  # any time before that was the MMI's
+        elif is_in_grace or len(self._unanswered) == len(MMIS):
             self._stop_clock(first.start, cr.start)
         self._unanswered.add(cr.dst)
-        self._is_starting_up = self._is_starting_up or has_restarted
 
     def _stop_clock(self, at_ns: int, until_ns: int) -> None:
         ran_from = max(self._clock_from, self._meter.served_until or 0)
         self._longest = max(self._longest, at_ns - ran_from)
-        self._clock_from = until_ns
+        self._clock_from = max(self._clock_from, until_ns)
 
     def _judge_mended(self, outage: Outage) -> None:
         judge = self._judge
@@ -78,5 +86,5 @@ class Recovery:
 
     def _leave_undecided(self, outage: Outage, why: str) -> None:
         if outage.duration_ns > self._limit + self._judge.doubt_ns:
-            reason = f"cannot speak for an outage of {span(outage.duration_ns)} that {why}"
+            reason = f"cannot speak for an outage of {outage.length} that {why}"
             self._judge.undecided.setdefault("recovery", reason)
