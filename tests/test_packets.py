@@ -3,7 +3,6 @@ from hypothesis import strategies as st
 
 from railbench._packets import BAD_CRC, JUNK
 from railbench.capture._records import Record
-from railbench.hil._framed_line import EchoFilter
 from tests.rig import BUS, MS, SECOND, encode
 
 FRAME = encode("DT", "atp1", "mmi1", 7, b"\2\3\2\xff")
@@ -62,12 +61,3 @@ def test_channels_are_framed_apart_and_keep_their_order():
         ("a", JUNK),
         ("b", ""),
     ]
-
-
-def test_echo_whole_split_joined_or_absent():
-    for echo in (FRAME, b""):
-        stream = echo + OTHER
-        for at in range(len(stream) + 1):
-            remove = EchoFilter()
-            remove.expect(FRAME, SECOND)
-            assert remove(stream[:at], 0) + remove(stream[at:], 0) == OTHER

@@ -2,40 +2,23 @@
 
 from collections import deque
 
-from railbench._link import SerialLink
+from railbench._link import SerialLink, as_record
 from railbench._packets import Packet
 from railbench._recorder import Recorder
 from railbench.capture._listening import Backdater
 from railbench.capture._ports import Line
-from railbench.capture._records import MS, Record
+from railbench.capture._records import MS, Record, span
+from railbench.hil._echo import EchoFilter
 
-_LONGEST_ECHO_DELAY_NS = 200 * MS
-
-
-class EchoFilter:
-    """An adapter may return our bytes whole, in parts, joined to a reply, or not at all."""
-
-    def __init__(self) -> None:
-        self._sent: deque[tuple[int, bytes]] = deque()  # with when to stop expecting it
-        self._held = b""
-
-    def expect(self, data: bytes, until_ns: int) -> None:
-        self._sent.append((until_ns, data))
-
-    def __call__(self, data: bytes, now_ns: int) -> bytes:
-        data, self._held = self._held + data, b""
-        while self._sent:
-            until, sent = self._sent[0]
-            if data.startswith(sent):
-                data = data[len(sent) :]
-            elif sent.startswith(data) and now_ns < until:
-                self._held = data
-                return b""
-            self._sent.popleft()
-        return data
+_ABANDONED_NS = 500 * MS  # of silence, after which half a frame will stay so
 
 
 class FramedLine:
+    """`channels` name what we send and what we hear.
+
+    With `marks_stalls`, the recording has a gap wherever this computer spoilt its times.
+    """
+
     def __init__(
         self,
         line: Line,
@@ -43,16 +26,19 @@ class FramedLine:
         resolution_ns: int,
         recorder: Recorder | None = None,
         channels: tuple[str, str] = ("", ""),
+        marks_stalls: bool = False,
     ) -> None:
         self.now = line.now
         self.resolution_ns = resolution_ns
         self.lateness_ns = 0  # the worst of our own, until the owner resets it
+        self.transcript: list[Packet] | None = None  # both ways, while the owner wants one
+        self.outward, self._inward = channels
         self._line = line
         self._char_ns = link.line.char_ns
         self._recorder = recorder
-        self._outward, self._inward = channels
-        self._may_echo = len(link.directions) == 1
+        self._marks_stalls = marks_stalls
         self._echo = EchoFilter()
+        self.echo_delays_ns = self._echo.delays_ns
         self._backdate = Backdater(self._char_ns)
         self._packetizer = link.packetizer(resolution_ns)
         self._pause_ns = 8 * self._char_ns + max(resolution_ns, 5 * MS)
@@ -60,32 +46,57 @@ class FramedLine:
         self._ready: deque[Packet] = deque()
 
     def send(self, data: bytes) -> Packet:
-        start = self.now()
+        packet = Packet(self.now(), data, self.outward)
         self._line.write(data)
-        self.lateness_ns = max(self.lateness_ns, self.now() - start)
-        if self._may_echo:
-            self._echo.expect(data, start + len(data) * self._char_ns + _LONGEST_ECHO_DELAY_NS)
-        if self._recorder:
-            self._recorder.hear(Record(start, data, self._outward))
-        return Packet(start, data)
+        self._echo.expect(data, packet.time_ns, packet.time_ns + len(data) * self._char_ns)
+        lateness_ns = self.now() - packet.time_ns
+        self._record(packet)
+        self._note_lateness(lateness_ns)
+        return packet
 
     def receive(self, until_ns: int) -> Packet | None:
         """The next packet from the other end, or None if there is none by then."""
+        packetizer = self._packetizer
         while not self._ready:
             due = min(max(until_ns, self.now()), self.now() + self._pause_ns)
-            read = self._line.read(due)
+            data = self._line.read(due)
             now = self.now()
-            self.lateness_ns = max(self.lateness_ns, now - due)
-            if data := self._echo(read, now):
+            self._note_lateness(now - due)
+            if data:
                 self._heard_at = now
-                record = self._backdate(Record(now, data, self._inward))
-                self._ready += self._packetizer.feed(record)
-                if self._recorder:
-                    self._recorder.hear(record)
+                self._take(packetizer.feed(self._backdate(Record(now, data, self._inward))))
             is_quiet = now - self._heard_at >= self._pause_ns
-            self._ready += self._packetizer.release(now if is_quiet else now - 4 * self._pause_ns)
+            self._take(packetizer.release(now if is_quiet else now - 4 * self._pause_ns))
+            if now - self._heard_at >= self._pause_ns + _ABANDONED_NS:
+                self.finish()
             if self._recorder:
                 self._recorder.catch_up(now)
             if now >= until_ns:
                 break
         return self._ready.popleft() if self._ready else None
+
+    def finish(self) -> None:
+        """Let out what is held as the possible start of a frame, or of an echo."""
+        self._take(self._packetizer.release(self.now() + 1, force=True))
+        self._accept(self._echo.release())
+
+    def _take(self, packets: list[Packet]) -> None:
+        for packet in packets:
+            self._accept(self._echo(packet))
+
+    def _accept(self, packets: list[Packet]) -> None:
+        self._ready += packets
+        for packet in packets:
+            self._record(packet)
+
+    def _record(self, packet: Packet) -> None:
+        if self.transcript is not None:
+            self.transcript.append(packet)
+        if self._recorder:
+            self._recorder.hear(as_record(packet))
+
+    def _note_lateness(self, lateness_ns: int) -> None:
+        self.lateness_ns = max(self.lateness_ns, lateness_ns)
+        if self._recorder and self._marks_stalls and lateness_ns > self._pause_ns // 2:
+            reason = f"this computer stalled for {span(lateness_ns)}"
+            self._recorder.hear(Record(self.now(), b"", self._inward, reason))

@@ -19,14 +19,19 @@ def open_framed_line(
     capture: Path | None,
     channels: tuple[str, str] = ("", ""),
     opener: Callable[[str, LineSettings], SerialLine] = SerialLine,
+    provokes: bool = False,
 ) -> Iterator[FramedLine]:
-    """`channels` name what we send and what we hear."""
+    """`channels` name what we send and what we hear. A test `provokes`, and its capture says so."""
     with ExitStack() as stack:
         line = stack.enter_context(opener(port, link.line))
         recorder = None
         if capture:
             interface = link.interface(resolution_ns, tuple(dict.fromkeys(channels)))
+            if provokes:
+                interface.settings["provoker"] = channels[0]
             file = stack.enter_context(closing(LiveFile(capture, interface, Rotation())))
             recorder = Recorder(link, resolution_ns, file.write)
             stack.callback(recorder.finish)
-        yield FramedLine(line, link, resolution_ns, recorder, channels)
+        framed = FramedLine(line, link, resolution_ns, recorder, channels, marks_stalls=provokes)
+        stack.callback(framed.finish)
+        yield framed
