@@ -11,6 +11,8 @@ from railbench.bus._link import BusLink
 from railbench.capture._records import SECOND
 from railbench.hil._framed_line import FramedLine
 
+_SHARED = "bus"  # the counter that follows every frame
+
 
 class BusFrame(NamedTuple):
     """`start` and `end` are seconds on the rig's clock."""
@@ -32,6 +34,7 @@ class BusRig:
         self._line = line
         self._origin_ns = line.now()
         self._next_seq: Counter[str] = Counter()
+        self._latest_type: dict[str, str] = {}  # by sender
         self.resolution = line.resolution_ns / SECOND
         self.junk: list[bytes] = []  # what was heard outside any intact frame
 
@@ -39,11 +42,10 @@ class BusRig:
         return (self._line.now() - self._origin_ns) / SECOND
 
     def encode(self, type: str, src: str, dst: str, payload: bytes = b"") -> bytes:
-        """A frame with the sender's next sequence number."""
+        """A frame with the sender's next sequence number, as `bus.sequence` counts."""
         if type not in TYPES or src not in ROLES or dst not in ROLES:
             raise ValueError(f"expected a type in {TYPES} and nodes in {ROLES}")
-        self._next_seq[src] += 1
-        return self._link.encode(type, src, dst, self._next_seq[src] - 1, payload)
+        return self._link.encode(type, src, dst, self._take_seq(type, src), payload)
 
     def send(self, type: str, src: str, dst: str, payload: bytes = b"") -> BusFrame:
         return self._frame(self._line.send(self.encode(type, src, dst, payload)))
@@ -56,7 +58,9 @@ class BusRig:
         until = self._line.now() + round(within * SECOND)
         while packet := self._line.receive(until):
             if not packet.fault:
-                if type in (None, (frame := self._frame(packet)).type):
+                frame = self._frame(packet)
+                self._next_seq[_SHARED] = frame.seq + 1
+                if type in (None, frame.type):
                     return frame
             elif packet.fault != EDGE:
                 self.junk.append(packet.data)
@@ -70,6 +74,16 @@ class BusRig:
         while self.now() < end + 1 and (frame := self.expect(within=end - self.now())):
             frames.append(frame)
         return frames
+
+    def _take_seq(self, type: str, src: str) -> int:
+        scheme = self._link.bus.sequence
+        counter = _SHARED if scheme == "shared" else src
+        opens_link = type == "CC" or (self._latest_type.get(src) == "CR" != type)
+        self._latest_type[src] = type
+        is_zero = scheme == "none" or (scheme == "link" and opens_link)
+        seq = 0 if is_zero else self._next_seq[counter]
+        self._next_seq[counter] = seq + 1
+        return seq
 
     def _frame(self, packet: Packet) -> BusFrame:
         link, data = self._link, packet.data
