@@ -20,7 +20,12 @@ _ATTEMPTS = 3
 
 
 class Failure(Exception):
-    pass
+    """`setting` would clear it. It `is_sure` if no stall of this computer could have caused it."""
+
+    def __init__(self, found: str, setting: str = "", is_sure: bool = False) -> None:
+        super().__init__(found)
+        self.setting = setting
+        self.is_sure = is_sure
 
 
 class NotJudged(Exception):

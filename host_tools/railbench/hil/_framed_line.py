@@ -65,6 +65,7 @@ class FramedLine:
             if data:
                 self._heard_at = now
                 self._take(packetizer.feed(self._backdate(Record(now, data, self._inward))))
+                self._note_lateness(now - due)  # nor may a later time be measured from these
             is_quiet = now - self._heard_at >= self._pause_ns
             self._take(packetizer.release(now if is_quiet else now - 4 * self._pause_ns))
             if now - self._heard_at >= self._pause_ns + _ABANDONED_NS:
