@@ -6,6 +6,7 @@ from railbench.bus._engine.wire import Transceiver
 from railbench.bus._engine.world import World
 from railbench.bus._sim.scenario import make_scenario
 from tests import paper_devices
+from tests.released import use_released_firmware
 from tests.rig import NODES, SECOND, absent
 
 
@@ -31,10 +32,20 @@ class SimulatedLine(_Drop):
     """
 
     def __init__(
-        self, *present, echo=False, batch_ns=20_000, delay_ns=0, stall_ns=0, stalls=(), **keys
+        self,
+        *present,
+        echo=False,
+        batch_ns=20_000,
+        delay_ns=0,
+        stall_ns=0,
+        stalls=(),
+        released=(),
+        **keys,
     ):
         events = absent(*(node for node in NODES if node not in present))
-        super().__init__(World(make_scenario({"event": events, **keys}).plan()), "pc", echo)
+        scenario = make_scenario({"event": events, **keys})
+        use_released_firmware(scenario, released)
+        super().__init__(World(scenario.plan()), "pc", echo)
         self._batch_ns = batch_ns
         self._delay_ns = delay_ns
         self._stall_ns = stall_ns

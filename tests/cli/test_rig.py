@@ -10,6 +10,7 @@ from xml.etree import ElementTree
 import pytest
 
 from railbench.capture._ports import LineSettings, SerialLine
+from tests import paper_devices
 from tests.live import read_until
 from tests.rig import SECOND
 from tests.unix_board.board import UnixBoard
@@ -22,6 +23,7 @@ def test_it_answers(bus_rig):
             break
     assert (cc.src, cc.dst) == ("mmi1", "atp1")
 """
+PASSED = "properties/property[@value='pass']"
 
 
 @pytest.fixture
@@ -75,7 +77,7 @@ def test_the_firmware_under_micropython_conforms(role, wire, railbench, tmp_path
         for _ in range(5):  # the device shares this computer's stalls
             code, out, _ = railbench(*command, *(f"--only={name}" for name in failed))
             cases = list(ElementTree.parse("out.xml").iter("testcase"))
-            passed |= {case.get("name") for case in cases if len(case) == 1}
+            passed |= {case.get("name") for case in cases if case.find(PASSED) is not None}
             failed = [case.get("name") for case in cases if case.find("failure") is not None]
             assert code == bool(failed)
             if not failed:
@@ -84,6 +86,26 @@ def test_the_firmware_under_micropython_conforms(role, wire, railbench, tmp_path
     assert len(passed) >= 5
     evidence = railbench("decode", "out.pcapng", "--json")[1].splitlines()
     assert role in {json.loads(line).get("src") for line in evidence}
+
+
+@pytest.mark.parametrize(
+    ("device", "case", "verdict"),
+    [
+        ("atp", "keeps-the-cycle", "pass"),
+        ("mmi --delay 85", "waits-for-its-slot", "fail"),
+    ],
+)
+def test_a_paper_device_is_timed_in_real_time(device, case, verdict, wire, railbench):
+    theirs, ours = wire(2, "--echo")
+    role, *options = device.split()
+    command = ("--dut", role.replace("mmi", "mmi1"), "--port", ours, "--rules", "paper")
+    with subprocess.Popen([sys.executable, paper_devices.__file__, role, theirs, *options]) as dut:
+        try:
+            # The device takes a moment to start, and shares this computer's stalls.
+            outs = (railbench("conform", *command, "--only", case)[1] for _ in range(5))
+            assert any(out.startswith(verdict) and "expected" in out for out in outs)
+        finally:
+            dut.kill()
 
 
 def test_no_device_fails(wire, railbench):

@@ -120,10 +120,12 @@ class Bench:
 
 
 class EisLine:
-    """A PC's port with an EIS behind it, in virtual time."""
+    """A PC's port with an EIS behind it, in virtual time. `echo` is what a write brings back."""
 
-    def __init__(self, eis):
+    def __init__(self, eis, echo=lambda sent: b""):
         self._eis = eis
+        self._echo = echo
+        self._echoed = b""
         self._now = 0
         self._framer = Framer(eis.link.envelope)
 
@@ -132,6 +134,7 @@ class EisLine:
 
     def write(self, data):
         self._quiet_at = self._now + SECOND // 10
+        self._echoed += self._echo(data)
         self._hear(self._framer.feed(data))
 
     def read(self, until_ns):
@@ -139,7 +142,8 @@ class EisLine:
             self._now += 5 * MS
             if self._framer.held and self._now > self._quiet_at:
                 self._hear(self._framer.finish())
-            if (data := b"".join(self._eis.step(self._now))) or self._now >= until_ns:
+            data, self._echoed = self._echoed + b"".join(self._eis.step(self._now)), b""
+            if data or self._now >= until_ns:
                 return data
 
     def _hear(self, pieces):

@@ -1,21 +1,24 @@
+from pathlib import Path
+
 import pytest
 
-from railbench.capture._records import MS
-from railbench.hil._cases import run_cases
-from railbench.hil._framed_line import FramedLine
-from railbench.krs._conform import eis_suite
 from railbench.krs._eis import Eis
 from railbench.krs._faults import parse_fault
 from railbench.krs._interlocked import make_station
 from railbench.krs._link import KrsLink
-from tests.krs.stations import EisLine, listed_link, many_points
+from tests.conforming import conform
+from tests.hil.test_echo import ECHOES
+from tests.krs.stations import ELEMENTS, EisLine, listed_link, many_points
+
+LISTED = ("--elements", ELEMENTS)
 
 
-def verdicts(eis, link=None, move="21"):
-    link = link or eis.link
-    suite, line = eis_suite(link, move), FramedLine(EisLine(eis), link, 20 * MS)
-    results = run_cases(suite.cases, suite.bench(line), line, suite.tolerance_ns)
-    return {result.name: result.verdict for result in results if result.verdict != "pass"}
+@pytest.fixture
+def run(railbench):
+    def start(eis, *options, echo="none"):
+        return conform(railbench, EisLine(eis, ECHOES[echo]), "eis", *options)
+
+    return start
 
 
 def device(link=None, faults=(), kind=Eis, told=None):
@@ -23,32 +26,65 @@ def device(link=None, faults=(), kind=Eis, told=None):
     return kind(station, 0, faults=list(map(parse_fault, faults)), tell=(told or [0]).append)
 
 
-@pytest.mark.parametrize("echoed", [True, False])
-def test_our_own_eis_passes(echoed):
-    link = KrsLink({"sequence": {"echoed": echoed, "last": 20}})
-    assert verdicts(Eis(make_station(link, "passing", 2), 0)) == {}
+@pytest.mark.parametrize("echo", ECHOES)
+def test_our_own_eis_passes_behind_any_echo_and_so_does_the_capture(run, echo):
+    result = run(device(), *LISTED, "--move", "21", "--strict", echo=echo)
+    assert result.code == 0, result.out
+    assert result.findings(*LISTED) == result.findings("--rules", "paper") == []
 
 
-def test_no_control_is_sent_unless_a_point_is_named():
+def test_an_eis_with_its_own_count_fails_one_case_until_the_profile_says_so(run):
+    def eis():
+        eis = Eis(make_station(KrsLink({"sequence": {"echoed": False}}), "passing", 2), 0)
+        eis._own_seq = 100
+        return eis
+
+    result = run(eis())
+    assert result.named("fail") == {"sequence"}
+    assert result.cases["sequence"]["setting"] == "sequence.echoed = false in a --profile"
+    assert run(eis(), "--waive", "response-sequence").named("waived") == {"sequence"}
+    Path("own.toml").write_text('link = "krs"\n[sequence]\nechoed = false')
+    result = run(eis(), "--profile", "own.toml", "--elements", "passing", "--move", "21")
+    assert (result.named("pass"), result.findings()) == (set(result.cases), [])
+
+
+def test_no_control_is_sent_unless_a_point_is_named(run):
     told = ["nothing"]
-    assert verdicts(device(told=told), move=None) == {"repeated-control": "not judged"}
+    assert run(device(told=told), *LISTED).named("not judged") == {"repeated-control"}
     assert told == ["nothing"]
 
 
-@pytest.mark.parametrize("fault", ["silence", "bad-crc", "nak", "late"])
-def test_each_fault_fails(fault):
-    assert verdicts(device(faults=[fault]))["response-time"] == "fail"
+@pytest.mark.parametrize(
+    ("fault", "case", "rule"),
+    [
+        ("silence/10", "response-time", None),
+        ("nak/10", "response-time", None),
+        ("late", "response-time", "timeout"),
+        ("bad-crc/10", "sends-whole-frames", "crc"),
+    ],
+)
+def test_each_fault_fails_one_case(run, fault, case, rule):
+    result = run(device(faults=[fault]))
+    assert result.named("fail") == {case}, result.out
+    assert not rule or rule in dict(result.findings())
+    paper = run(device(faults=[fault]), "--rules", "paper")
+    assert (list(paper.cases), paper.code) == (["sends-whole-frames"], rule == "crc")
 
 
-def test_a_missing_element_and_an_impossible_state():
-    eis, link = device(), listed_link()
+@pytest.mark.parametrize("fault", ["silence", "bad-crc"])
+def test_an_eis_with_no_good_response_fails_by_the_paper(run, fault):
+    assert run(device(faults=[fault]), "--rules", "paper", echo="whole").code == 1
+
+
+def test_a_missing_element_and_an_impossible_state(run):
+    eis = device()
     eis.station.set_status(8, 3)
     eis.notice_changes()
-    link.elements[99] = link.elements[8]._replace(id=99, name="99")
-    assert verdicts(eis, link) == {"scan": "fail", "possible-states": "fail"}
+    Path("more.csv").write_text(ELEMENTS.read_text() + "99,point,99\n")
+    assert run(eis, "--elements", "more.csv").named("fail") == {"scan", "possible-states"}
 
 
-def test_an_eis_that_forgets_what_it_sent():
+def test_an_eis_that_forgets_what_it_sent(run):
     class Forgetful(Eis):
         def hear(self, frame, now_ns):
             self._answered.clear()
@@ -56,4 +92,4 @@ def test_an_eis_that_forgets_what_it_sent():
 
     link = KrsLink({})
     link.elements = many_points(100)
-    assert verdicts(device(link, kind=Forgetful), move="P1") == {"repeated-poll": "fail"}
+    assert run(device(link, kind=Forgetful)).named("fail") == {"repeated-poll"}

@@ -1,6 +1,5 @@
 """`railbench node`, `wire` and `conform`."""
 
-from collections import Counter
 from contextlib import ExitStack
 from enum import StrEnum, auto
 from pathlib import Path
@@ -110,14 +109,19 @@ def conform(
     profile: options.Profile = None,
     baud: options.Baud = None,
     resolution_ms: options.Resolution = None,
+    rules: options.Rules = None,
+    waive: options.Waive = None,
+    strict: options.Strict = False,
 ) -> None:
     """Test a device: play the other nodes, and provoke each rule."""
     from railbench._files import refuse_overwriting
-    from railbench._terminal import open_console, printable
+    from railbench._terminal import open_console
     from railbench.bus._conform.suite import bus_suite
+    from railbench.bus._link import BusLink
     from railbench.capture._listening import USB_RESOLUTION_NS
-    from railbench.hil._cases import Result, run_cases, select_cases, write_junit
+    from railbench.hil._cases import Result, run_cases, select_cases
     from railbench.hil._opening import open_framed_line
+    from railbench.hil._results import STYLES, fails_the_run, result_line, summary, write_junit
     from railbench.krs._conform import eis_suite
     from railbench.sources._selection import Choices
 
@@ -127,27 +131,24 @@ def conform(
     refuse_overwriting(capture, choices.files)
     if junit and not junit.resolve().parent.is_dir():
         raise InputError(f"{junit}: its folder does not exist")
-    if dut == _Device.EIS:
-        suite = eis_suite(choices.krs_link(), move)
+    link = choices.krs_link() if dut == _Device.EIS else choices.bus_link()
+    policy = choices.policy(link, rules, waive or (), strict)
+    if isinstance(link, BusLink):
+        suite = bus_suite(link, dut.value, grace, policy.is_paper_only)
     else:
-        suite = bus_suite(choices.bus_link(), dut.value, grace)
-    cases = select_cases(suite.cases, only or [])
+        suite = eis_suite(link, move)
+    cases = select_cases(suite.cases, only or [], policy)
     console = open_console()
     results: list[Result] = []
     resolution_ns = choices.resolution_ns(USB_RESOLUTION_NS)
     with ExitStack() as stack:
         line = stack.enter_context(
-            open_framed_line(port, suite.link, resolution_ns, capture, suite.channels)
+            open_framed_line(port, link, resolution_ns, capture, suite.channels, provokes=True)
         )
         if junit:
-            stack.callback(lambda: write_junit(junit, dut.value, cases, results, capture))
+            stack.callback(lambda: write_junit(junit, dut.value, cases, results, policy, capture))
         for result in run_cases(cases, suite.bench(line), line, suite.tolerance_ns):
             results.append(result)
-            style = {"pass": "green", "fail": "bold red", "not judged": "yellow"}[result.verdict]
-            text = f"{result.verdict:<11} {result.name:<29} {result.detail}"
-            console.print(printable(text.rstrip()), style=style)
-    counts = Counter(result.verdict for result in results)
-    console.print(
-        f"{counts['pass']} passed, {counts['fail']} failed, {counts['not judged']} not judged."
-    )
-    raise typer.Exit(1 if counts["fail"] else 0)
+            console.print(result_line(result), style=STYLES[result.verdict])
+    console.print(summary(results, policy))
+    raise typer.Exit(1 if any(fails_the_run(result, policy) for result in results) else 0)

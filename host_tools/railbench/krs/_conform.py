@@ -1,101 +1,43 @@
 """Acceptance cases for an EIS. No control is sent unless the user names a point to move."""
 
+from collections.abc import Callable
+
 from railbench._errors import InputError
 from railbench._link import brief_hex
 from railbench._packets import EDGE
+from railbench._policy import PAPER
 from railbench.capture._records import MS, SECOND, span
-from railbench.hil._cases import Case, NotJudged, Suite, require
-from railbench.hil._framed_line import FramedLine
+from railbench.hil._cases import Case, Failure, NotJudged, Suite, require
+from railbench.krs._eis_bench import EisBench
 from railbench.krs._link import (
     ACK,
     CONTROL,
-    NAK,
     POLL,
     SCAN_REPLY,
     SCAN_REQUEST,
     STATE,
+    STATE_CARRIERS,
     UPDATE,
     KrsLink,
-    Message,
 )
 
 _LONGEST_THROW_NS = 15 * SECOND
-_MOST_FRAMES = 1000
+_POLLS_STUDIED = 30
 
 
-class EisBench:
-    def __init__(self, link: KrsLink, line: FramedLine, point: int | None) -> None:
-        self.link = link
-        self.line = line
-        self.point = point
-        self.numbering = link.profile.sequence
-        self.timeout_ns = link.profile.timing.timeout_ms * MS
-        self.statuses: dict[int, int] = {}
-        self.wait_ns = 0  # for the latest reply
-        self._seq = self.numbering.last
-        self._sent_until_ns = 0
-        self._is_owed = False
-
-    def request(self, kind: str, data: bytes = b"") -> Message:
-        if self._is_owed:  # a late reply must not fail the next case too
-            self._is_owed = False
-            self.discard(self.timeout_ns)
-        self._seq = self.numbering.after(self._seq)
-        return Message(kind, self._seq, data)
-
-    def send(self, data: bytes) -> None:
-        sent = self.line.send(data)
-        self._sent_until_ns = sent.time_ns + self.link.duration_ns(sent)
-
-    def discard(self, nanoseconds: int) -> None:
-        until = self.line.now() + nanoseconds
-        while self.line.now() < until:
-            self.line.receive(until)
-
-    def reply(self) -> Message | None:
-        longest_ns = (0xFF + self.link.envelope.size_over_length) * self.link.line.char_ns
-        until = self._sent_until_ns + self.timeout_ns + longest_ns + self.line.resolution_ns
-        packet = self.line.receive(until)
-        if not packet:
-            return None
-        require(not packet.fault, f"it sent {packet.fault}: {brief_hex(packet.data)}")
-        self.wait_ns = max(0, packet.time_ns - self._sent_until_ns)
-        reply = self.link.decode(packet.data)
-        self.statuses.update(reply.states)
-        return reply
-
-    def answer_to(self, request: Message, *kinds: str) -> Message:
-        what = f"{request.type} {request.seq}"
-        self._is_owed = True
-        reply = self.reply()
-        require(reply, f"no response to {what} within {span(self.timeout_ns)}")
-        assert reply
-        require(reply.type in kinds, f"{reply.type} answers {what}, expected {' or '.join(kinds)}")
-        is_echo = reply.seq == request.seq or not self.numbering.echoed
-        require(is_echo, f"{reply.type} {reply.seq} answers {what}")
-        require(not len(reply.data) % STATE.size, f"{reply.type} has {len(reply.data)} data bytes")
-        self._is_owed = False
-        return reply
-
-    def ask(self, request: Message, *kinds: str) -> Message:
-        self.send(self.link.encode(request))
-        return self.answer_to(request, *kinds)
-
-    def poll(self) -> Message:
-        return self.ask(self.request(POLL), UPDATE, ACK)
-
-    def scan(self) -> dict[int, int]:
-        self.statuses = {}
-        reply = self.ask(self.request(SCAN_REQUEST), SCAN_REPLY)
-        for _ in range(_MOST_FRAMES):
-            if len(reply.states) < self.link.most_states:
-                break
-            reply = self.poll()
-        return self.statuses
-
-    def require_no_obedience(self, what: str) -> None:
-        reply = self.reply()
-        require(not reply or reply.type == NAK, f"{reply and reply.type} answers {what}")
+def sends_whole_frames(bench: EisBench) -> None:
+    """All that it sends is frames with the right CRC, and an update holds whole elements."""
+    bench.damage.clear()
+    for kind in (SCAN_REQUEST, *[POLL] * _POLLS_STUDIED):
+        bench.send(bench.link.encode(request := bench.request(kind)))
+        reply = bench.response()
+        if not reply and not bench.damage and kind == POLL:
+            reply = bench.ask(request)
+        for damage in bench.damage:
+            raise bench.failure_for(damage)
+        if reply and reply.type in STATE_CARRIERS:
+            size = len(reply.data)
+            require(not size % STATE.size, f"{reply.type} has {size} data bytes")
 
 
 def scan(bench: EisBench) -> str:
@@ -118,24 +60,44 @@ def possible_states(bench: EisBench) -> None:
 
 def response_time(bench: EisBench) -> str:
     """Each poll is answered by an update or an ACK, within the timeout."""
-    worst, doubt = 0, bench.line.resolution_ns
-    for _ in range(10):
-        bench.poll()
+    worst, doubt, limit = 0, bench.line.resolution_ns, bench.timeout_ns
+    found = ""
+    for _ in range(_POLLS_STUDIED):
+        damage = len(bench.damage)
+        bench.send(bench.link.encode(request := bench.request(POLL)))
+        reply = bench.response()
+        if not reply and bench.damage[damage:]:
+            bench.ask(request)
+            continue
+        require(reply, f"no response to poll {request.seq} within {span(limit)}")
+        require(reply and reply.type in (UPDATE, ACK), f"{reply and reply.type} answers a poll")
         worst = max(worst, bench.wait_ns)
-    found = f"the slowest took {span(worst)}, of {span(bench.timeout_ns)}"
-    require(worst <= bench.timeout_ns + doubt, found)
-    if worst > bench.timeout_ns - doubt:
+        found = f"the slowest took {span(worst)}, of {span(limit)}"
+        setting = f"timing.timeout_ms = {5 * worst // 4 // MS} in a --profile"
+        require(worst <= limit + doubt, found, setting)
+    if not found:
+        raise NotJudged("no response was intact")
+    if worst > limit:  # a port only ever adds to the time
         raise NotJudged(f"{found}, but this port times only to {span(doubt)}")
     return found
 
 
-def sequence(bench: EisBench) -> None:
+def sequence(bench: EisBench) -> str:
     """Every sequence number gets the right one back, and so does the wrap."""
     numbering, last = bench.numbering, bench.poll().seq
+    setting = f"sequence.echoed = {str(not numbering.echoed).lower()} in a --profile"
+    first_retries = bench.retries
     for _ in range(numbering.first, numbering.last + 1):
-        seq = bench.poll().seq
-        require(seq == numbering.after(last), f"{seq} follows {last}")
-        last = seq
+        request, retries = bench.request(POLL), bench.retries
+        reply = bench.ask(request, UPDATE, ACK)
+        if numbering.echoed:
+            found = f"{reply.type} {reply.seq} answers poll {request.seq}"
+            require(reply.seq == request.seq, found, setting)
+        elif bench.retries == retries:
+            found = f"{reply.seq} follows {last}"
+            require(reply.seq == numbering.after(last), found, "sequence.last in a --profile")
+        last = reply.seq
+    return f"with {bench.retries - first_retries} retries" * (bench.retries > first_retries)
 
 
 def repeated_poll(bench: EisBench) -> None:
@@ -157,19 +119,34 @@ def bad_crc(bench: EisBench) -> None:
 
 def noise(bench: EisBench) -> None:
     """After noise that ends in a false start of frame, it answers again within one timeout."""
-    bench.send(bytes([0xFF, 0x55, bench.link.envelope.stx, 0xF0, 0xF0]))
-    bench.require_no_obedience("noise")
-    bench.poll()
+
+    def poll_after_noise(frame: bytes) -> None:
+        bench.send(bytes([0xFF, 0x55, bench.link.envelope.stx, 0xF0, 0xF0]))
+        bench.require_no_obedience("noise")
+        bench.send(frame)
+
+    _require_answer(bench, poll_after_noise, "the poll after noise")
 
 
 def split_request(bench: EisBench) -> None:
     """A request with a short pause in it is still one frame."""
-    request = bench.request(POLL)
-    frame = bench.link.encode(request)
-    bench.send(frame[:3])
-    bench.discard(3 * bench.link.line.char_ns + 5 * MS)
-    bench.send(frame[3:])
-    bench.answer_to(request, UPDATE, ACK)
+
+    def split_poll(frame: bytes) -> None:
+        bench.send(frame[:3])
+        bench.discard(3 * bench.link.line.char_ns + 5 * MS)
+        bench.send(frame[3:], is_continued=True)
+
+    _require_answer(bench, split_poll, "a poll with a pause in it")
+
+
+def _require_answer(bench: EisBench, send: Callable[[bytes], None], what: str) -> None:
+    """It has two chances, as it may lose a response for a reason that another case reports."""
+    for _ in range(2):
+        send(bench.link.encode(request := bench.request(POLL)))
+        if (reply := bench.response()) and reply.type in (UPDATE, ACK):
+            return
+        bench.ask(request, UPDATE, ACK)
+    raise Failure(f"{reply.type if reply else 'nothing'} answers {what}")
 
 
 def silent_unless_asked(bench: EisBench) -> None:
@@ -199,9 +176,14 @@ def repeated_control(bench: EisBench) -> None:
 
 
 _LIE_FLAGS = {"normal": "NP", "reverse": "RP"}
-_CASES: list[Case] = [
-    *(scan, possible_states, response_time, sequence, repeated_poll),
-    *(bad_crc, noise, split_request, silent_unless_asked, repeated_control),
+_CASES = [
+    Case(sends_whole_frames, PAPER, ("crc", "framing", "format")),
+    Case(scan),
+    Case(possible_states, rules=("impossible-state",), setting="meaning.impossible in a --profile"),
+    Case(response_time, rules=("timeout", "unanswered")),
+    Case(sequence, rules=("response-sequence",)),
+    *map(Case, (repeated_poll, bad_crc, noise, split_request, silent_unless_asked)),
+    Case(repeated_control),
 ]
 
 

@@ -1,42 +1,113 @@
-"""What the ATP's and the MMI's cases share. Times are in seconds."""
+"""What the ATP's and the MMI's benches share. Times are in seconds, and limits in nanoseconds."""
 
-from collections.abc import Iterable
-from itertools import pairwise
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 
-from railbench._link import brief_hex
+from railbench._link import as_record
+from railbench._packets import Packet
+from railbench._policy import Policy
+from railbench._rules import Finding
+from railbench._settings import Values
 from railbench.bus._link import BusLink
 from railbench.bus._rig import BusFrame, BusRig
-from railbench.capture._records import SECOND
-from railbench.hil._cases import require, require_within
+from railbench.bus._times import Times
+from railbench.capture._records import MS, SECOND
+from railbench.hil._cases import Failure, require
+from railbench.hil._framed_line import FramedLine
+from railbench.hil._stopwatch import LATENCY_TIMER_NS, OutOfTime, Stopwatch
 
 
 class Bench:
-    def __init__(self, rig: BusRig, link: BusLink) -> None:
-        bus = self.bus = link.bus
-        self.rig = rig
+    """Our frames are those of `link`, and the times and limits are those of `judged`."""
+
+    def __init__(self, line: FramedLine, link: BusLink, judged: BusLink) -> None:
+        bus = self.bus = judged.bus
+        self.rig = BusRig(link, line)
+        self.limits = Times(bus)
+        self.settings = judged.settings["bus"]
         self.stx = link.envelope.stx
-        self.slot, self.cycle, self.guard, self.call = (
-            microseconds / 1e6 for microseconds in (bus.atp_slot, bus.cycle, bus.guard, bus.call)
+        self.slot, self.cycle, self.margin, self.call = (
+            microseconds / 1e6 for microseconds in (bus.atp_slot, bus.cycle, bus.margin, bus.call)
         )
+        # The end of a full slot reaches us this much later, and we must not talk over it.
+        self.lag = min(self.rig.resolution, bus.atp_slot / 4e6, bus.mmi_slot / 4e6)
+        # Where an idle MMI is silent, a DT has something in it. This is valid with or without tags.
+        self.payload = b"\0" if link.bus.is_mmi_silent else b""
+        self._line = line
+        self._link = link
 
     def listen_until(self, time: float) -> list[BusFrame]:
         return self.rig.listen(time - self.rig.now())
 
-    def within(self, what: str, times: Iterable[float], low: float | None, high: float) -> str:
-        high_ns, doubt_ns, *times_ns = (
-            round(time * SECOND) for time in (high, self.rig.resolution, *times)
-        )
-        low_ns = None if low is None else round(low * SECOND)
-        return require_within(what, times_ns, low_ns, high_ns, doubt_ns)
+    def stopwatch(self) -> Stopwatch:
+        has_room = min(self.limits.atp_slot, self.limits.call) >= 4 * LATENCY_TIMER_NS
+        return Stopwatch(self._line, may_dither=has_room)
 
-    def check_period(self, frames: list[BusFrame], period: float) -> str:
-        gaps = (later.start - earlier.start for earlier, later in pairwise(frames))
-        return self.within("period", gaps, period - self.guard / 2, period + self.guard / 2)
+    def next_phase(self, watch: Stopwatch | None, after: float) -> float:
+        after = max(after, self.rig.now())
+        return watch.next_phase(ns(after)) / SECOND if watch else after
 
-    def check_frames(self, frames: list[BusFrame]) -> None:
-        require(not self.rig.junk, f"it sent damaged bytes: {brief_hex(b''.join(self.rig.junk))}")
-        for earlier, later in pairwise(frames):
-            require(later.seq == (earlier.seq + 1) % 256, f"SEQ {later.seq} follows {earlier.seq}")
+    @contextmanager
+    def counting_its_frames(self) -> Iterator[None]:
+        with self._transcript() as packets:
+            yield
+        if finding := self._first_finding(packets, self.settings, "sequence"):
+            fitting = next(
+                scheme
+                for scheme in ("sender", "link", "shared", "none")
+                if not self._first_finding(
+                    packets, self.settings | {"sequence": scheme}, "sequence"
+                )
+            )
+            raise Failure(finding.detail, f'bus.sequence = "{fitting}"')
+
+    @contextmanager
+    def sending_whole_frames(self) -> Iterator[None]:
+        with self._transcript() as packets:
+            yield
+        if finding := self._first_finding(packets, self.settings, "crc", "framing", "format"):
+            raise Failure(finding.detail, finding.setting)
+
+    @contextmanager
+    def _transcript(self) -> Iterator[list[Packet]]:
+        self._line.transcript = []
+        try:
+            yield self._line.transcript
+        finally:
+            self._line.transcript = None
+
+    def _first_finding(self, packets: list[Packet], bus: Values, *rules: str) -> Finding | None:
+        """What `verify` would hold against the device."""
+        link = BusLink(bus, self._link.settings["profile"])
+        checker = link.checker(self._line.resolution_ns, Policy())
+        checker.provoker = self._line.outward
+        for packet in link.packets(map(as_record, packets), self._line.resolution_ns):
+            checker.check(packet)
+        return next((finding for finding in checker.findings if finding.rule in rules), None)
+
+
+def guard_for(slot_end: int) -> Callable[[int], str]:
+    """No guard clears an end that is beyond the slot itself."""
+
+    def setting(end: int) -> str:
+        spare = slot_end - end
+        return f"bus.guard_ms = {max(0, spare) // (MS // 10) / 10:g}" * (spare >= -MS)
+
+    return setting
+
+
+@contextmanager
+def cleared_by(setting: Callable[[int], str]) -> Iterator[None]:
+    """Names the setting that suits the time which was measured."""
+    try:
+        yield
+    except OutOfTime as failure:
+        failure.setting = setting(failure.time_ns)
+        raise
+
+
+def ns(seconds: float) -> int:
+    return round(seconds * SECOND)
 
 
 def damaged(frame: bytes, at: int = -2) -> bytes:
@@ -45,5 +116,5 @@ def damaged(frame: bytes, at: int = -2) -> bytes:
     return bytes(spoilt)
 
 
-def require_silence(frames: list[BusFrame], when: str) -> None:
-    require(not frames, f"it sent {frames[0].type} {when}" if frames else "")
+def require_silence(frames: list[BusFrame], when: str, setting: str = "") -> None:
+    require(not frames, f"it sent {frames[0].type} {when}" if frames else "", setting)

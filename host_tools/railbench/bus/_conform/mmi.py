@@ -1,66 +1,50 @@
-"""An MMI under test. The PC plays both ATPs."""
+"""The cases for an MMI."""
 
-from railbench.bus._conform.bench import Bench, damaged, require_silence
-from railbench.bus._frames import twin_of
-from railbench.bus._link import BusLink
-from railbench.bus._rig import BusFrame, BusRig
-from railbench.hil._cases import Case, Failure, require
+from railbench.bus._conform.bench import cleared_by, damaged, guard_for, ns, require_silence
+from railbench.bus._conform.mmi_bench import MmiBench
+from railbench.bus._frames import SEQ, twin_of
+from railbench.hil._cases import require
+from railbench.hil._stopwatch import Stopwatch, TooClose
 
-
-class MmiBench(Bench):
-    def __init__(self, rig: BusRig, link: BusLink, mmi: str) -> None:
-        super().__init__(rig, link)
-        self.mmi = mmi
-
-    def put_to_sleep(self) -> None:
-        self.rig.listen(self.cycle + self.slot)
-        self.rig.send("CR", "atp1", twin_of(self.mmi))
-        self.rig.listen(self.call)
-        self.rig.junk.clear()
-
-    def answer_to(self, data: bytes) -> list[BusFrame]:
-        self.rig.send_raw(data)
-        return self.rig.listen(self.cycle)
-
-    def confirm(self, atp: str = "atp1") -> tuple[BusFrame, BusFrame]:
-        cr = self.rig.send("CR", atp, self.mmi)
-        cc = self.rig.expect("CC", within=2 * self.call)
-        if not cc:
-            raise Failure(f"no CC to {atp}'s CR; is it on, wired, and at this baud rate?")
-        require((cc.src, cc.dst) == (self.mmi, atp), f"its CC goes from {cc.src} to {cc.dst}")
-        self.rig.listen(self.call / 5)
-        return cr, cc
-
-    def link(self) -> None:
-        self.put_to_sleep()
-        self.confirm()
-
-    def run_cycle(self, atp: str = "atp1") -> tuple[BusFrame, list[BusFrame]]:
-        bp = self.rig.send("BP", atp, self.mmi)
-        return bp, self.listen_until(bp.start + self.cycle)
-
-    def run_cycles(self, count: int, atp: str = "atp1") -> list[tuple[BusFrame, list[BusFrame]]]:
-        cycles = [self.run_cycle(atp) for _ in range(count)]
-        for number, (_, frames) in enumerate(cycles, 1):
-            sent = {(frame.type, frame.dst) for frame in frames}
-            require(sent == {("DT", atp)}, f"cycle {number} has {sorted(sent) or 'no DT'}")
-        return cycles
+_FRAMES_STUDIED = 12
 
 
 def answers_cr(bench: MmiBench) -> str:
-    """A CR with its address wakes it, and CC comes before the next CR is due."""
-    bench.put_to_sleep()
-    cr, cc = bench.confirm()
-    return bench.within("CC's end after CR", [cc.end - cr.start], None, bench.call)
+    """A CR with its address wakes it, and CC is complete within the ATP's wait."""
+    watch = bench.stopwatch()
+    times = (ns(cc.end - cr.end) for cr, cc in bench.calls(watch))
+    return watch.require_at_most("CC's end after CR's end", times, bench.limits.call, fewest=2)
+
+
+def answers_before_the_next_cr(bench: MmiBench) -> str:
+    """CC is complete before the next CR is due."""
+    watch, limits = bench.stopwatch(), bench.limits
+    times = (ns(cc.end - cr.start) for cr, cc in bench.calls(watch))
+    with cleared_by(lambda end: 'bus.call_from = "end"' * (bench.bus.call_from == "start")):
+        return watch.require_at_most("CC's end after CR", times, limits.call_period, fewest=2)
+
+
+def answers_cr_while_linked(bench: MmiBench) -> None:
+    """A CR is answered at once, though the last link has not yet dropped."""
+    bench.link()
+    bench.run_cycle()
+    bench.confirm()
 
 
 def ignores_misaddressed_cr(bench: MmiBench) -> None:
-    """It does not answer a CR for the other MMI, or one that comes from an MMI."""
+    """It does not answer a CR for the other MMI."""
     bench.link()
-    for src, dst in (("atp1", twin_of(bench.mmi)), (twin_of(bench.mmi), bench.mmi)):
-        require_silence(
-            bench.answer_to(bench.rig.encode("CR", src, dst)), f"to {src}'s CR for {dst}"
-        )
+    bench.let_the_link_drop()
+    cr = bench.rig.encode("CR", "atp1", twin_of(bench.mmi))
+    require_silence(bench.answer_to(cr), "to a CR for the other MMI")
+
+
+def ignores_cr_from_an_mmi(bench: MmiBench) -> None:
+    """It does not answer a CR that comes from the other MMI."""
+    bench.link()
+    bench.put_to_sleep()
+    cr = bench.rig.encode("CR", twin_of(bench.mmi), bench.mmi)
+    require_silence(bench.answer_to(cr), "to the other MMI's CR")
 
 
 def ignores_damaged_cr(bench: MmiBench) -> None:
@@ -82,71 +66,121 @@ def recovers_from_junk(bench: MmiBench) -> None:
 
 def sleeps_until_called(bench: MmiBench) -> None:
     """It sleeps once the other MMI is called, and then BP does not wake it."""
-    bench.link()
+    cycles = bench.link_in_use()
     bench.rig.send("CR", "atp1", twin_of(bench.mmi))
     bench.rig.listen(bench.call / 5)
-    require_silence(bench.run_cycle()[1], "while asleep")
+    require_silence(bench.run_cycles(cycles), "while asleep")
 
 
-def sends_in_every_slot(bench: MmiBench) -> None:
-    """Once linked it sends DT in every cycle, whole and counted by one."""
+def sends_to_its_atp(bench: MmiBench) -> None:
+    """In its slot it sends data to the ATP that called it."""
     bench.link()
-    bench.check_frames([frame for _, frames in bench.run_cycles(6) for frame in frames])
+    for _ in range(2):
+        _require_data_for(bench, "atp1")
+
+
+def sends_in_every_slot(bench: MmiBench) -> str | None:
+    """Once linked it sends in every cycle."""
+    bench.link()
+    if bench.bus.allows_silence:
+        return "the settings let it be silent"
+    for number in range(1, 7):
+        is_used = bench.run_cycle().is_used
+        require(is_used, f"cycle {number} has no DT", 'bus.idle_mmi = "silent"')
+    return None
+
+
+def sends_whole_frames(bench: MmiBench) -> None:
+    """All that it sends is frames, of the right form and with the right CRC."""
+    with bench.sending_whole_frames():
+        bench.link()
+        bench.run_cycles(_FRAMES_STUDIED)
+
+
+def counts_its_frames(bench: MmiBench) -> None:
+    """It numbers its frames as `bus.sequence` says, over two links."""
+    with bench.counting_its_frames():
+        frames = [bench.link()]
+        for _ in range(3):
+            frames += bench.run_until_used()[-1].frames
+        cc = bench.link()
+        bench.run_until_used()
+    # `verify` must take this for a reboot. We know that there was none.
+    has_restarted = cc.seq == 0 and frames[-1].seq < 250 and bench.bus.sequence == "sender"
+    require(not has_restarted, "SEQ starts again with each link", 'bus.sequence = "link"')
 
 
 def waits_for_its_slot(bench: MmiBench) -> str:
     """It starts no earlier than the ATP's slot after the end of BP."""
-    bench.link()
-    waits = [frames[0].start - bp.end for bp, frames in bench.run_cycles(4)]
-    return bench.within("start after BP's end", waits, bench.slot, bench.cycle)
+    watch, limits = bench.measure_the_port(), bench.limits
+    waits = (ns(frames[0].start - bp.end) for bp, frames, _ in bench.used_cycles(watch))
+    # A port may show each of the two frames a character early.
+    slack = limits.drift + min(ns(bench.rig.resolution), limits.empty_frame // 4)
+    what = "start after BP's end"
+    return watch.require_at_least(what, waits, limits.atp_slot, slack, limits.tolerance)
+
+
+def ends_within_its_slot(bench: MmiBench) -> str:
+    """It has finished when the next BP is due."""
+    return _require_end_by(bench, bench.limits.cycle)
 
 
 def ends_before_the_guard(bench: MmiBench) -> str:
     """It has finished a guard time before the next BP."""
-    bench.link()
-    bp, frames = bench.run_cycles(1)[0]
-    frames += bench.rig.listen(bench.slot)
-    return bench.within("end after BP", [frames[-1].end - bp.start], 0, bench.cycle - bench.guard)
+    with cleared_by(guard_for(bench.limits.cycle)):
+        return _require_end_by(bench, bench.limits.cycle - bench.limits.guard)
 
 
 def is_silent_after_a_missed_bp(bench: MmiBench) -> None:
-    """With BP damaged but DT heard, it keeps silent for that cycle and keeps the link."""
-    bench.link()
-    bench.run_cycles(1)
-    bp = damaged(bench.rig.encode("BP", "atp1", bench.mmi))
-    data = bench.rig.encode("DT", "atp1", bench.mmi)
-    require_silence(bench.answer_to(bp + data), "in a cycle whose BP was damaged")
-    bench.run_cycles(1)
+    """With BP lost but DT heard, it keeps silent for that cycle and keeps the link."""
+    cycles = bench.link_in_use()
+    data = bench.rig.encode("DT", "atp1", bench.mmi, bench.payload)
+    require_silence(bench.answer_to(data), "in a cycle with no BP")
+    is_linked = any(bench.run_cycle().is_used for _ in range(2 * cycles))
+    require(is_linked, "it dropped the link after one lost BP")
 
 
 def drops_a_silent_link(bench: MmiBench) -> None:
-    """After a whole ATP slot with no frame it waits for CR again."""
-    bench.link()
-    bench.run_cycles(1)
+    """When it gets nothing from the ATP, it waits for CR again."""
+    cycles = bench.link_in_use()
     require_silence(bench.rig.listen(bench.cycle), "with no BP")
-    require_silence(bench.run_cycle()[1], "on a link that it should have dropped")
+    require_silence(bench.run_cycles(cycles), "on a link that it should have dropped")
     bench.confirm()
 
 
 def follows_a_change_of_atp(bench: MmiBench) -> None:
-    """It links to the other ATP when that one calls, and no longer obeys the first."""
+    """When one ATP has fallen silent and the other calls, it links to that one."""
     bench.link()
-    bench.run_cycles(1)
+    bench.run_cycle()
+    bench.let_the_link_drop()
     bench.confirm("atp2")
-    bench.run_cycles(2, "atp2")
-    require_silence(bench.run_cycle("atp1")[1], "after the old master's BP")
+    _require_data_for(bench, "atp2")
 
 
-CASES: list[Case] = [
-    answers_cr,
-    ignores_misaddressed_cr,
-    ignores_damaged_cr,
-    recovers_from_junk,
-    sleeps_until_called,
-    sends_in_every_slot,
-    waits_for_its_slot,
-    ends_before_the_guard,
-    is_silent_after_a_missed_bp,
-    drops_a_silent_link,
-    follows_a_change_of_atp,
-]
+def obeys_only_its_atp(bench: MmiBench) -> None:
+    """A BP from the ATP that did not call it opens no slot."""
+    cycles = bench.link_in_use()
+    # Its count must be in step, or a check of SEQ could hide the lack of a check of the sender.
+    seq = bench.run_cycle().bp.seq
+    while bench.rig.encode("BP", "atp2", bench.mmi)[SEQ] != seq:
+        pass
+    require_silence(bench.run_cycles(cycles, "atp2"), "after the other ATP's BP")
+
+
+def _require_data_for(bench: MmiBench, atp: str) -> None:
+    for frame in bench.run_until_used(atp)[-1].frames:
+        is_right = (frame.type, frame.src, frame.dst) == ("DT", bench.mmi, atp)
+        require(is_right, f"linked to {atp}, it sent {frame.type} from {frame.src} to {frame.dst}")
+
+
+def _require_end_by(bench: MmiBench, limit: int) -> str:
+    def judge(watch: Stopwatch) -> str:
+        ends = (ns(frames[-1].end - bp.start) for bp, frames, _ in bench.used_cycles(watch))
+        return watch.require_at_most("end after BP", ends, limit + bench.limits.drift)
+
+    try:
+        return judge(watch := bench.stopwatch())
+    except TooClose:
+        if not watch.wants_replies:
+            raise
+    return judge(bench.measure_the_port())
