@@ -69,6 +69,7 @@ def test_full_slots_fail_nothing_through_a_usb_adapter(run, device, guard, echo)
         {"empty_slots": 1, "guard_ms": 0, "grace_after_loss": True},
         {"empty_slots": 0, "takeover_ms": 2000},
         {"atp_slot_ms": 150, "mmi_slot_ms": 60, "call_ms": 70, "baud": 115200},
+        {"takeover_call_first": "other", "grace_after_takeover": True},
         {"accept": "paper"},
         {"baud": 9600},
     ],

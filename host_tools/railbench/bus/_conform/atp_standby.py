@@ -83,31 +83,41 @@ def recovers_in_time(bench: AtpBench) -> str:
 
 
 def calls_the_right_mmi_first(bench: AtpBench) -> str:
-    """After a loss or a take-over, its first CR is to the MMI that `bus.call_first` names."""
-    first_calls = set()  # each with the MMI that was last linked
+    """After a loss or a take-over, its first CR is to the MMI that the settings name."""
+    after_loss, after_takeover = {}, {}  # by the MMI that was last linked
     with suppress(NotJudged):
         for mmi in MMIS if bench.bus.empty_slots else ():
-            if bp := bench.link_to(mmi):
-                _, frame = bench.count_slots_to_cr(bp)
-                first_calls |= {(mmi, frame.dst)} if frame.type == "CR" else set()
+            if (bp := bench.link_to(mmi)) and (cr := bench.count_slots_to_cr(bp)[1]).type == "CR":
+                after_loss[mmi] = cr.dst
     with suppress(NotJudged, Failure):  # which other cases report
         for mmi in MMIS:
-            first_calls.add((mmi, bench.take_over_from(mmi)[1].dst))
-    if not first_calls:
+            after_takeover[mmi] = bench.take_over_from(mmi)[1].dst
+    if not after_loss and not after_takeover:
         bench.next()
         raise NotJudged("it neither gives up a link nor takes over")
-    fitting = [
+    found, wrong = [], {}
+    for key, event, calls in (
+        ("call_first", "losing", after_loss),
+        ("takeover_call_first", "taking over", after_takeover),
+    ):
+        found += [f"{called} after {event} {last}" for last, called in calls.items()]
+        fitting = _choices_that_fit(calls)
+        if getattr(bench.bus, key) not in fitting:
+            wrong[key] = f'bus.{key} = "{fitting[0]}"'
+    text = f"it first called {', '.join(found)}"
+    require(not wrong, text, " and ".join(wrong.values()))
+    return text
+
+
+def _choices_that_fit(calls: dict[str, str]) -> list[str]:
+    return [
         choice
         for choice in ("last", "other", *MMIS)
         if all(
             called == {"last": last, "other": twin_of(last)}.get(choice, choice)
-            for last, called in first_calls
+            for last, called in calls.items()
         )
     ]
-    found = ", ".join(f"{called} after {last}" for last, called in sorted(first_calls))
-    setting = f'bus.call_first = "{fitting[0]}"' if fitting else ""
-    require(bench.bus.call_first in fitting, f"it first called {found}", setting)
-    return found
 
 
 def stands_by(bench: AtpBench) -> None:
