@@ -8,12 +8,12 @@ from typing import NamedTuple
 
 from anycrc import Model
 
+from railbench._capture.records import Record
 from railbench._settings import bus_settings
 from railbench.bus._engine.world import World
 from railbench.bus._link import BusLink
 from railbench.bus._sim.history import History
 from railbench.bus._sim.scenario import make_scenario
-from railbench.capture._records import Record
 from tests.released import use_released_firmware
 
 APPS = Path(__file__).parent / "apps"

@@ -10,8 +10,8 @@ from pathlib import Path
 import pytest
 from openpyxl import Workbook
 
-from railbench._errors import InputError
-from railbench._files import replacing
+from railbench._files.disk import replacing
+from railbench._files.errors import InputError
 
 ENCODINGS = ("utf-8", "utf-8-sig", "utf-16", "utf-16-le", "cp949")
 ENDINGS = ("\n", "\r\n", "\r", "\n\n")

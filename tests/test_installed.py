@@ -8,7 +8,7 @@ from pathlib import Path
 
 import pytest
 
-from railbench._shipped import example_files
+from railbench._files.shipped import example_files
 from tests.unix_board.board import UnixBoard
 
 pytestmark = pytest.mark.installed

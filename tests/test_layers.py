@@ -2,7 +2,7 @@
 
 import ast
 
-from railbench._shipped import ATPBUS, PACKAGE
+from railbench._files.shipped import ATPBUS, PACKAGE
 
 LAYERS = (  # each may import those before it
     "capture",

@@ -31,7 +31,7 @@ def bus_rig(bus_capture: Path, pytestconfig: pytest.Config) -> Iterator["BusRig"
     port = pytestconfig.getoption("--railbench-port")
     if not port:
         pytest.skip("no rig: give --railbench-port")
-    from railbench.capture._listening import USB_RESOLUTION_NS
+    from railbench._capture.listening import USB_RESOLUTION_NS
     from railbench.hil._opening import open_framed_line
     from railbench.sources._selection import Choices
     from railbench.testing import BusRig

@@ -5,13 +5,13 @@ from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
+from railbench._capture.formats.pcapng import Interface
+from railbench._capture.ports import LineSettings
+from railbench._capture.records import Capture, Record
 from railbench._framing import Envelope
 from railbench._packets import BAD_CRC, EDGE, GAP, JUNK, Packet, Packetizer
 from railbench._policy import Policy, Standing
 from railbench._rules import Checker, Rule
-from railbench.capture._pcapng import Interface
-from railbench.capture._ports import LineSettings
-from railbench.capture._records import Capture, Record
 
 UNFRAMED_LANE = "unframed"
 

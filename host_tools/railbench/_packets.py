@@ -5,8 +5,8 @@ from collections.abc import Iterable, Iterator
 from heapq import heappop, heappush
 from typing import Any, NamedTuple
 
+from railbench._capture.records import Record
 from railbench._framing import Envelope, Framer, Piece
-from railbench.capture._records import Record
 
 # A packet's fault. An intact frame has none.
 BAD_CRC = "bad CRC"

@@ -2,9 +2,9 @@
 
 from collections.abc import Callable
 
+from railbench._capture.records import MS, Record
 from railbench._link import SerialLink, as_record
 from railbench._packets import Packet
-from railbench.capture._records import MS, Record
 
 _LONGEST_HOLD_NS = 500 * MS
 

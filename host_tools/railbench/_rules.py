@@ -4,9 +4,9 @@ from collections import Counter, defaultdict
 from collections.abc import Iterable, Mapping, Sequence
 from typing import NamedTuple
 
+from railbench._capture.records import span
 from railbench._packets import Packet
 from railbench._policy import ASSUMED, Policy, Standing
-from railbench.capture._records import span
 
 Place = tuple[int, int]  # a packet's time and number
 

@@ -9,10 +9,10 @@ from typing import Any, NamedTuple
 from atpbus import ConfigError
 from atpbus._config import Board, BusSettings, Profile
 from atpbus._table import Table
-from railbench._errors import InputError
-from railbench._files import read_text
-from railbench._shipped import BOARDS, find_toml
-from railbench._toml import read_toml
+from railbench._files.disk import read_text
+from railbench._files.errors import InputError
+from railbench._files.shipped import BOARDS, find_toml
+from railbench._files.toml import read_toml
 
 Values = dict[str, Any]
 

@@ -4,7 +4,7 @@ import sys
 from importlib import import_module
 from pathlib import Path
 
-from railbench._terminal import open_console, plain_table
+from railbench._output.terminal import open_console, plain_table
 from tests.bench.measuring import Unavailable
 
 console = open_console()

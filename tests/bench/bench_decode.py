@@ -4,9 +4,9 @@ from pathlib import Path
 from pymodbus.framer import FramerRTU
 from pymodbus.pdu import DecodePDU
 
+from railbench._capture.formats.pcapng import PcapngWriter
+from railbench._capture.records import Record
 from railbench._framing import Framer
-from railbench.capture._pcapng import PcapngWriter
-from railbench.capture._records import Record
 from tests.bench.measuring import Figure, best_seconds, run_command
 from tests.rig import BUS, MS, encode
 

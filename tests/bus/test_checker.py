@@ -4,9 +4,9 @@ from functools import cache
 
 import pytest
 
+from railbench._capture.records import Record
 from railbench._policy import Policy
 from railbench.bus._link import BusLink
-from railbench.capture._records import Record
 from tests.firmware.test_always import DRIFTS, random_scenario
 from tests.rig import APPS, BUS, CHATTER, MS, NODES, SECOND, Run, absent, encode, event
 

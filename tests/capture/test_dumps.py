@@ -2,7 +2,7 @@
 
 import pytest
 
-from railbench.capture._reading import open_capture
+from railbench._capture.reading import open_capture
 
 # A line that repeats, then lines whose text column looks like hex, the last of them short.
 DATA = bytes(range(32)) + bytes(96) + b"ab cd ef 01 23 45" + b"00" * 15 + b"0ab 12"

@@ -9,7 +9,7 @@ from xml.etree import ElementTree
 
 import pytest
 
-from railbench.capture._ports import LineSettings, SerialLine
+from railbench._capture.ports import LineSettings, SerialLine
 from tests import paper_devices
 from tests.live import read_until
 from tests.rig import SECOND

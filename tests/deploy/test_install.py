@@ -8,7 +8,7 @@ from pathlib import Path
 
 import pytest
 
-from railbench._shipped import MAIN_PY
+from railbench._files.shipped import MAIN_PY
 from railbench.deploy._install import CorruptCopyError, board_script, install
 from railbench.deploy._receipt import with_receipt
 

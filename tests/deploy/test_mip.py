@@ -3,7 +3,7 @@ import subprocess
 import sys
 
 import atpbus
-from railbench._shipped import ATPBUS
+from railbench._files.shipped import ATPBUS
 from tests.unix_board.board import UnixBoard
 
 PACKAGE_JSON = ATPBUS.parent / "package.json"

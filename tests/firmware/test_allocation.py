@@ -4,7 +4,7 @@ from pathlib import Path
 
 import pytest
 
-from railbench._shipped import ATPBUS, PACKAGE
+from railbench._files.shipped import ATPBUS, PACKAGE
 from railbench.bus._sim.scenario import make_scenario
 from tests.rig import APPS, each_node, event
 

@@ -4,7 +4,7 @@ import subprocess
 
 import pytest
 
-from railbench._shipped import ATPBUS, BOARDS
+from railbench._files.shipped import ATPBUS, BOARDS
 from railbench.bus._engine.modules import Machine
 from railbench.bus._engine.world import World
 from railbench.bus._sim.scenario import make_scenario

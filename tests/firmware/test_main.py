@@ -5,7 +5,7 @@ import runpy
 
 import pytest
 
-from railbench._shipped import MAIN_PY
+from railbench._files.shipped import MAIN_PY
 from railbench.bus._engine.cpu import Cpu
 from railbench.bus._engine.modules import Machine, StandIns
 from railbench.bus._engine.world import World

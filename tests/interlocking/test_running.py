@@ -2,8 +2,8 @@ from pathlib import Path
 
 import pytest
 
-from railbench._shipped import EXAMPLES
-from railbench._toml import read_toml
+from railbench._files.shipped import EXAMPLES
+from railbench._files.toml import read_toml
 from railbench.interlocking._layout_file import make_layout, read_layout
 from railbench.interlocking._running import Interlocking, Refused
 from railbench.interlocking._table import make_table

@@ -5,8 +5,8 @@ from pathlib import Path
 
 import pytest
 
-from railbench._errors import InputError
-from railbench._shipped import EXAMPLES
+from railbench._files.errors import InputError
+from railbench._files.shipped import EXAMPLES
 from railbench.interlocking._layout_file import make_layout
 from railbench.interlocking._search import search_and_rollback, station_paths
 from railbench.interlocking._table import make_table

@@ -6,7 +6,7 @@ from xml.etree import ElementTree
 import pytest
 from openpyxl import load_workbook
 
-from railbench._shipped import EXAMPLES
+from railbench._files.shipped import EXAMPLES
 
 JUNCTION = Path(__file__).with_name("junction.toml")
 PASSING = (EXAMPLES / "layouts/passing.toml").read_text()

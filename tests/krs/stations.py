@@ -3,10 +3,10 @@
 import random
 from datetime import datetime, timedelta
 
+from railbench._capture.records import MS, SECOND, Record
+from railbench._files.shipped import EXAMPLES
 from railbench._framing import Framer
 from railbench._policy import Policy
-from railbench._shipped import EXAMPLES
-from railbench.capture._records import MS, SECOND, Record
 from railbench.krs._eis import Eis
 from railbench.krs._elements import Element, Elements, read_elements
 from railbench.krs._interlocked import make_station

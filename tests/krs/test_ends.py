@@ -5,7 +5,7 @@ from functools import partial
 
 import pytest
 
-from railbench._shipped import EXAMPLES
+from railbench._files.shipped import EXAMPLES
 from railbench.krs._faults import parse_fault
 from railbench.krs._link import KrsLink
 from railbench.krs._script import read_script, replay_cues

@@ -5,11 +5,11 @@ from hypothesis import given
 from hypothesis import strategies as st
 from openpyxl import Workbook
 
-from railbench._errors import InputError
+from railbench._capture.formats.pcapng import PcapngWriter
+from railbench._capture.records import Record
+from railbench._files.errors import InputError
 from railbench._framing import Framer
 from railbench._policy import Policy
-from railbench.capture._pcapng import PcapngWriter
-from railbench.capture._records import Record
 from railbench.krs._elements import read_elements
 from railbench.krs._link import KrsLink, Message, pair_of
 from tests.krs.stations import ELEMENTS, KRS, TABLE_4, frame, log_line

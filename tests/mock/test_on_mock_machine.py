@@ -6,7 +6,7 @@ from pathlib import Path
 
 import pytest
 
-from railbench._shipped import ATPBUS
+from railbench._files.shipped import ATPBUS
 
 pytestmark = pytest.mark.mock
 PACKAGES = {

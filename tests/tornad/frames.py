@@ -4,9 +4,9 @@ import json
 from datetime import datetime, timedelta
 from pathlib import Path
 
-from railbench._shipped import EXAMPLES
-from railbench.capture._pcap import write_pcap
-from railbench.capture._records import Record
+from railbench._capture.formats.pcap import write_pcap
+from railbench._capture.records import Record
+from railbench._files.shipped import EXAMPLES
 
 SAMPLE = EXAMPLES / "tornad" / "apu.hex"
 APU, GROUP = bytes.fromhex("0156109c"), bytes.fromhex("02040000")

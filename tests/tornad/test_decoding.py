@@ -5,8 +5,8 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
+from railbench._capture.records import Capture, Record
 from railbench._policy import Policy
-from railbench.capture._records import Capture, Record
 from railbench.tornad import _reassembly
 from railbench.tornad._devices import Devices
 from railbench.tornad._frames import decode_frame

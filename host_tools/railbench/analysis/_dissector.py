@@ -5,7 +5,7 @@ import sys
 from pathlib import Path
 
 from railbench._link import SerialLink
-from railbench._templating import template
+from railbench._output.templating import template
 
 
 def dissector_source(link: SerialLink) -> str:

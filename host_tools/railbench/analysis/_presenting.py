@@ -7,10 +7,10 @@ from typing import Any
 from rich.console import Console
 from rich.table import Table
 
+from railbench._capture.records import MS, SECOND, clock, seconds_of
+from railbench._output.terminal import filled_table, plain_table, printable
 from railbench._rules import Checker, Event, Finding, Outage
-from railbench._terminal import filled_table, plain_table, printable
 from railbench.analysis._verify import Verification
-from railbench.capture._records import MS, SECOND, clock, seconds_of
 
 _SHOWN = 20  # of each rule's findings, of the events and of the outages
 

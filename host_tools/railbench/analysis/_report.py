@@ -8,13 +8,13 @@ from collections import Counter
 from pathlib import Path
 from typing import Any, NamedTuple, Self
 
-from railbench._files import replacing
+from railbench._capture.records import MS, clock, is_dated, span
+from railbench._files.disk import replacing
 from railbench._link import UNFRAMED_LANE, Source
+from railbench._output.templating import template
 from railbench._packets import Packet
 from railbench._rules import Finding, Histogram
-from railbench._templating import template
 from railbench.analysis._judgement import Judgement
-from railbench.capture._records import MS, clock, is_dated, span
 
 _CHUNK = 2048
 _OUTLINE_CELLS = 32  # in which a chunk's activity is drawn from afar

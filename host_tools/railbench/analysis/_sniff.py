@@ -11,16 +11,16 @@ from rich.console import Console, Group
 from rich.live import Live
 from rich.text import Text
 
+from railbench._capture.live_file import LiveFile
+from railbench._capture.ports import now_ns
+from railbench._capture.records import MS, Record
+from railbench._output.terminal import filled_table, printable
 from railbench._packets import Packet
 from railbench._recorder import Recorder
 from railbench._rules import Finding
-from railbench._terminal import filled_table, printable
 from railbench.analysis._decode import json_line, plain_line
 from railbench.analysis._judgement import Judgement
 from railbench.analysis._presenting import finding_line
-from railbench.capture._live_file import LiveFile
-from railbench.capture._ports import now_ns
-from railbench.capture._records import MS, Record
 from railbench.sources._live import LiveSource
 
 _Batch = tuple[list[Record], int]  # with the time up to which all has been heard

@@ -11,10 +11,10 @@ from atpbus._atp import Atp
 from atpbus._config import Config
 from atpbus._mmi import Mmi
 from atpbus._ticks import ticks_add, ticks_diff
-from railbench._errors import InputError
+from railbench._capture.ports import Line
+from railbench._files.errors import InputError
 from railbench._settings import bus_settings, read_application
 from railbench.bus._link import BusLink
-from railbench.capture._ports import Line
 
 Setup = Callable[[Any], None]
 

@@ -3,6 +3,7 @@
 from typing import Any
 
 from atpbus._config import ROLES
+from railbench._capture.ports import LineSettings
 from railbench._framing import TRAILER
 from railbench._link import Description, SerialLink, brief_hex
 from railbench._packets import Packet
@@ -11,7 +12,6 @@ from railbench._rules import Checker
 from railbench._settings import Values, bus_settings, frame_profile
 from railbench.bus import _frames
 from railbench.bus._frames import DST, PAYLOAD, SEQ, SRC, TYPE, TYPES, Frame
-from railbench.capture._ports import LineSettings
 
 # What is left of the settings when only the paper counts.
 _BESIDE_THE_PAPER = ("baud", "parity", "stop_bits", "tolerance_ms", "clock_ppm")

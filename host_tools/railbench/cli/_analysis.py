@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 from typer import Argument, Option
 
-from railbench._errors import InputError
+from railbench._files.errors import InputError
 from railbench.cli import _options as options
 from railbench.cli._options import finite, say
 
@@ -70,8 +70,8 @@ def verify(
     as_json: options.Json = False,
 ) -> None:
     """Judge a capture by its link's rules."""
-    from railbench._files import refuse_overwriting
-    from railbench._terminal import open_console
+    from railbench._files.disk import refuse_overwriting
+    from railbench._output.terminal import open_console
     from railbench.analysis._presenting import print_json, print_text
     from railbench.analysis._verify import Verification
     from railbench.sources._selection import Choices
@@ -103,8 +103,8 @@ def stats(
     as_json: options.Json = False,
 ) -> None:
     """Count a capture's frames by channel and type."""
+    from railbench._output.terminal import filled_table, open_console
     from railbench._rules import count_table
-    from railbench._terminal import filled_table, open_console
     from railbench.analysis._statistics import count_packets
     from railbench.sources._selection import Choices
 
@@ -126,9 +126,9 @@ def detect(
     as_json: options.Json = False,
 ) -> None:
     """Work out the frame format of unknown equipment."""
-    from railbench._files import refuse_overwriting, write_text
-    from railbench._terminal import filled_table, open_console
-    from railbench.capture._reading import open_capture, refuse_if_damaged
+    from railbench._capture.reading import open_capture, refuse_if_damaged
+    from railbench._files.disk import refuse_overwriting, write_text
+    from railbench._output.terminal import filled_table, open_console
     from railbench.detection import _detect
 
     refuse_overwriting(output, [file])
@@ -174,12 +174,12 @@ def sniff(
     as_json: options.Json = False,
 ) -> None:
     """Watch a live link, and record it. Never transmits."""
-    from railbench._files import refuse_overwriting
+    from railbench._capture.live_file import LiveFile, Rotation
+    from railbench._files.disk import refuse_overwriting
+    from railbench._output.terminal import open_console
     from railbench._stopping import until_stopped
-    from railbench._terminal import open_console
     from railbench.analysis._judgement import Judgement
     from railbench.analysis._sniff import Sniffer
-    from railbench.capture._live_file import LiveFile, Rotation
     from railbench.sources._live import open_live_source
     from railbench.sources._selection import Choices
 
@@ -211,8 +211,8 @@ def sniff(
 
 def ports() -> None:
     """List the serial ports."""
-    from railbench._terminal import filled_table, open_console
-    from railbench.capture._ports import list_ports
+    from railbench._capture.ports import list_ports
+    from railbench._output.terminal import filled_table, open_console
 
     rows = [(port.device, port.description, port.hwid) for port in list_ports()]
     nothing = "No serial ports. `railbench wire` makes virtual ones."
@@ -230,7 +230,7 @@ def dissector(
     install: Annotated[bool, Option("--install", help="Put it in Wireshark's folder.")] = False,
 ) -> None:
     """Make a Wireshark dissector from a profile."""
-    from railbench._files import refuse_overwriting, write_text
+    from railbench._files.disk import refuse_overwriting, write_text
     from railbench.analysis._dissector import dissector_source, installed_path
     from railbench.sources._selection import Choices
 

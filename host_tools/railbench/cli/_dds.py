@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 from typer import Argument, Option
 
-from railbench._errors import InputError
+from railbench._files.errors import InputError
 from railbench.cli import _options as options
 from railbench.cli._analysis import opened
 from railbench.cli._options import say
@@ -61,9 +61,9 @@ def gateway(
 ) -> None:
     """Publish a KRS link on DDS. Nothing on DDS can command equipment through it."""
     network = _network(domain, interface, peer, partition)
+    from railbench._capture.ports import is_port
+    from railbench._output.terminal import filled_table, open_console
     from railbench._stopping import until_stopped
-    from railbench._terminal import filled_table, open_console
-    from railbench.capture._ports import is_port
     from railbench.dds._domain import joining
     from railbench.dds._feeding import Feeder
     from railbench.dds._gateway import Gateway
@@ -155,6 +155,6 @@ def subscribe(
 
 def idl() -> None:
     """Print the IDL of the gateway's topics."""
-    from railbench._shipped import PACKAGE
+    from railbench._files.shipped import PACKAGE
 
     print((PACKAGE / "dds" / "krs_sg_0062.idl").read_text("utf-8"), end="")

@@ -59,7 +59,7 @@ def flash(
     ] = 15,
 ) -> None:
     """Put the firmware on a board that runs MicroPython, and start it."""
-    from railbench._terminal import open_console
+    from railbench._output.terminal import open_console
     from railbench.deploy._bundle import make_bundle
     from railbench.deploy._flash import Flasher
     from railbench.deploy._repl import find_board_port

@@ -8,7 +8,7 @@ from typing import Annotated
 import typer
 from typer import Argument, Option
 
-from railbench._errors import InputError
+from railbench._files.errors import InputError
 from railbench.cli._options import Json, say
 from railbench.interlocking._limits import DEFAULT_LIMIT
 
@@ -79,8 +79,8 @@ def table(
     as_json: Json = False,
 ) -> None:
     """Make the interlocking table."""
-    from railbench._files import refuse_overwriting
-    from railbench._terminal import open_console
+    from railbench._files.disk import refuse_overwriting
+    from railbench._output.terminal import open_console
     from railbench.interlocking._export import table_json, terminal_table, write_table
     from railbench.interlocking._layout_file import read_layout
     from railbench.interlocking._table import make_table
@@ -109,7 +109,7 @@ def check(
     as_json: Json = False,
 ) -> None:
     """Compare a hand-edited table with the layout."""
-    from railbench._terminal import printable
+    from railbench._output.terminal import printable
     from railbench.interlocking._check import check_table
     from railbench.interlocking._layout_file import read_layout
     from railbench.interlocking._table import make_table
@@ -136,7 +136,7 @@ def diagram(
     limit: _Limit = DEFAULT_LIMIT,
 ) -> None:
     """Draw the station as SVG."""
-    from railbench._files import refuse_overwriting, write_text
+    from railbench._files.disk import refuse_overwriting, write_text
     from railbench.interlocking._diagram import draw, draw_preview
     from railbench.interlocking._layout_file import read_layout
     from railbench.interlocking._table import make_table

@@ -7,7 +7,7 @@ from typing import Annotated, Any
 import typer
 from typer import Argument, Option
 
-from railbench._errors import InputError
+from railbench._files.errors import InputError
 from railbench.cli import _options as options
 from railbench.cli._analysis import File, opened
 from railbench.cli._options import finite, say
@@ -44,9 +44,9 @@ def eis(
     from contextlib import ExitStack
     from heapq import merge
 
-    from railbench._files import refuse_overwriting
+    from railbench._capture.ports import now_ns
+    from railbench._files.disk import refuse_overwriting
     from railbench._stopping import until_stopped
-    from railbench.capture._ports import now_ns
     from railbench.krs._eis import Eis
     from railbench.krs._faults import parse_fault
     from railbench.krs._interlocked import InterlockedStation, make_station
@@ -101,9 +101,9 @@ def ldts(
     as_json: options.Json = False,
 ) -> None:
     """Poll a station, send it controls, and keep its state."""
-    from railbench._files import refuse_overwriting, write_text
+    from railbench._capture.ports import now_ns
+    from railbench._files.disk import refuse_overwriting, write_text
     from railbench._stopping import until_stopped
-    from railbench.capture._ports import now_ns
     from railbench.krs._ldts import Ldts, parse_order
     from railbench.krs._playing import open_line, play
     from railbench.sources._selection import Choices
@@ -137,9 +137,9 @@ def ldts(
 
 
 def _tell(text: str) -> None:
-    from railbench._terminal import printable
-    from railbench.capture._ports import now_ns
-    from railbench.capture._records import MS, clock
+    from railbench._capture.ports import now_ns
+    from railbench._capture.records import MS, clock
+    from railbench._output.terminal import printable
 
     print(clock(now_ns(), MS), printable(text), flush=True)
 
@@ -152,9 +152,9 @@ def elements(
     profile: options.Profile = None,
 ) -> None:
     """Show an element list as it is understood, or make one from a layout."""
-    from railbench._files import refuse_overwriting
-    from railbench._sheets import write_sheet
-    from railbench._terminal import filled_table, open_console
+    from railbench._files.disk import refuse_overwriting
+    from railbench._files.sheets import write_sheet
+    from railbench._output.terminal import filled_table, open_console
     from railbench.sources._selection import Choices
 
     choices = Choices("krs", profile, elements=source)

@@ -8,7 +8,7 @@ from typing import Annotated
 import typer
 
 import atpbus
-from railbench._errors import InputError
+from railbench._files.errors import InputError
 from railbench.cli import (
     _analysis,
     _dds,
@@ -73,7 +73,7 @@ def main(arguments: list[str] | None = None) -> int:
 
 
 def _refuse(message: str) -> int:
-    from railbench._terminal import printable
+    from railbench._output.terminal import printable
 
     print("railbench:", printable(message), file=sys.stderr)
     return 2

@@ -86,7 +86,7 @@ Report = Annotated[Path | None, Option("--report", metavar="FILE", help="Write a
 
 def say(*lines: str) -> None:
     """Progress and notes, which stay out of piped output."""
-    from railbench._terminal import printable
+    from railbench._output.terminal import printable
 
     for line in lines:
         print(printable(line), file=sys.stderr, flush=True)

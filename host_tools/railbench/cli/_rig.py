@@ -8,7 +8,7 @@ from typing import Annotated
 import typer
 from typer import Argument, Option
 
-from railbench._errors import InputError
+from railbench._files.errors import InputError
 from railbench.cli import _options as options
 from railbench.cli._options import say
 
@@ -42,10 +42,10 @@ def node(
     seconds: options.Seconds = None,
 ) -> None:
     """Play one node of the bus on a serial port."""
+    from railbench._capture.ports import SerialLine
+    from railbench._capture.records import MS, clock
     from railbench._stopping import until_stopped
     from railbench.bus._host_node import HostNode, blaming_application, load_application
-    from railbench.capture._ports import SerialLine
-    from railbench.capture._records import MS, clock
     from railbench.sources._selection import Choices
 
     link = Choices(None, profile, config, baud).bus_link()
@@ -79,9 +79,9 @@ def wire(
     seconds: options.Seconds = None,
 ) -> None:
     """Offer a virtual bus, and print its ports."""
+    from railbench._capture.ports import LineSettings
+    from railbench._rig.virtual_wire import VirtualWire
     from railbench._stopping import until_stopped
-    from railbench.capture._ports import LineSettings
-    from railbench.capture._virtual_wire import VirtualWire
 
     bus = VirtualWire(LineSettings(baud).char_ns, echo, not full_duplex)
     with until_stopped(seconds) as is_stopped, bus:
@@ -114,11 +114,11 @@ def conform(
     strict: options.Strict = False,
 ) -> None:
     """Test a device: play the other nodes, and provoke each rule."""
-    from railbench._files import refuse_overwriting
-    from railbench._terminal import open_console
+    from railbench._capture.listening import USB_RESOLUTION_NS
+    from railbench._files.disk import refuse_overwriting
+    from railbench._output.terminal import open_console
     from railbench.bus._conform.suite import bus_suite
     from railbench.bus._link import BusLink
-    from railbench.capture._listening import USB_RESOLUTION_NS
     from railbench.hil._cases import Result, run_cases, select_cases
     from railbench.hil._opening import open_framed_line
     from railbench.hil._results import STYLES, fails_the_run, result_line, summary, write_junit

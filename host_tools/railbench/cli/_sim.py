@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 from typer import Argument, Option
 
-from railbench._errors import InputError
+from railbench._files.errors import InputError
 from railbench.cli._options import CaptureOutput, Profile, Report, say
 
 if TYPE_CHECKING:
@@ -40,10 +40,10 @@ def sim(
     report: Report = None,
 ) -> None:
     """Run the firmware as four nodes on a simulated bus."""
-    from railbench._files import refuse_overwriting, replacing
+    from railbench._files.disk import refuse_overwriting, replacing
+    from railbench._files.shipped import EXAMPLES, find_toml
     from railbench._micropython import micropython_command, micropython_version
-    from railbench._shipped import EXAMPLES, find_toml
-    from railbench._terminal import open_console
+    from railbench._output.terminal import open_console
     from railbench.bus._sim.events import LONGEST_RUN
     from railbench.bus._sim.printing import print_entry, print_summary
     from railbench.bus._sim.scenario import make_scenario, read_scenario
@@ -95,7 +95,7 @@ def sim(
 
 
 def _hunt(scenario: "Scenario", trials: int) -> int:
-    from railbench._terminal import open_console
+    from railbench._output.terminal import open_console
     from railbench.bus._sim.hunt import Hunt
     from railbench.bus._sim.printing import print_catches
 

@@ -37,7 +37,7 @@ def limits(
     """Derive the delay and length limits from the timing parameters."""
     from msgspec import structs
 
-    from railbench._terminal import filled_table, open_console
+    from railbench._output.terminal import filled_table, open_console
     from railbench.ssi._parameters import Parameters, changed, derive_limits
     from railbench.ssi._presenting import limits_table
 
@@ -55,7 +55,7 @@ def limits(
 
 
 def _read(name: str, settings: list[str] | None, report: Path | None) -> "Network":
-    from railbench._files import refuse_overwriting
+    from railbench._files.disk import refuse_overwriting
     from railbench.ssi._network import read_network
     from railbench.ssi._parameters import changed
 
@@ -69,7 +69,7 @@ def check(
     network: _Network, settings: _Settings = None, report: Report = None, as_json: Json = False
 ) -> None:
     """Check each TFM's timing, also after every single failure."""
-    from railbench._terminal import filled_table, open_console, printable
+    from railbench._output.terminal import filled_table, open_console, printable
     from railbench.ssi._check import Check
     from railbench.ssi._presenting import check_fields, conclusions, failure_table, timing_table
     from railbench.ssi._report import write_report
@@ -99,7 +99,7 @@ def simulate(
     as_json: Json = False,
 ) -> None:
     """Run one cycle of 64 addresses, and list late replies and collisions."""
-    from railbench._terminal import printable
+    from railbench._output.terminal import printable
     from railbench.ssi._check import Check
     from railbench.ssi._presenting import incidents
     from railbench.ssi._report import write_report

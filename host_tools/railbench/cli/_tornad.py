@@ -7,7 +7,7 @@ from typing import Annotated
 import typer
 from typer import Argument, Option
 
-from railbench._errors import InputError
+from railbench._files.errors import InputError
 from railbench.cli import _options as options
 from railbench.cli._analysis import File, opened
 
@@ -27,7 +27,7 @@ def export(
     dates: options.Dates = None,
 ) -> None:
     """Write the frames for Wireshark, or the dictionary's variables for a spreadsheet."""
-    from railbench._files import refuse_overwriting
+    from railbench._files.disk import refuse_overwriting
     from railbench.sources._selection import Choices
     from railbench.tornad._export import export_pcap, export_series
 

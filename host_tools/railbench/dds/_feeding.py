@@ -3,9 +3,9 @@
 import time
 from collections.abc import Callable, Iterable
 
+from railbench._capture.ports import now_ns
+from railbench._capture.records import MS, SECOND
 from railbench._packets import Packet
-from railbench.capture._ports import now_ns
-from railbench.capture._records import MS, SECOND
 from railbench.dds._gateway import Gateway
 from railbench.sources._live import LiveSource
 

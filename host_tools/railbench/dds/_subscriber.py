@@ -13,10 +13,10 @@ from cyclonedds.qos import Policy, Qos
 from cyclonedds.sub import DataReader, Subscriber
 from cyclonedds.topic import Topic
 
-from railbench._errors import InputError
+from railbench._capture.records import MS, SECOND, clock
+from railbench._files.errors import InputError
 from railbench._link import brief_hex
-from railbench._terminal import printable
-from railbench.capture._records import MS, SECOND, clock
+from railbench._output.terminal import printable
 from railbench.dds._topics import NORMAL, TOPICS, TopicPlan
 from railbench.dds._types import Control, Sample, Update
 from railbench.krs._link import REQUESTS, RESPONSES

@@ -5,8 +5,8 @@ from dataclasses import dataclass
 from rich.console import Console
 from rich.progress import BarColumn, DownloadColumn, Progress
 
-from railbench._errors import InputError
-from railbench._terminal import printable
+from railbench._files.errors import InputError
+from railbench._output.terminal import printable
 from railbench.deploy._bundle import Bundle
 from railbench.deploy._bytecode import architecture_for
 from railbench.deploy._install import CorruptCopyError, board_script, install

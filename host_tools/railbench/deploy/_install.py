@@ -10,7 +10,7 @@ from hashlib import sha256
 from pathlib import Path
 from typing import Any, Protocol
 
-from railbench._errors import InputError
+from railbench._files.errors import InputError
 from railbench.deploy._receipt import PACKAGE, RECEIPT, backup_names, read_receipt, stale_modules
 
 _STAGING = ".railbench"  # main.py has this name too

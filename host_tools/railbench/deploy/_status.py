@@ -6,9 +6,9 @@ import time
 from contextlib import suppress
 from typing import Any
 
-from railbench._errors import InputError
-from railbench._terminal import printable
-from railbench.capture._ports import PORT_FAILURES
+from railbench._capture.ports import PORT_FAILURES
+from railbench._files.errors import InputError
+from railbench._output.terminal import printable
 from railbench.deploy._repl import connect
 
 _CTRL_T = b"\x14"  # the REPL ignores it

@@ -3,10 +3,10 @@
 import tomllib
 from typing import NamedTuple
 
-from railbench._errors import InputError
+from railbench._capture.records import Capture
+from railbench._files.errors import InputError
 from railbench._settings import blaming
 from railbench.bus._link import BusLink
-from railbench.capture._records import Capture
 from railbench.detection._bus import BusReading
 from railbench.detection._envelope import Sample, best_fits, envelope_conclusions
 from railbench.detection._findings import Conclusion

@@ -5,8 +5,8 @@ from collections import defaultdict
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from typing import NamedTuple
 
-from railbench._errors import InputError
-from railbench.capture._records import Capture
+from railbench._capture.records import Capture
+from railbench._files.errors import InputError
 from railbench.detection._crcs import CATALOGUE, Check, catalogued_checks, fitted_checks
 from railbench.detection._findings import Conclusion, Confidence, hex_byte
 from railbench.detection._shapes import Shape, likely_shapes

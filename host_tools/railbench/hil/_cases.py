@@ -3,10 +3,10 @@
 from collections.abc import Callable, Iterator, Sequence
 from typing import Any, Literal, NamedTuple
 
-from railbench._errors import InputError
+from railbench._capture.records import span
+from railbench._files.errors import InputError
 from railbench._link import SerialLink
 from railbench._policy import ASSUMED, Policy, Standing
-from railbench.capture._records import span
 from railbench.hil._framed_line import FramedLine
 
 # A case's name is its function's, and its docstring says what must hold.

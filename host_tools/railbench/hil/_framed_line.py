@@ -2,12 +2,12 @@
 
 from collections import deque
 
+from railbench._capture.listening import Backdater
+from railbench._capture.ports import Line
+from railbench._capture.records import MS, Record, span
 from railbench._link import SerialLink, as_record
 from railbench._packets import Packet
 from railbench._recorder import Recorder
-from railbench.capture._listening import Backdater
-from railbench.capture._ports import Line
-from railbench.capture._records import MS, Record, span
 from railbench.hil._echo import EchoFilter
 
 _ABANDONED_NS = 500 * MS  # of silence, after which half a frame will stay so

@@ -4,10 +4,10 @@ from collections.abc import Callable, Iterator
 from contextlib import ExitStack, closing, contextmanager
 from pathlib import Path
 
+from railbench._capture.live_file import LiveFile, Rotation
+from railbench._capture.ports import LineSettings, SerialLine
 from railbench._link import SerialLink
 from railbench._recorder import Recorder
-from railbench.capture._live_file import LiveFile, Rotation
-from railbench.capture._ports import LineSettings, SerialLine
 from railbench.hil._framed_line import FramedLine
 
 

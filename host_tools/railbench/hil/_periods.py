@@ -5,7 +5,7 @@ A steady error adds up over the cycles, while the port's doubt counts only once.
 
 from collections.abc import Iterable, Sequence
 
-from railbench.capture._records import span
+from railbench._capture.records import span
 from railbench.hil._cases import Failure, NotJudged
 
 _WINDOW = 3  # of starts, of which the least delayed stands for all

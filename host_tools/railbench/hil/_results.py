@@ -5,10 +5,10 @@ from collections.abc import Sequence
 from pathlib import Path
 from xml.etree.ElementTree import Element, ElementTree, SubElement
 
-from railbench._files import replacing
+from railbench._capture.records import SECOND
+from railbench._files.disk import replacing
+from railbench._output.terminal import printable
 from railbench._policy import Policy
-from railbench._terminal import printable
-from railbench.capture._records import SECOND
 from railbench.hil._cases import Case, Result
 
 STYLES = {"pass": "green", "fail": "bold red", "not judged": "yellow", "waived": "yellow"}

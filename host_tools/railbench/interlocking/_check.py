@@ -5,8 +5,8 @@ from collections.abc import Iterator
 from pathlib import Path
 from typing import NamedTuple
 
-from railbench._errors import InputError
-from railbench._sheets import Row, folded, read_sheet
+from railbench._files.errors import InputError
+from railbench._files.sheets import Row, folded, read_sheet
 from railbench.interlocking._columns import COLUMNS, LOCKING_COLUMNS, Column
 from railbench.interlocking._table import Route, Table
 

@@ -3,8 +3,8 @@
 from collections.abc import Mapping
 from typing import Any
 
-from railbench._errors import InputError
-from railbench._templating import template
+from railbench._files.errors import InputError
+from railbench._output.templating import template
 from railbench.interlocking._layout import End, Layout
 from railbench.interlocking._placement import place_tracks
 from railbench.interlocking._table import Route, Table

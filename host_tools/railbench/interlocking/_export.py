@@ -7,9 +7,9 @@ from typing import Any
 from rich import box
 from rich.table import Table as TerminalTable
 
-from railbench._errors import InputError
-from railbench._files import replacing, write_text
-from railbench._sheets import write_csv, write_xlsx
+from railbench._files.disk import replacing, write_text
+from railbench._files.errors import InputError
+from railbench._files.sheets import write_csv, write_xlsx
 from railbench.interlocking._columns import COLUMNS, LOCKING_COLUMNS, Column, remarks
 from railbench.interlocking._table import Route, Table
 
@@ -77,7 +77,7 @@ def write_table(table: Table, path: Path, language: str) -> None:
 
 
 def _page(table: Table, language: str) -> str:
-    from railbench._templating import template
+    from railbench._output.templating import template
     from railbench.interlocking._diagram import draw, preview_of
 
     return template("interlocking.html").render(

@@ -5,11 +5,11 @@ from collections.abc import Collection, Iterable
 from pathlib import Path
 from typing import Any, NoReturn, TypeVar, get_args
 
-from railbench._errors import InputError
-from railbench._files import read_text, write_text
-from railbench._schema import FirstFormat, Strict, convert
-from railbench._shipped import EXAMPLES, find_toml
-from railbench._toml import read_toml
+from railbench._files.disk import read_text, write_text
+from railbench._files.errors import InputError
+from railbench._files.schema import FirstFormat, Strict, convert
+from railbench._files.shipped import EXAMPLES, find_toml
+from railbench._files.toml import read_toml
 from railbench.interlocking._layout import (
     Choice,
     Destination,

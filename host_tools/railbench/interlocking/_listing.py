@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator
 
-from railbench._errors import InputError
+from railbench._files.errors import InputError
 from railbench.interlocking._layout import Layout, route_name
 from railbench.interlocking._search import (
     Steps,

@@ -4,7 +4,7 @@ from collections import deque
 from collections.abc import Iterable, Iterator
 from typing import NamedTuple
 
-from railbench._errors import InputError
+from railbench._files.errors import InputError
 from railbench.interlocking._layout import Destination, End, Layout
 
 

@@ -7,7 +7,7 @@ from functools import reduce
 from operator import or_
 from typing import NoReturn
 
-from railbench._errors import InputError
+from railbench._files.errors import InputError
 from railbench.interlocking._layout import Choice, Condition, End, Layout, route_name
 from railbench.interlocking._limits import DEFAULT_LIMIT
 from railbench.interlocking._search import Steps, chosen_paths, station_paths

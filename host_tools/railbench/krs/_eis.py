@@ -3,7 +3,7 @@
 from collections import deque
 from collections.abc import Callable, Iterable, Sequence
 
-from railbench.capture._records import MS, SECOND
+from railbench._capture.records import MS, SECOND
 from railbench.interlocking._running import Refused
 from railbench.krs import _faults
 from railbench.krs._faults import Fault

@@ -5,9 +5,9 @@ from collections.abc import Iterable, Mapping
 from pathlib import Path
 from typing import TYPE_CHECKING, NamedTuple
 
-from railbench._errors import InputError
-from railbench._sheets import Row, folded, read_sheet
-from railbench._shipped import EXAMPLES
+from railbench._files.errors import InputError
+from railbench._files.sheets import Row, folded, read_sheet
+from railbench._files.shipped import EXAMPLES
 from railbench.krs._profile import KINDS, Kind
 
 if TYPE_CHECKING:

@@ -4,11 +4,11 @@ import json
 from collections import Counter
 from collections.abc import Iterator
 
-from railbench._errors import InputError
+from railbench._capture.records import clock, seconds_of
+from railbench._files.errors import InputError
 from railbench._link import Source
+from railbench._output.terminal import printable
 from railbench._packets import Packet
-from railbench._terminal import printable
-from railbench.capture._records import clock, seconds_of
 from railbench.krs._link import CONTROL, KrsLink
 
 

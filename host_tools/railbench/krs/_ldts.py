@@ -5,8 +5,8 @@ from collections import deque
 from collections.abc import Callable, Iterable
 from typing import Any, NamedTuple
 
-from railbench._errors import InputError
-from railbench.capture._records import MS, SECOND
+from railbench._capture.records import MS, SECOND
+from railbench._files.errors import InputError
 from railbench.krs._link import (
     CONTROL,
     NAK,

@@ -18,8 +18,8 @@ from socketserver import ThreadingTCPServer
 from typing import Any
 from urllib.parse import urlsplit
 
-from railbench._errors import InputError
-from railbench._templating import template
+from railbench._files.errors import InputError
+from railbench._output.templating import template
 from railbench.interlocking._diagram import draw, leg_key, route_legs
 from railbench.krs._eis import Eis
 from railbench.krs._interlocked import InterlockedStation

@@ -5,9 +5,9 @@ from contextlib import AbstractContextManager, nullcontext
 from pathlib import Path
 from typing import Protocol
 
-from railbench.capture._listening import USB_RESOLUTION_NS
-from railbench.capture._ports import ReopeningLine
-from railbench.capture._records import MS
+from railbench._capture.listening import USB_RESOLUTION_NS
+from railbench._capture.ports import ReopeningLine
+from railbench._capture.records import MS
 from railbench.hil._framed_line import FramedLine
 from railbench.hil._opening import open_framed_line
 from railbench.krs._link import KrsLink

@@ -4,14 +4,14 @@ import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 
-from railbench._errors import InputError
+from railbench._capture.listening import USB_RESOLUTION_NS, Backdater, Listener
+from railbench._capture.ports import LineSettings, now_ns
+from railbench._capture.records import Record
+from railbench._files.errors import InputError
 from railbench._link import SerialLink
 from railbench._settings import blaming
 from railbench.bus._link import BusLink
 from railbench.bus._tap import TapStream
-from railbench.capture._listening import USB_RESOLUTION_NS, Backdater, Listener
-from railbench.capture._ports import LineSettings, now_ns
-from railbench.capture._records import Record
 
 _TURN_SECONDS = 0.1
 _GREETING_SECONDS = 0.4  # a tap greets four times a second

@@ -6,16 +6,16 @@ from dataclasses import dataclass
 from itertools import chain
 from pathlib import Path
 
-from railbench._errors import InputError
+from railbench._capture.formats.stamps import DateOrder
+from railbench._capture.reading import open_capture, refuse_if_damaged
+from railbench._capture.records import Capture, Record
+from railbench._files.errors import InputError
+from railbench._files.toml import read_toml
 from railbench._link import Link, SerialLink, Source
 from railbench._packets import BAD_CRC
 from railbench._policy import Policy
 from railbench._settings import Values, blaming, frame_profile, read_settings
-from railbench._toml import read_toml
 from railbench.bus._link import BusLink
-from railbench.capture._reading import open_capture, refuse_if_damaged
-from railbench.capture._records import Capture, Record
-from railbench.capture._stamps import DateOrder
 from railbench.krs._elements import read_elements
 from railbench.krs._link import KrsLink
 from railbench.tornad._devices import Devices, read_devices

@@ -11,10 +11,10 @@ from typing import Annotated, Any, Literal, NamedTuple, NoReturn
 
 from msgspec import Meta, field
 
-from railbench._errors import InputError
-from railbench._schema import FirstFormat, Strict, convert
-from railbench._shipped import EXAMPLES, find_toml
-from railbench._toml import read_toml
+from railbench._files.errors import InputError
+from railbench._files.schema import FirstFormat, Strict, convert
+from railbench._files.shipped import EXAMPLES, find_toml
+from railbench._files.toml import read_toml
 from railbench.ssi._parameters import Parameters
 
 AR, BS = LOOPS = ("AR", "BS")

@@ -4,8 +4,8 @@ from collections.abc import Iterator, Sequence
 from itertools import groupby
 from typing import Any, NamedTuple
 
+from railbench._capture.records import MS
 from railbench._rules import Summary
-from railbench.capture._records import MS
 from railbench.ssi._check import Check
 from railbench.ssi._network import LOOPS
 from railbench.ssi._parameters import Limits

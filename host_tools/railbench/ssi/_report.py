@@ -3,9 +3,9 @@
 from pathlib import Path
 from typing import Any
 
-from railbench._files import write_text
-from railbench._templating import template
-from railbench.capture._records import MS
+from railbench._capture.records import MS
+from railbench._files.disk import write_text
+from railbench._output.templating import template
 from railbench.ssi._check import Check
 from railbench.ssi._network import LOOPS
 from railbench.ssi._presenting import conclusions, failure_table, incidents, ranges, timing_table

@@ -11,7 +11,7 @@ from heapq import heappop, heappush
 from itertools import count
 from typing import NamedTuple
 
-from railbench.capture._records import MS
+from railbench._capture.records import MS
 from railbench.ssi._network import ADDRESSES, AR, HEALTHY, LOOPS, Failure, Network
 
 SSI = -1

@@ -4,10 +4,10 @@ from dataclasses import dataclass, field
 from math import log
 from statistics import median_low
 
+from railbench._capture.records import MS, span
 from railbench._packets import GAP, Packet
 from railbench._policy import ASSUMED, PAPER, Policy
 from railbench._rules import Checker, Place, Rule, Summary
-from railbench.capture._records import MS, span
 from railbench.tornad._devices import PERIODS_MS, Devices
 from railbench.tornad._frames import BAD_CHECKSUM, MALFORMED, TRUNCATED, Frame
 

@@ -3,9 +3,9 @@
 from pathlib import Path
 from typing import NamedTuple
 
-from railbench._errors import InputError
-from railbench._sheets import Row, read_sheet
-from railbench.capture._hex import parse_hex
+from railbench._capture.formats.hex import parse_hex
+from railbench._files.errors import InputError
+from railbench._files.sheets import Row, read_sheet
 from railbench.tornad._octets import Fields
 
 PERIODS_MS = {"MPU": 100, "APU": 100, "TPU": 200, "MBU": 1000}

@@ -4,8 +4,8 @@ import re
 from pathlib import Path
 from typing import Literal, NamedTuple
 
-from railbench._errors import InputError
-from railbench._sheets import Row, folded, read_sheet
+from railbench._files.errors import InputError
+from railbench._files.sheets import Row, folded, read_sheet
 from railbench.tornad._devices import Devices, read_address
 from railbench.tornad._frames import Frame
 

@@ -3,12 +3,12 @@
 from collections.abc import Iterator
 from pathlib import Path
 
-from railbench._files import replacing
+from railbench._capture.formats.pcap import write_pcap
+from railbench._capture.reading import refuse_if_damaged
+from railbench._capture.records import Record, clock, seconds_of
+from railbench._files.disk import replacing
+from railbench._files.sheets import write_csv
 from railbench._link import Source
-from railbench._sheets import write_csv
-from railbench.capture._pcap import write_pcap
-from railbench.capture._reading import refuse_if_damaged
-from railbench.capture._records import Record, clock, seconds_of
 from railbench.tornad._frames import Frame
 from railbench.tornad._link import TornadLink
 from railbench.tornad._sources import ETHERNET, JUMBO_LLC, LONGEST_802_3

@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 
-from railbench.capture._records import MS
+from railbench._capture.records import MS
 from railbench.tornad._octets import Fields, Malformed
 
 MOST_BYTES = 4 << 20

@@ -4,10 +4,10 @@ import re
 from collections.abc import Iterable, Iterator
 from datetime import datetime
 
-from railbench._errors import InputError
-from railbench.capture._hex import parse_hex
-from railbench.capture._records import SECOND, Capture, Record
-from railbench.capture._text import Lines
+from railbench._capture.formats.hex import parse_hex
+from railbench._capture.formats.text import Lines
+from railbench._capture.records import SECOND, Capture, Record
+from railbench._files.errors import InputError
 from railbench.tornad._network import OSI_SAP, SIGNATURE, declared_size
 
 ETHERNET, LINUX_COOKED = 1, 113

@@ -3,10 +3,10 @@
 from typing import Literal
 
 from atpbus._config import BusSettings
+from railbench._capture.records import MS, span
 from railbench._rules import Checker
 from railbench.bus._frames import Frame, twin_of
 from railbench.bus._times import Times
-from railbench.capture._records import MS, span
 
 Grace = Literal["possible", "due", "over"]
 Occasion = Literal["start-up", "loss", "takeover"]

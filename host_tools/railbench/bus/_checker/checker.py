@@ -3,6 +3,7 @@
 from collections import Counter
 
 from atpbus._config import ROLES
+from railbench._capture.records import MS, SECOND, clock, span
 from railbench._packets import GAP, Packet
 from railbench._policy import Policy
 from railbench._rules import LOST_SIGHT_OF, NEVER_MENDED, Checker, Summary
@@ -15,7 +16,6 @@ from railbench.bus._checker.rules import bus_rules
 from railbench.bus._frames import ATPS, LAWFUL, Frame, describe_cab, twin_of
 from railbench.bus._link import BusLink
 from railbench.bus._times import Times
-from railbench.capture._records import MS, SECOND, clock, span
 
 _LONGEST_GLITCH = 2  # bytes, as a DE edge makes on an unbiased pair; no frame hides in them
 

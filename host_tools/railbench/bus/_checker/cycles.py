@@ -1,10 +1,10 @@
 """The slots of one link."""
 
 from atpbus._config import BusSettings
+from railbench._capture.records import MS, span
 from railbench._rules import Checker
 from railbench.bus._frames import Frame
 from railbench.bus._times import Times
-from railbench.capture._records import MS, span
 
 
 class Cycles:

@@ -1,11 +1,11 @@
 """The bus's rules. A paper rule never leans on a choice of ours."""
 
+from railbench._capture.records import MS, SECOND, span
 from railbench._link import framing_rules
 from railbench._policy import ASSUMED, PAPER, Standing
 from railbench._rules import Rule
 from railbench.bus._link import BusLink
 from railbench.bus._times import Times
-from railbench.capture._records import MS, SECOND, span
 
 _PAPER_TIMES = {"atp_slot_ms": 100, "mmi_slot_ms": 100, "call_ms": 100, "grace_ms": 120_000}
 _SEQUENCES = {

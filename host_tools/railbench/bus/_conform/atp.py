@@ -3,10 +3,10 @@
 from contextlib import suppress
 from itertools import pairwise
 
+from railbench._capture.records import MS, span
 from railbench.bus._conform.atp_bench import AtpBench
 from railbench.bus._conform.bench import cleared_by, damaged, guard_for, ns
 from railbench.bus._frames import twin_of
-from railbench.capture._records import MS, span
 from railbench.hil._cases import NotJudged, require
 from railbench.hil._periods import WrongPeriod
 from railbench.hil._stopwatch import require_within

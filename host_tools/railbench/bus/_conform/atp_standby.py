@@ -2,11 +2,11 @@
 
 from contextlib import suppress
 
+from railbench._capture.records import MS
 from railbench.bus._conform.atp import require_turns
 from railbench.bus._conform.atp_bench import AtpBench
 from railbench.bus._conform.bench import cleared_by, ns, require_silence
 from railbench.bus._frames import MMIS, twin_of
-from railbench.capture._records import MS
 from railbench.hil._cases import Failure, NotJudged, require
 from railbench.hil._stopwatch import require_within
 

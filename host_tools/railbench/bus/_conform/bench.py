@@ -3,6 +3,7 @@
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 
+from railbench._capture.records import MS, SECOND
 from railbench._link import as_record
 from railbench._packets import Packet
 from railbench._policy import Policy
@@ -11,7 +12,6 @@ from railbench._settings import Values
 from railbench.bus._link import BusLink
 from railbench.bus._rig import BusFrame, BusRig
 from railbench.bus._times import Times
-from railbench.capture._records import MS, SECOND
 from railbench.hil._cases import Failure, require
 from railbench.hil._framed_line import FramedLine
 from railbench.hil._stopwatch import LATENCY_TIMER_NS, OutOfTime, Stopwatch

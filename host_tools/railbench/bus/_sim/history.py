@@ -4,6 +4,7 @@ from collections.abc import Iterator
 from typing import Literal, NamedTuple
 
 from atpbus import ASLEEP, CALLING, LINKED, LISTENING, STANDBY, WAITING
+from railbench._capture.records import span
 from railbench._packets import Packet
 from railbench._rules import NEVER_MENDED, Outage
 from railbench.bus._frames import LAWFUL
@@ -13,7 +14,6 @@ from railbench.bus._sim.interpreters import EngineRecord
 from railbench.bus._sim.invariants import Invariants
 from railbench.bus._sim.scenario import Scenario
 from railbench.bus._times import Times
-from railbench.capture._records import span
 
 RESOLUTION_NS = 1000
 _OUTAGES_KEPT = 10_000  # so that memory does not grow with the run

@@ -13,13 +13,13 @@ from typing import Any, NamedTuple
 import msgspec
 
 from atpbus._config import ROLES
+from railbench._capture.records import SECOND
 from railbench._settings import bus_settings
 from railbench.bus._frames import ATPS
 from railbench.bus._sim.events import AnyEvent
 from railbench.bus._sim.scenario import Scenario
 from railbench.bus._sim.simulation import Simulation
 from railbench.bus._times import Times
-from railbench.capture._records import SECOND
 
 _FAULTS = ("kill", "hang", "deaf", "mute")
 _RECOVERIES_WATCHED = 5  # how long a trial goes on for, after its fault begins

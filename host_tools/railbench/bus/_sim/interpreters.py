@@ -6,8 +6,8 @@ import tempfile
 from collections.abc import Iterator
 from typing import Any
 
-from railbench._errors import InputError
-from railbench._shipped import ATPBUS, PACKAGE
+from railbench._files.errors import InputError
+from railbench._files.shipped import ATPBUS, PACKAGE
 from railbench.bus._engine import child
 from railbench.bus._engine.world import World
 

@@ -6,10 +6,10 @@ from rich.console import Console
 from rich.text import Text
 
 from atpbus._config import ROLES
-from railbench._terminal import plain_table, printable
+from railbench._capture.records import MS, clock, span
+from railbench._output.terminal import plain_table, printable
 from railbench.bus._sim.history import Entry, History
 from railbench.bus._sim.hunt import Catch
-from railbench.capture._records import MS, clock, span
 
 _LOOKS = {
     "state": (" ", ""),

@@ -8,8 +8,9 @@ import msgspec
 from msgspec import Meta
 
 from atpbus._config import ROLES, Config
-from railbench._errors import InputError
-from railbench._schema import FirstFormat, Strict, convert
+from railbench._files.errors import InputError
+from railbench._files.schema import FirstFormat, Strict, convert
+from railbench._files.toml import read_toml
 from railbench._settings import (
     Values,
     blaming,
@@ -19,7 +20,6 @@ from railbench._settings import (
     read_board,
     read_profile,
 )
-from railbench._toml import read_toml
 from railbench.bus._sim.events import (
     LONGEST_RUN,
     AnyEvent,

@@ -3,13 +3,13 @@
 from collections.abc import Iterator
 from typing import BinaryIO
 
+from railbench._capture.formats.pcapng import PcapngWriter
+from railbench._capture.records import Record
 from railbench._link import as_record
 from railbench._packets import Packet
 from railbench.bus._sim.history import RESOLUTION_NS, Entry, History
 from railbench.bus._sim.interpreters import run_here, run_in_micropython
 from railbench.bus._sim.scenario import Scenario
-from railbench.capture._pcapng import PcapngWriter
-from railbench.capture._records import Record
 
 
 class Simulation:

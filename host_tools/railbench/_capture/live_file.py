@@ -6,9 +6,9 @@ from itertools import count
 from pathlib import Path
 from typing import NamedTuple
 
-from railbench._files import file_error
-from railbench.capture._pcapng import Interface, PcapngWriter
-from railbench.capture._records import Record
+from railbench._capture.formats.pcapng import Interface, PcapngWriter
+from railbench._capture.records import Record
+from railbench._files.disk import file_error
 
 
 class Rotation(NamedTuple):

@@ -13,8 +13,8 @@ from math import isfinite
 from pathlib import Path
 from typing import BinaryIO, NamedTuple
 
-from railbench._errors import InputError
-from railbench._files import read_bytes, replacing, text_of
+from railbench._files.disk import read_bytes, replacing, text_of
+from railbench._files.errors import InputError
 
 DELIMITERS = ",;\t|"
 _LARGEST_UNPACKED = 200 << 20

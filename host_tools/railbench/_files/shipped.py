@@ -3,10 +3,10 @@
 from pathlib import Path
 
 import atpbus
-from railbench._errors import InputError
-from railbench._files import file_error, replacing
+from railbench._files.disk import file_error, replacing
+from railbench._files.errors import InputError
 
-PACKAGE = Path(__file__).parent
+PACKAGE = Path(__file__).parents[1]
 ATPBUS = Path(atpbus.__file__).parent
 EXAMPLES = PACKAGE / "examples"
 

@@ -5,8 +5,8 @@ import tomllib
 from pathlib import Path
 from typing import Any
 
-from railbench._errors import InputError
-from railbench._files import read_text
+from railbench._files.disk import read_text
+from railbench._files.errors import InputError
 
 _DEEPEST = 32
 _STRING_OR_COMMENT = re.compile(

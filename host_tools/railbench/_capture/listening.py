@@ -5,9 +5,9 @@ from collections.abc import Mapping
 from queue import Empty, SimpleQueue
 from typing import Self
 
-from railbench._errors import InputError
-from railbench.capture._ports import LineSettings, PortLostError, SerialLine
-from railbench.capture._records import MS, Record
+from railbench._capture.ports import LineSettings, PortLostError, SerialLine
+from railbench._capture.records import MS, Record
+from railbench._files.errors import InputError
 
 USB_RESOLUTION_NS = 20 * MS  # adapters batch by 16 ms
 _RETRY_SECONDS = 0.2

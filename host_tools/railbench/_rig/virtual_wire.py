@@ -10,9 +10,9 @@ from functools import partial
 from pathlib import Path
 from typing import Self
 
-from railbench._errors import InputError
-from railbench._files import file_error
-from railbench.capture._ports import now_ns
+from railbench._capture.ports import now_ns
+from railbench._files.disk import file_error
+from railbench._files.errors import InputError
 
 _LONGEST_QUEUE = 1 << 16
 

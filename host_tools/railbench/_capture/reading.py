@@ -11,13 +11,14 @@ from itertools import chain, islice
 from pathlib import Path
 from typing import IO
 
-from railbench._errors import InputError
-from railbench._files import encodings_of, file_error
-from railbench.capture import _pcap, _pcapng
-from railbench.capture._columns import as_log_lines
-from railbench.capture._records import Capture, Record
-from railbench.capture._stamps import DateOrder
-from railbench.capture._text import Lines, read_text_capture
+from railbench._capture.formats import pcap as _pcap
+from railbench._capture.formats import pcapng as _pcapng
+from railbench._capture.formats.columns import as_log_lines
+from railbench._capture.formats.stamps import DateOrder
+from railbench._capture.formats.text import Lines, read_text_capture
+from railbench._capture.records import Capture, Record
+from railbench._files.disk import encodings_of, file_error
+from railbench._files.errors import InputError
 
 TextReader = Callable[[Lines, Capture], Iterator[Record]]
 

@@ -7,7 +7,7 @@ from typing import Annotated, Any, TypeVar
 
 import msgspec
 
-from railbench._errors import InputError
+from railbench._files.errors import InputError
 
 _T = TypeVar("_T")
 

@@ -10,8 +10,8 @@ from collections.abc import Iterator
 from contextlib import suppress
 from typing import IO, Any, NamedTuple, Protocol
 
-from railbench._errors import InputError
-from railbench.capture._records import SECOND, Capture, Record
+from railbench._capture.records import SECOND, Capture, Record
+from railbench._files.errors import InputError
 
 _MAGIC = b"\n\r\r\n"
 LARGEST_BLOCK = 16 << 20

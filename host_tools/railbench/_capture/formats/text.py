@@ -4,10 +4,10 @@ import re
 from collections.abc import Callable, Iterable, Iterator
 from typing import NamedTuple
 
-from railbench._errors import InputError
-from railbench.capture._hex import Dump, has_hex, parse_hex, starts_dump
-from railbench.capture._records import SECOND, Capture, Record
-from railbench.capture._stamps import STAMP, AmbiguousDateError, Calendar, DateOrder
+from railbench._capture.formats.hex import Dump, has_hex, parse_hex, starts_dump
+from railbench._capture.formats.stamps import STAMP, AmbiguousDateError, Calendar, DateOrder
+from railbench._capture.records import SECOND, Capture, Record
+from railbench._files.errors import InputError
 
 Lines = Iterable[tuple[int, str]]
 

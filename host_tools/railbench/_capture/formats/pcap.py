@@ -4,8 +4,8 @@ import struct
 from collections.abc import Iterable, Iterator
 from typing import IO
 
-from railbench.capture._pcapng import LARGEST_BLOCK
-from railbench.capture._records import SECOND, Capture, Record
+from railbench._capture.formats.pcapng import LARGEST_BLOCK
+from railbench._capture.records import SECOND, Capture, Record
 
 # The byte order, and the nanoseconds in a tick.
 MAGICS = {

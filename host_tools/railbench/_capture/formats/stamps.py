@@ -3,7 +3,7 @@
 import re
 from datetime import datetime, timedelta, timezone
 
-from railbench.capture._records import SECOND
+from railbench._capture.records import SECOND
 
 DateOrder = str  # "dmy" or "mdy"
 

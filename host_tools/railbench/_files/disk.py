@@ -7,7 +7,7 @@ from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import BinaryIO
 
-from railbench._errors import InputError
+from railbench._files.errors import InputError
 
 _LARGEST_TEXT = 16 << 20
 _BYTE_ORDER_MARKS = (

@@ -6,11 +6,11 @@ from collections.abc import Iterator, Sequence
 from itertools import islice
 from typing import NamedTuple
 
-from railbench._errors import InputError
-from railbench._sheets import DELIMITERS, header_notes, heading_keys
-from railbench.capture._records import Capture
-from railbench.capture._stamps import STAMP
-from railbench.capture._text import Lines
+from railbench._capture.formats.stamps import STAMP
+from railbench._capture.formats.text import Lines
+from railbench._capture.records import Capture
+from railbench._files.errors import InputError
+from railbench._files.sheets import DELIMITERS, header_notes, heading_keys
 
 _COLUMNS = {
     "date": ("날짜", "일자"),
