@@ -8,7 +8,7 @@ from typing import NamedTuple
 from unittest.mock import patch
 from xml.etree import ElementTree
 
-from railbench.hil import _opening
+from railbench._link import opening as _opening
 
 
 class Run(NamedTuple):

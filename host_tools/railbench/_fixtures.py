@@ -32,7 +32,7 @@ def bus_rig(bus_capture: Path, pytestconfig: pytest.Config) -> Iterator["BusRig"
     if not port:
         pytest.skip("no rig: give --railbench-port")
     from railbench._capture.listening import USB_RESOLUTION_NS
-    from railbench.hil._opening import open_framed_line
+    from railbench._link.opening import open_framed_line
     from railbench.sources._selection import Choices
     from railbench.testing import BusRig
 

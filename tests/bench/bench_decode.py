@@ -6,7 +6,7 @@ from pymodbus.pdu import DecodePDU
 
 from railbench._capture.formats.pcapng import PcapngWriter
 from railbench._capture.records import Record
-from railbench._framing import Framer
+from railbench._link.framing import Framer
 from tests.bench.measuring import Figure, best_seconds, run_command
 from tests.rig import BUS, MS, encode
 

@@ -1,8 +1,8 @@
 from statistics import median
 
-from railbench.interlocking._columns import COLUMNS
-from railbench.interlocking._layout_file import make_layout
-from railbench.interlocking._table import make_table
+from railbench._interlocking.columns import COLUMNS
+from railbench._interlocking.layout_file import make_layout
+from railbench._interlocking.table import make_table
 from tests.bench.measuring import Figure, timed_rounds
 from tests.interlocking.yards import generated_yard
 

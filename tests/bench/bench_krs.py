@@ -12,7 +12,7 @@ from cyclonedds.core import DDSException
 from cyclonedds.pub import DataWriter
 from cyclonedds.topic import Topic
 
-from railbench._policy import Policy
+from railbench._link.policy import Policy
 from railbench.analysis._verify import Verification
 from railbench.dds._domain import Network, joining
 from railbench.dds._feeding import Feeder

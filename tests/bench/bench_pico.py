@@ -7,7 +7,7 @@ import tempfile
 from itertools import pairwise
 from pathlib import Path
 
-from railbench._framing import Framer
+from railbench._link.framing import Framer
 from tests.bench.measuring import Figure, Unavailable
 from tests.emulated.pico import NO_IMAGE, Wire, bundled, image
 from tests.rig import APPS, BUS, MS, TYPES, flood_app

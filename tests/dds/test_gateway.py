@@ -14,7 +14,7 @@ from pathlib import Path
 
 import pytest
 
-from railbench._packets import Packet
+from railbench._link.packets import Packet
 from railbench.dds import _domain, _outbox, _topics, _types
 from railbench.dds._domain import Network, joining
 from railbench.dds._gateway import Gateway

@@ -8,7 +8,7 @@ from hypothesis import strategies as st
 
 from atpbus._burst import Burst
 from atpbus._codec import Codec, Deframer, LineTime
-from railbench._framing import Framer
+from railbench._link.framing import Framer
 from railbench._settings import frame_profile
 from railbench.bus._frames import envelope_of
 from tests.rig import encode

@@ -2,8 +2,8 @@
 
 import pytest
 
-from railbench._recorder import Recorder
-from railbench.hil._framed_line import FramedLine
+from railbench._link.framed_line import FramedLine
+from railbench._link.recorder import Recorder
 from tests.krs.stations import KRS, frame
 from tests.rig import BUS, MS, SECOND, encode
 

@@ -4,9 +4,9 @@ import pytest
 
 from railbench._files.shipped import EXAMPLES
 from railbench._files.toml import read_toml
-from railbench.interlocking._layout_file import make_layout, read_layout
-from railbench.interlocking._running import Interlocking, Refused
-from railbench.interlocking._table import make_table
+from railbench._interlocking.layout_file import make_layout, read_layout
+from railbench._interlocking.running import Interlocking, Refused
+from railbench._interlocking.table import make_table
 
 
 @pytest.fixture

@@ -6,10 +6,10 @@ from itertools import combinations
 
 import pytest
 
-from railbench.interlocking._layout import End
-from railbench.interlocking._layout_file import read_layout
-from railbench.interlocking._running import Interlocking, Refused
-from railbench.interlocking._table import make_table
+from railbench._interlocking.layout import End
+from railbench._interlocking.layout_file import read_layout
+from railbench._interlocking.running import Interlocking, Refused
+from railbench._interlocking.table import make_table
 
 
 def way_ahead(box, route):

@@ -7,9 +7,9 @@ import pytest
 
 from railbench._files.errors import InputError
 from railbench._files.shipped import EXAMPLES
-from railbench.interlocking._layout_file import make_layout
-from railbench.interlocking._search import search_and_rollback, station_paths
-from railbench.interlocking._table import make_table
+from railbench._interlocking.layout_file import make_layout
+from railbench._interlocking.search import search_and_rollback, station_paths
+from railbench._interlocking.table import make_table
 from tests.interlocking.yards import as_toml, generated_yard, random_layout
 
 THE_PAPERS = """

@@ -5,8 +5,8 @@ from datetime import datetime, timedelta
 
 from railbench._capture.records import MS, SECOND, Record
 from railbench._files.shipped import EXAMPLES
-from railbench._framing import Framer
-from railbench._policy import Policy
+from railbench._link.framing import Framer
+from railbench._link.policy import Policy
 from railbench.krs._eis import Eis
 from railbench.krs._elements import Element, Elements, read_elements
 from railbench.krs._interlocked import make_station

@@ -5,10 +5,10 @@ from random import Random
 import pytest
 from playwright.sync_api import expect
 
-from railbench.ssi._check import Check
-from railbench.ssi._network import HEALTHY, make_network
-from railbench.ssi._presenting import incidents
-from railbench.ssi._simulation import Simulation, Telegram
+from railbench._ssi.check import Check
+from railbench._ssi.network import HEALTHY, make_network
+from railbench._ssi.presenting import incidents
+from railbench._ssi.simulation import Simulation, Telegram
 
 
 def limits(railbench, *options):

@@ -6,7 +6,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from railbench._capture.records import Capture, Record
-from railbench._policy import Policy
+from railbench._link.policy import Policy
 from railbench.tornad import _reassembly
 from railbench.tornad._devices import Devices
 from railbench.tornad._frames import decode_frame

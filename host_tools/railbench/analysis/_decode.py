@@ -4,9 +4,9 @@ import json
 from collections.abc import Iterator
 
 from railbench._capture.records import clock, is_dated, seconds_of
-from railbench._link import Link, Source
+from railbench._link.link import Link, Source
+from railbench._link.packets import GAP, Packet
 from railbench._output.terminal import printable
-from railbench._packets import GAP, Packet
 
 
 def plain_line(link: Link, packet: Packet, resolution_ns: int | None) -> str:

@@ -4,7 +4,7 @@ import os
 import sys
 from pathlib import Path
 
-from railbench._link import SerialLink
+from railbench._link.link import SerialLink
 from railbench._output.templating import template
 
 

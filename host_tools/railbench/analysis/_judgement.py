@@ -1,10 +1,10 @@
 """What a checker has found so far, and what that comes to."""
 
 from railbench._capture.records import span
-from railbench._link import Link
-from railbench._packets import Packet
-from railbench._policy import Policy
-from railbench._rules import NEVER_MENDED, Event, Finding, Outage
+from railbench._link.link import Link
+from railbench._link.packets import Packet
+from railbench._link.policy import Policy
+from railbench._link.rules import NEVER_MENDED, Event, Finding, Outage
 
 _EVENTS_KEPT = 200
 _OUTAGES_KEPT = 10_000

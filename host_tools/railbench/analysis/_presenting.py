@@ -8,8 +8,8 @@ from rich.console import Console
 from rich.table import Table
 
 from railbench._capture.records import MS, SECOND, clock, seconds_of
+from railbench._link.rules import Checker, Event, Finding, Outage
 from railbench._output.terminal import filled_table, plain_table, printable
-from railbench._rules import Checker, Event, Finding, Outage
 from railbench.analysis._verify import Verification
 
 _SHOWN = 20  # of each rule's findings, of the events and of the outages

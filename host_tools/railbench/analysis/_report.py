@@ -10,10 +10,10 @@ from typing import Any, NamedTuple, Self
 
 from railbench._capture.records import MS, clock, is_dated, span
 from railbench._files.disk import replacing
-from railbench._link import UNFRAMED_LANE, Source
+from railbench._link.link import UNFRAMED_LANE, Source
+from railbench._link.packets import Packet
+from railbench._link.rules import Finding, Histogram
 from railbench._output.templating import template
-from railbench._packets import Packet
-from railbench._rules import Finding, Histogram
 from railbench.analysis._judgement import Judgement
 
 _CHUNK = 2048

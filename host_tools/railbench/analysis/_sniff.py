@@ -14,10 +14,10 @@ from rich.text import Text
 from railbench._capture.live_file import LiveFile
 from railbench._capture.ports import now_ns
 from railbench._capture.records import MS, Record
+from railbench._link.packets import Packet
+from railbench._link.recorder import Recorder
+from railbench._link.rules import Finding
 from railbench._output.terminal import filled_table, printable
-from railbench._packets import Packet
-from railbench._recorder import Recorder
-from railbench._rules import Finding
 from railbench.analysis._decode import json_line, plain_line
 from railbench.analysis._judgement import Judgement
 from railbench.analysis._presenting import finding_line

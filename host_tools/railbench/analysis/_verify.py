@@ -4,9 +4,9 @@ from collections.abc import Iterator
 from contextlib import ExitStack
 from pathlib import Path
 
-from railbench._link import Source
-from railbench._policy import Policy
-from railbench._rules import Finding
+from railbench._link.link import Source
+from railbench._link.policy import Policy
+from railbench._link.rules import Finding
 from railbench.analysis._judgement import Judgement
 
 

@@ -4,11 +4,11 @@ from typing import Any
 
 from atpbus._config import ROLES
 from railbench._capture.ports import LineSettings
-from railbench._framing import TRAILER
-from railbench._link import Description, SerialLink, brief_hex
-from railbench._packets import Packet
-from railbench._policy import Policy
-from railbench._rules import Checker
+from railbench._link.framing import TRAILER
+from railbench._link.link import Description, SerialLink, brief_hex
+from railbench._link.packets import Packet
+from railbench._link.policy import Policy
+from railbench._link.rules import Checker
 from railbench._settings import Values, bus_settings, frame_profile
 from railbench.bus import _frames
 from railbench.bus._frames import DST, PAYLOAD, SEQ, SRC, TYPE, TYPES, Frame

@@ -5,7 +5,7 @@ the start of the next, when at least one cycle is missing between them.
 """
 
 from atpbus._config import BusSettings
-from railbench._rules import Outage
+from railbench._link.rules import Outage
 from railbench.bus._frames import ATPS, Frame
 from railbench.bus._times import Times
 

@@ -5,11 +5,11 @@ from typing import NamedTuple
 
 from atpbus._config import ROLES
 from railbench._capture.records import SECOND
-from railbench._framing import TRAILER
-from railbench._packets import EDGE, Packet
+from railbench._link.framed_line import FramedLine
+from railbench._link.framing import TRAILER
+from railbench._link.packets import EDGE, Packet
 from railbench.bus._frames import DST, PAYLOAD, SEQ, SRC, TYPE, TYPES
 from railbench.bus._link import BusLink
-from railbench.hil._framed_line import FramedLine
 
 _SHARED = "bus"  # the counter that follows every frame
 

@@ -6,7 +6,7 @@ from collections.abc import Iterator
 from atpbus._tap_format import BODY, BYTES, FRAMING, HELLO, LATE_BYTES, OVERFLOW
 from atpbus._ticks import ticks_diff
 from railbench._capture.records import Record
-from railbench._framing import Framer
+from railbench._link.framing import Framer
 from railbench._settings import Values, frame_profile
 from railbench.bus._frames import envelope_of
 

@@ -15,7 +15,7 @@ from railbench.cli import _options as options
 from railbench.cli._options import finite, say
 
 if TYPE_CHECKING:
-    from railbench._link import Source
+    from railbench._link.link import Source
     from railbench.sources._selection import Choices
 
 File = Annotated[Path, Argument(metavar="FILE", help="pcapng, pcap, a text log, hex or binary.")]
@@ -103,8 +103,8 @@ def stats(
     as_json: options.Json = False,
 ) -> None:
     """Count a capture's frames by channel and type."""
+    from railbench._link.rules import count_table
     from railbench._output.terminal import filled_table, open_console
-    from railbench._rules import count_table
     from railbench.analysis._statistics import count_packets
     from railbench.sources._selection import Choices
 

@@ -9,8 +9,8 @@ import typer
 from typer import Argument, Option
 
 from railbench._files.errors import InputError
+from railbench._interlocking.limits import DEFAULT_LIMIT
 from railbench.cli._options import Json, say
-from railbench.interlocking._limits import DEFAULT_LIMIT
 
 app = typer.Typer(help="Routes, tables and diagrams from a track layout.", rich_markup_mode=None)
 
@@ -47,9 +47,9 @@ def routes(
     as_json: Json = False,
 ) -> None:
     """List the paths from a signal to a destination, or of the whole station."""
-    from railbench.interlocking._layout_file import read_layout, store_choice
-    from railbench.interlocking._listing import find_paths, impossible_moves, path_lines
-    from railbench.interlocking._search import via_of
+    from railbench._interlocking.layout_file import read_layout, store_choice
+    from railbench._interlocking.listing import find_paths, impossible_moves, path_lines
+    from railbench._interlocking.search import via_of
 
     station = read_layout(layout)
     found = find_paths(station, signal, destination, method == _Method.CONTOUR, limit)
@@ -80,10 +80,10 @@ def table(
 ) -> None:
     """Make the interlocking table."""
     from railbench._files.disk import refuse_overwriting
+    from railbench._interlocking.export import table_json, terminal_table, write_table
+    from railbench._interlocking.layout_file import read_layout
+    from railbench._interlocking.table import make_table
     from railbench._output.terminal import open_console
-    from railbench.interlocking._export import table_json, terminal_table, write_table
-    from railbench.interlocking._layout_file import read_layout
-    from railbench.interlocking._table import make_table
 
     made = make_table(read_layout(layout), limit)
     refuse_overwriting(output, [made.layout.path])
@@ -109,10 +109,10 @@ def check(
     as_json: Json = False,
 ) -> None:
     """Compare a hand-edited table with the layout."""
+    from railbench._interlocking.check import check_table
+    from railbench._interlocking.layout_file import read_layout
+    from railbench._interlocking.table import make_table
     from railbench._output.terminal import printable
-    from railbench.interlocking._check import check_table
-    from railbench.interlocking._layout_file import read_layout
-    from railbench.interlocking._table import make_table
 
     made = make_table(read_layout(layout), limit)
     differences, notes = check_table(made, table)
@@ -137,9 +137,9 @@ def diagram(
 ) -> None:
     """Draw the station as SVG."""
     from railbench._files.disk import refuse_overwriting, write_text
-    from railbench.interlocking._diagram import draw, draw_preview
-    from railbench.interlocking._layout_file import read_layout
-    from railbench.interlocking._table import make_table
+    from railbench._interlocking.diagram import draw, draw_preview
+    from railbench._interlocking.layout_file import read_layout
+    from railbench._interlocking.table import make_table
 
     station = read_layout(layout)
     refuse_overwriting(output, [station.path])

@@ -116,11 +116,11 @@ def conform(
     """Test a device: play the other nodes, and provoke each rule."""
     from railbench._capture.listening import USB_RESOLUTION_NS
     from railbench._files.disk import refuse_overwriting
+    from railbench._link.opening import open_framed_line
     from railbench._output.terminal import open_console
     from railbench.bus._conform.suite import bus_suite
     from railbench.bus._link import BusLink
     from railbench.hil._cases import Result, run_cases, select_cases
-    from railbench.hil._opening import open_framed_line
     from railbench.hil._results import STYLES, fails_the_run, result_line, summary, write_junit
     from railbench.krs._conform import eis_suite
     from railbench.sources._selection import Choices

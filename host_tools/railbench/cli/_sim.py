@@ -107,7 +107,7 @@ def _hunt(scenario: "Scenario", trials: int) -> int:
 
 
 def _write_report(capture: Path, report: Path) -> str:
-    from railbench._policy import Policy
+    from railbench._link.policy import Policy
     from railbench.analysis._verify import Verification
     from railbench.sources._selection import Choices, open_source
 

@@ -11,7 +11,7 @@ from typer import Argument, Option
 from railbench.cli._options import Json, Report, finite
 
 if TYPE_CHECKING:
-    from railbench.ssi._network import Network
+    from railbench._ssi.network import Network
 
 app = typer.Typer(help="Timing of SSI trackside networks.", rich_markup_mode=None)
 
@@ -38,8 +38,8 @@ def limits(
     from msgspec import structs
 
     from railbench._output.terminal import filled_table, open_console
-    from railbench.ssi._parameters import Parameters, changed, derive_limits
-    from railbench.ssi._presenting import limits_table
+    from railbench._ssi.parameters import Parameters, changed, derive_limits
+    from railbench._ssi.presenting import limits_table
 
     parameters = changed(Parameters(), settings or ())
     found, values = derive_limits(parameters, first_km, spacing_km), structs.asdict(parameters)
@@ -56,8 +56,8 @@ def limits(
 
 def _read(name: str, settings: list[str] | None, report: Path | None) -> "Network":
     from railbench._files.disk import refuse_overwriting
-    from railbench.ssi._network import read_network
-    from railbench.ssi._parameters import changed
+    from railbench._ssi.network import read_network
+    from railbench._ssi.parameters import changed
 
     network = read_network(name)
     refuse_overwriting(report, [network.path])
@@ -70,10 +70,10 @@ def check(
 ) -> None:
     """Check each TFM's timing, also after every single failure."""
     from railbench._output.terminal import filled_table, open_console, printable
-    from railbench.ssi._check import Check
-    from railbench.ssi._presenting import check_fields, conclusions, failure_table, timing_table
-    from railbench.ssi._report import write_report
-    from railbench.ssi._simulation import Simulation
+    from railbench._ssi.check import Check
+    from railbench._ssi.presenting import check_fields, conclusions, failure_table, timing_table
+    from railbench._ssi.report import write_report
+    from railbench._ssi.simulation import Simulation
 
     checked = Check(_read(network, settings, report))
     if report:
@@ -100,10 +100,10 @@ def simulate(
 ) -> None:
     """Run one cycle of 64 addresses, and list late replies and collisions."""
     from railbench._output.terminal import printable
-    from railbench.ssi._check import Check
-    from railbench.ssi._presenting import incidents
-    from railbench.ssi._report import write_report
-    from railbench.ssi._simulation import Simulation
+    from railbench._ssi.check import Check
+    from railbench._ssi.presenting import incidents
+    from railbench._ssi.report import write_report
+    from railbench._ssi.simulation import Simulation
 
     ring = _read(network, settings, report)
     simulation = Simulation(ring, ring.find_failure(fail))

@@ -5,7 +5,7 @@ from collections.abc import Callable, Iterable
 
 from railbench._capture.ports import now_ns
 from railbench._capture.records import MS, SECOND
-from railbench._packets import Packet
+from railbench._link.packets import Packet
 from railbench.dds._gateway import Gateway
 from railbench.sources._live import LiveSource
 

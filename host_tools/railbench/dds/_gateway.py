@@ -11,7 +11,7 @@ from cyclonedds.pub import DataWriter, Publisher
 from cyclonedds.qos import Policy, Qos
 from cyclonedds.topic import Topic
 
-from railbench._packets import GAP, Packet
+from railbench._link.packets import GAP, Packet
 from railbench.dds import _topics, _types
 from railbench.dds._outbox import Outbox
 from railbench.dds._types import Control, ControlState, Header, Request, Response, StateInfo, Update

@@ -15,7 +15,7 @@ from cyclonedds.topic import Topic
 
 from railbench._capture.records import MS, SECOND, clock
 from railbench._files.errors import InputError
-from railbench._link import brief_hex
+from railbench._link.link import brief_hex
 from railbench._output.terminal import printable
 from railbench.dds._topics import NORMAL, TOPICS, TopicPlan
 from railbench.dds._types import Control, Sample, Update

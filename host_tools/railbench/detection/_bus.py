@@ -4,7 +4,7 @@ from collections import Counter
 from collections.abc import Iterator
 from itertools import pairwise
 
-from railbench._framing import TRAILER
+from railbench._link.framing import TRAILER
 from railbench.bus._frames import ATPS, DST, MMIS, PAYLOAD, SRC, TYPE, TYPES
 from railbench.bus._link import BusLink
 from railbench.detection._envelope import Fit

@@ -4,7 +4,7 @@ from collections import Counter, defaultdict
 from collections.abc import Iterator
 from itertools import pairwise
 
-from railbench._framing import TRAILER
+from railbench._link.framing import TRAILER
 from railbench.detection._envelope import Fit
 from railbench.detection._findings import Conclusion, Confidence
 from railbench.detection._roles import Guesses, role_conclusions

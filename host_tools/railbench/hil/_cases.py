@@ -5,9 +5,9 @@ from typing import Any, Literal, NamedTuple
 
 from railbench._capture.records import span
 from railbench._files.errors import InputError
-from railbench._link import SerialLink
-from railbench._policy import ASSUMED, Policy, Standing
-from railbench.hil._framed_line import FramedLine
+from railbench._link.framed_line import FramedLine
+from railbench._link.link import SerialLink
+from railbench._link.policy import ASSUMED, Policy, Standing
 
 # A case's name is its function's, and its docstring says what must hold.
 Test = Callable[[Any], str | None]

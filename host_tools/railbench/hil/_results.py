@@ -7,8 +7,8 @@ from xml.etree.ElementTree import Element, ElementTree, SubElement
 
 from railbench._capture.records import SECOND
 from railbench._files.disk import replacing
+from railbench._link.policy import Policy
 from railbench._output.terminal import printable
-from railbench._policy import Policy
 from railbench.hil._cases import Case, Result
 
 STYLES = {"pass": "green", "fail": "bold red", "not judged": "yellow", "waived": "yellow"}

@@ -8,8 +8,8 @@ The rest is fixed, and an echo measures it. With no echo, no reply can be quicke
 from collections.abc import Iterable
 
 from railbench._capture.records import MS, span
+from railbench._link.framed_line import FramedLine
 from railbench.hil._cases import Failure, NotJudged
-from railbench.hil._framed_line import FramedLine
 
 LATENCY_TIMER_NS = 16 * MS
 

@@ -4,10 +4,10 @@ from collections import Counter, defaultdict
 from dataclasses import dataclass
 
 from railbench._capture.records import MS, span
-from railbench._link import framing_rules
-from railbench._packets import GAP, Packet
-from railbench._policy import ASSUMED, PAPER, Policy
-from railbench._rules import Checker, Place, Rule, Summary, count_table
+from railbench._link.link import framing_rules
+from railbench._link.packets import GAP, Packet
+from railbench._link.policy import ASSUMED, PAPER, Policy
+from railbench._link.rules import Checker, Place, Rule, Summary, count_table
 from railbench.krs._link import (
     CONTROL,
     NAK,

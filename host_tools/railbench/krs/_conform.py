@@ -4,9 +4,9 @@ from collections.abc import Callable
 
 from railbench._capture.records import MS, SECOND, span
 from railbench._files.errors import InputError
-from railbench._link import brief_hex
-from railbench._packets import EDGE
-from railbench._policy import PAPER
+from railbench._link.link import brief_hex
+from railbench._link.packets import EDGE
+from railbench._link.policy import PAPER
 from railbench.hil._cases import Case, Failure, NotJudged, Suite, require
 from railbench.krs._eis_bench import EisBench
 from railbench.krs._link import (

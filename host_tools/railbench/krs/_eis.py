@@ -4,7 +4,7 @@ from collections import deque
 from collections.abc import Callable, Iterable, Sequence
 
 from railbench._capture.records import MS, SECOND
-from railbench.interlocking._running import Refused
+from railbench._interlocking.running import Refused
 from railbench.krs import _faults
 from railbench.krs._faults import Fault
 from railbench.krs._link import (

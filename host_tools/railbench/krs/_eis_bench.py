@@ -1,10 +1,10 @@
 """The PC as an LDTS, toward an EIS under test."""
 
 from railbench._capture.records import MS, span
-from railbench._link import brief_hex
-from railbench._packets import Packet
+from railbench._link.framed_line import FramedLine
+from railbench._link.link import brief_hex
+from railbench._link.packets import Packet
 from railbench.hil._cases import Failure, require
-from railbench.hil._framed_line import FramedLine
 from railbench.krs._link import ACK, NAK, POLL, SCAN_REPLY, SCAN_REQUEST, UPDATE, KrsLink, Message
 
 _MOST_FRAMES = 1000

@@ -11,7 +11,7 @@ from railbench._files.shipped import EXAMPLES
 from railbench.krs._profile import KINDS, Kind
 
 if TYPE_CHECKING:
-    from railbench.interlocking._table import Table
+    from railbench._interlocking.table import Table
 
 _COLUMNS = {
     "id": (
@@ -85,8 +85,8 @@ def read_elements(path: Path, own_words: Mapping[str, Kind]) -> Elements:
     """From a sheet, or from a layout."""
     is_example = not path.exists() and (EXAMPLES / "layouts" / f"{path}.toml").is_file()
     if is_example or path.suffix.lower() == ".toml":
-        from railbench.interlocking._layout_file import read_layout
-        from railbench.interlocking._table import make_table
+        from railbench._interlocking.layout_file import read_layout
+        from railbench._interlocking.table import make_table
 
         return elements_of(make_table(read_layout(str(path))))
 

@@ -6,9 +6,9 @@ from collections.abc import Iterator
 
 from railbench._capture.records import clock, seconds_of
 from railbench._files.errors import InputError
-from railbench._link import Source
+from railbench._link.link import Source
+from railbench._link.packets import Packet
 from railbench._output.terminal import printable
-from railbench._packets import Packet
 from railbench.krs._link import CONTROL, KrsLink
 
 

@@ -3,9 +3,9 @@
 from collections.abc import Callable, Iterator
 from functools import partial
 
-from railbench.interlocking._layout_file import read_layout
-from railbench.interlocking._running import Interlocking, Refused
-from railbench.interlocking._table import Route, make_table
+from railbench._interlocking.layout_file import read_layout
+from railbench._interlocking.running import Interlocking, Refused
+from railbench._interlocking.table import Route, make_table
 from railbench.krs._elements import elements_of
 from railbench.krs._link import KrsLink
 from railbench.krs._profile import Kind

@@ -13,11 +13,11 @@ from typing import Any, NamedTuple
 from msgspec import structs
 
 from railbench._capture.ports import LineSettings
-from railbench._framing import TRAILER, Crc, Envelope
-from railbench._link import Description, SerialLink, brief_hex
-from railbench._packets import Packet
-from railbench._policy import Policy
-from railbench._rules import Checker
+from railbench._link.framing import TRAILER, Crc, Envelope
+from railbench._link.link import Description, SerialLink, brief_hex
+from railbench._link.packets import Packet
+from railbench._link.policy import Policy
+from railbench._link.rules import Checker
 from railbench.krs._elements import Elements
 from railbench.krs._profile import make_profile
 from railbench.krs._status import Meaning, StatusBits

@@ -19,8 +19,8 @@ from typing import Any
 from urllib.parse import urlsplit
 
 from railbench._files.errors import InputError
+from railbench._interlocking.diagram import draw, leg_key, route_legs
 from railbench._output.templating import template
-from railbench.interlocking._diagram import draw, leg_key, route_legs
 from railbench.krs._eis import Eis
 from railbench.krs._interlocked import InterlockedStation
 

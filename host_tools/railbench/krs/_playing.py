@@ -8,8 +8,8 @@ from typing import Protocol
 from railbench._capture.listening import USB_RESOLUTION_NS
 from railbench._capture.ports import ReopeningLine
 from railbench._capture.records import MS
-from railbench.hil._framed_line import FramedLine
-from railbench.hil._opening import open_framed_line
+from railbench._link.framed_line import FramedLine
+from railbench._link.opening import open_framed_line
 from railbench.krs._link import KrsLink
 
 _LONGEST_WAIT_NS = 100 * MS

@@ -13,7 +13,7 @@ from railbench._capture.records import MS, SECOND
 from railbench._files.errors import InputError
 from railbench._files.schema import FirstFormat, Strict, convert
 from railbench._files.toml import read_toml
-from railbench._link import Source
+from railbench._link.link import Source
 from railbench.krs._interlocked import InterlockedStation
 from railbench.krs._link import State, pair_of
 from railbench.krs._station import Station

@@ -8,7 +8,7 @@ from railbench._capture.listening import USB_RESOLUTION_NS, Backdater, Listener
 from railbench._capture.ports import LineSettings, now_ns
 from railbench._capture.records import Record
 from railbench._files.errors import InputError
-from railbench._link import SerialLink
+from railbench._link.link import SerialLink
 from railbench._settings import blaming
 from railbench.bus._link import BusLink
 from railbench.bus._tap import TapStream

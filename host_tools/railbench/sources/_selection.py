@@ -11,9 +11,9 @@ from railbench._capture.reading import open_capture, refuse_if_damaged
 from railbench._capture.records import Capture, Record
 from railbench._files.errors import InputError
 from railbench._files.toml import read_toml
-from railbench._link import Link, SerialLink, Source
-from railbench._packets import BAD_CRC
-from railbench._policy import Policy
+from railbench._link.link import Link, SerialLink, Source
+from railbench._link.packets import BAD_CRC
+from railbench._link.policy import Policy
 from railbench._settings import Values, blaming, frame_profile, read_settings
 from railbench.bus._link import BusLink
 from railbench.krs._elements import read_elements

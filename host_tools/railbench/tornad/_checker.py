@@ -5,9 +5,9 @@ from math import log
 from statistics import median_low
 
 from railbench._capture.records import MS, span
-from railbench._packets import GAP, Packet
-from railbench._policy import ASSUMED, PAPER, Policy
-from railbench._rules import Checker, Place, Rule, Summary
+from railbench._link.packets import GAP, Packet
+from railbench._link.policy import ASSUMED, PAPER, Policy
+from railbench._link.rules import Checker, Place, Rule, Summary
 from railbench.tornad._devices import PERIODS_MS, Devices
 from railbench.tornad._frames import BAD_CHECKSUM, MALFORMED, TRUNCATED, Frame
 

@@ -8,7 +8,7 @@ from railbench._capture.reading import refuse_if_damaged
 from railbench._capture.records import Record, clock, seconds_of
 from railbench._files.disk import replacing
 from railbench._files.sheets import write_csv
-from railbench._link import Source
+from railbench._link.link import Source
 from railbench.tornad._frames import Frame
 from railbench.tornad._link import TornadLink
 from railbench.tornad._sources import ETHERNET, JUMBO_LLC, LONGEST_802_3

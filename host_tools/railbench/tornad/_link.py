@@ -4,10 +4,10 @@ from collections.abc import Iterable, Iterator
 from typing import Any
 
 from railbench._capture.records import Capture, Record
-from railbench._link import UNFRAMED_LANE, Description, Link, brief_hex
-from railbench._packets import GAP, Packet
-from railbench._policy import Policy
-from railbench._rules import Checker
+from railbench._link.link import UNFRAMED_LANE, Description, Link, brief_hex
+from railbench._link.packets import GAP, Packet
+from railbench._link.policy import Policy
+from railbench._link.rules import Checker
 from railbench.tornad._checker import TornadChecker
 from railbench.tornad._devices import Devices
 from railbench.tornad._dictionary import Dictionary

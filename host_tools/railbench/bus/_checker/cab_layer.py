@@ -1,7 +1,7 @@
 """What DTs carry. Judged only once cab data shows that the units use the assumed layout."""
 
-from railbench._link import brief_hex
-from railbench._rules import Checker
+from railbench._link.link import brief_hex
+from railbench._link.rules import Checker
 from railbench.bus._frames import ATPS, Frame, read_payload
 
 # An input may come just after the ATP has built its next slot.

@@ -4,7 +4,7 @@ from typing import Literal
 
 from atpbus._config import BusSettings
 from railbench._capture.records import MS, span
-from railbench._rules import Checker
+from railbench._link.rules import Checker
 from railbench.bus._frames import Frame, twin_of
 from railbench.bus._times import Times
 

@@ -4,9 +4,9 @@ from collections import Counter
 
 from atpbus._config import ROLES
 from railbench._capture.records import MS, SECOND, clock, span
-from railbench._packets import GAP, Packet
-from railbench._policy import Policy
-from railbench._rules import LOST_SIGHT_OF, NEVER_MENDED, Checker, Summary
+from railbench._link.packets import GAP, Packet
+from railbench._link.policy import Policy
+from railbench._link.rules import LOST_SIGHT_OF, NEVER_MENDED, Checker, Summary
 from railbench.bus._checker.cab_layer import CabLayer
 from railbench.bus._checker.calling import Calling, Grace, Start
 from railbench.bus._checker.cycles import Cycles

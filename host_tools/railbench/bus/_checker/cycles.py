@@ -2,7 +2,7 @@
 
 from atpbus._config import BusSettings
 from railbench._capture.records import MS, span
-from railbench._rules import Checker
+from railbench._link.rules import Checker
 from railbench.bus._frames import Frame
 from railbench.bus._times import Times
 

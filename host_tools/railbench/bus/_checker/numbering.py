@@ -3,7 +3,7 @@
 from collections.abc import Collection
 
 from atpbus._config import BusSettings
-from railbench._rules import Checker
+from railbench._link.rules import Checker
 from railbench.bus._frames import Frame
 from railbench.bus._times import Times
 

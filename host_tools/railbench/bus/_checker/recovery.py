@@ -7,7 +7,7 @@ a reason is no finding, but beside it the rule is never called kept.
 
 from atpbus._config import BusSettings
 from railbench._capture.records import MS, span
-from railbench._rules import Checker, Outage
+from railbench._link.rules import Checker, Outage
 from railbench.bus._frames import ATPS, MMIS, Frame
 from railbench.bus._outages import OutageMeter
 from railbench.bus._times import Times

@@ -1,9 +1,9 @@
 """The bus's rules. A paper rule never leans on a choice of ours."""
 
 from railbench._capture.records import MS, SECOND, span
-from railbench._link import framing_rules
-from railbench._policy import ASSUMED, PAPER, Standing
-from railbench._rules import Rule
+from railbench._link.link import framing_rules
+from railbench._link.policy import ASSUMED, PAPER, Standing
+from railbench._link.rules import Rule
 from railbench.bus._link import BusLink
 from railbench.bus._times import Times
 

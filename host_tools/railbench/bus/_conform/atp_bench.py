@@ -2,12 +2,12 @@
 
 from collections.abc import Iterator
 
+from railbench._link.framed_line import FramedLine
 from railbench.bus._conform.bench import Bench, damaged, ns
 from railbench.bus._frames import ATPS, twin_of
 from railbench.bus._link import BusLink
 from railbench.bus._rig import BusFrame
 from railbench.hil._cases import Failure, NotJudged, require
-from railbench.hil._framed_line import FramedLine
 from railbench.hil._periods import require_period
 from railbench.hil._stopwatch import Stopwatch
 

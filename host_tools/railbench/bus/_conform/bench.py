@@ -4,16 +4,16 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 
 from railbench._capture.records import MS, SECOND
-from railbench._link import as_record
-from railbench._packets import Packet
-from railbench._policy import Policy
-from railbench._rules import Finding
+from railbench._link.framed_line import FramedLine
+from railbench._link.link import as_record
+from railbench._link.packets import Packet
+from railbench._link.policy import Policy
+from railbench._link.rules import Finding
 from railbench._settings import Values
 from railbench.bus._link import BusLink
 from railbench.bus._rig import BusFrame, BusRig
 from railbench.bus._times import Times
 from railbench.hil._cases import Failure, require
-from railbench.hil._framed_line import FramedLine
 from railbench.hil._stopwatch import LATENCY_TIMER_NS, OutOfTime, Stopwatch
 
 

@@ -3,12 +3,12 @@
 from collections.abc import Iterator
 from typing import NamedTuple
 
+from railbench._link.framed_line import FramedLine
 from railbench.bus._conform.bench import Bench, ns
 from railbench.bus._frames import twin_of
 from railbench.bus._link import BusLink
 from railbench.bus._rig import BusFrame
 from railbench.hil._cases import Failure, NotJudged, require
-from railbench.hil._framed_line import FramedLine
 from railbench.hil._stopwatch import Stopwatch
 
 _LONGEST_SILENCE = 15  # cycles that we wait for an MMI with nothing to say

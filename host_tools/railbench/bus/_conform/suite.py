@@ -1,6 +1,7 @@
 """The cases for each kind of device, with their standing and the rules that they test."""
 
-from railbench._policy import ASSUMED, PAPER, Standing
+from railbench._link.framed_line import FramedLine
+from railbench._link.policy import ASSUMED, PAPER, Standing
 from railbench.bus._checker.rules import bus_rules, standing_with
 from railbench.bus._conform import atp, atp_standby, mmi
 from railbench.bus._conform.atp_bench import AtpBench
@@ -8,7 +9,6 @@ from railbench.bus._conform.mmi_bench import MmiBench
 from railbench.bus._frames import ATPS, MMIS
 from railbench.bus._link import BusLink
 from railbench.hil._cases import Case, Suite, Test
-from railbench.hil._framed_line import FramedLine
 
 
 def bus_suite(link: BusLink, device: str, waits_for_grace: bool, is_paper_only: bool) -> Suite:

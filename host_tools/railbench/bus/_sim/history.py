@@ -5,8 +5,8 @@ from typing import Literal, NamedTuple
 
 from atpbus import ASLEEP, CALLING, LINKED, LISTENING, STANDBY, WAITING
 from railbench._capture.records import span
-from railbench._packets import Packet
-from railbench._rules import NEVER_MENDED, Outage
+from railbench._link.packets import Packet
+from railbench._link.rules import NEVER_MENDED, Outage
 from railbench.bus._frames import LAWFUL
 from railbench.bus._link import BusLink
 from railbench.bus._outages import OutageMeter

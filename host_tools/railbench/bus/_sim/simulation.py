@@ -5,8 +5,8 @@ from typing import BinaryIO
 
 from railbench._capture.formats.pcapng import PcapngWriter
 from railbench._capture.records import Record
-from railbench._link import as_record
-from railbench._packets import Packet
+from railbench._link.link import as_record
+from railbench._link.packets import Packet
 from railbench.bus._sim.history import RESOLUTION_NS, Entry, History
 from railbench.bus._sim.interpreters import run_here, run_in_micropython
 from railbench.bus._sim.scenario import Scenario

@@ -5,7 +5,7 @@ from collections.abc import Iterable, Iterator
 from typing import NamedTuple
 
 from railbench._files.errors import InputError
-from railbench.interlocking._layout import Destination, End, Layout
+from railbench._interlocking.layout import Destination, End, Layout
 
 
 class Step(NamedTuple):

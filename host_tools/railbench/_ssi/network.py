@@ -15,7 +15,7 @@ from railbench._files.errors import InputError
 from railbench._files.schema import FirstFormat, Strict, convert
 from railbench._files.shipped import EXAMPLES, find_toml
 from railbench._files.toml import read_toml
-from railbench.ssi._parameters import Parameters
+from railbench._ssi.parameters import Parameters
 
 AR, BS = LOOPS = ("AR", "BS")
 ADDRESSES = 64

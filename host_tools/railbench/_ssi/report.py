@@ -6,10 +6,10 @@ from typing import Any
 from railbench._capture.records import MS
 from railbench._files.disk import write_text
 from railbench._output.templating import template
-from railbench.ssi._check import Check
-from railbench.ssi._network import LOOPS
-from railbench.ssi._presenting import conclusions, failure_table, incidents, ranges, timing_table
-from railbench.ssi._simulation import Simulation
+from railbench._ssi.check import Check
+from railbench._ssi.network import LOOPS
+from railbench._ssi.presenting import conclusions, failure_table, incidents, ranges, timing_table
+from railbench._ssi.simulation import Simulation
 
 
 def write_report(path: Path, check: Check, simulation: Simulation) -> None:

@@ -6,7 +6,7 @@ from heapq import heappop, heappush
 from typing import Any, NamedTuple
 
 from railbench._capture.records import Record
-from railbench._framing import Envelope, Framer, Piece
+from railbench._link.framing import Envelope, Framer, Piece
 
 # A packet's fault. An intact frame has none.
 BAD_CRC = "bad CRC"

@@ -3,8 +3,8 @@
 from collections.abc import Iterator
 from typing import NamedTuple
 
-from railbench.interlocking._layout import Condition
-from railbench.interlocking._table import Route, Table
+from railbench._interlocking.layout import Condition
+from railbench._interlocking.table import Route, Table
 
 _LIES = {"N": "normal", "R": "reverse"}
 

@@ -10,7 +10,7 @@ from railbench._files.errors import InputError
 from railbench._files.schema import FirstFormat, Strict, convert
 from railbench._files.shipped import EXAMPLES, find_toml
 from railbench._files.toml import read_toml
-from railbench.interlocking._layout import (
+from railbench._interlocking.layout import (
     Choice,
     Destination,
     DestinationKind,

@@ -3,7 +3,7 @@
 from collections.abc import Callable, Mapping
 from typing import NamedTuple
 
-from railbench.interlocking._table import Route
+from railbench._interlocking.table import Route
 
 
 class Column(NamedTuple):

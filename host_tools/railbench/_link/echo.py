@@ -8,7 +8,7 @@ from collections import deque
 from dataclasses import dataclass
 
 from railbench._capture.records import MS
-from railbench._packets import Packet
+from railbench._link.packets import Packet
 
 _LONGEST_DELAY_NS = 1000 * MS
 _LONGEST_GLITCH_DELAY_NS = 60 * MS

@@ -8,9 +8,9 @@ from operator import or_
 from typing import NoReturn
 
 from railbench._files.errors import InputError
-from railbench.interlocking._layout import Choice, Condition, End, Layout, route_name
-from railbench.interlocking._limits import DEFAULT_LIMIT
-from railbench.interlocking._search import Steps, chosen_paths, station_paths
+from railbench._interlocking.layout import Choice, Condition, End, Layout, route_name
+from railbench._interlocking.limits import DEFAULT_LIMIT
+from railbench._interlocking.search import Steps, chosen_paths, station_paths
 
 _APPROACH_SECONDS = {"home": 90, "call_on": 90}  # call-on is assumed: it shares the home's mast
 _OTHER_APPROACH_SECONDS = 30

@@ -5,8 +5,8 @@ from collections.abc import Iterable, Mapping, Sequence
 from typing import NamedTuple
 
 from railbench._capture.records import span
-from railbench._packets import Packet
-from railbench._policy import ASSUMED, Policy, Standing
+from railbench._link.packets import Packet
+from railbench._link.policy import ASSUMED, Policy, Standing
 
 Place = tuple[int, int]  # a packet's time and number
 

@@ -10,8 +10,8 @@ from rich.table import Table as TerminalTable
 from railbench._files.disk import replacing, write_text
 from railbench._files.errors import InputError
 from railbench._files.sheets import write_csv, write_xlsx
-from railbench.interlocking._columns import COLUMNS, LOCKING_COLUMNS, Column, remarks
-from railbench.interlocking._table import Route, Table
+from railbench._interlocking.columns import COLUMNS, LOCKING_COLUMNS, Column, remarks
+from railbench._interlocking.table import Route, Table
 
 
 def _grid(table: Table, columns: tuple[Column, ...], language: str) -> list[list[str]]:
@@ -77,8 +77,8 @@ def write_table(table: Table, path: Path, language: str) -> None:
 
 
 def _page(table: Table, language: str) -> str:
+    from railbench._interlocking.diagram import draw, preview_of
     from railbench._output.templating import template
-    from railbench.interlocking._diagram import draw, preview_of
 
     return template("interlocking.html").render(
         name=table.layout.name,

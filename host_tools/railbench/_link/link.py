@@ -8,10 +8,10 @@ from typing import Any, NamedTuple
 from railbench._capture.formats.pcapng import Interface
 from railbench._capture.ports import LineSettings
 from railbench._capture.records import Capture, Record
-from railbench._framing import Envelope
-from railbench._packets import BAD_CRC, EDGE, GAP, JUNK, Packet, Packetizer
-from railbench._policy import Policy, Standing
-from railbench._rules import Checker, Rule
+from railbench._link.framing import Envelope
+from railbench._link.packets import BAD_CRC, EDGE, GAP, JUNK, Packet, Packetizer
+from railbench._link.policy import Policy, Standing
+from railbench._link.rules import Checker, Rule
 
 UNFRAMED_LANE = "unframed"
 

@@ -4,7 +4,7 @@ from collections import defaultdict, deque
 from itertools import count
 from typing import NamedTuple
 
-from railbench.interlocking._layout import End, Layout
+from railbench._interlocking.layout import End, Layout
 
 
 class Place(NamedTuple):

@@ -3,8 +3,8 @@
 from collections.abc import Callable
 
 from railbench._capture.records import MS, Record
-from railbench._link import SerialLink, as_record
-from railbench._packets import Packet
+from railbench._link.link import SerialLink, as_record
+from railbench._link.packets import Packet
 
 _LONGEST_HOLD_NS = 500 * MS
 

@@ -7,8 +7,8 @@ from typing import NamedTuple
 
 from railbench._files.errors import InputError
 from railbench._files.sheets import Row, folded, read_sheet
-from railbench.interlocking._columns import COLUMNS, LOCKING_COLUMNS, Column
-from railbench.interlocking._table import Route, Table
+from railbench._interlocking.columns import COLUMNS, LOCKING_COLUMNS, Column
+from railbench._interlocking.table import Route, Table
 
 _SEPARATOR = re.compile(r"\s*[,;\n]\s*")
 _LIE = re.compile(r"(.+?)\s*[\[(:]?\s*(N|R|정위|반위)\s*[\])]?", re.IGNORECASE)

@@ -12,7 +12,7 @@ from itertools import count
 from typing import NamedTuple
 
 from railbench._capture.records import MS
-from railbench.ssi._network import ADDRESSES, AR, HEALTHY, LOOPS, Failure, Network
+from railbench._ssi.network import ADDRESSES, AR, HEALTHY, LOOPS, Failure, Network
 
 SSI = -1
 

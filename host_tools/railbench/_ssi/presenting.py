@@ -5,11 +5,11 @@ from itertools import groupby
 from typing import Any, NamedTuple
 
 from railbench._capture.records import MS
-from railbench._rules import Summary
-from railbench.ssi._check import Check
-from railbench.ssi._network import LOOPS
-from railbench.ssi._parameters import Limits
-from railbench.ssi._simulation import Simulation
+from railbench._link.rules import Summary
+from railbench._ssi.check import Check
+from railbench._ssi.network import LOOPS
+from railbench._ssi.parameters import Limits
+from railbench._ssi.simulation import Simulation
 
 
 def ranges(addresses: Sequence[int]) -> str:

@@ -5,10 +5,10 @@ from collections import deque
 from railbench._capture.listening import Backdater
 from railbench._capture.ports import Line
 from railbench._capture.records import MS, Record, span
-from railbench._link import SerialLink, as_record
-from railbench._packets import Packet
-from railbench._recorder import Recorder
-from railbench.hil._echo import EchoFilter
+from railbench._link.echo import EchoFilter
+from railbench._link.link import SerialLink, as_record
+from railbench._link.packets import Packet
+from railbench._link.recorder import Recorder
 
 _ABANDONED_NS = 500 * MS  # of silence, after which half a frame will stay so
 

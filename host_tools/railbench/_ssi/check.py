@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 from msgspec import structs
 
-from railbench.ssi._network import AR, BS, HEALTHY, LOOPS, Failure, Network
+from railbench._ssi.network import AR, BS, HEALTHY, LOOPS, Failure, Network
 
 
 class Timing(NamedTuple):

@@ -6,9 +6,9 @@ from pathlib import Path
 
 from railbench._capture.live_file import LiveFile, Rotation
 from railbench._capture.ports import LineSettings, SerialLine
-from railbench._link import SerialLink
-from railbench._recorder import Recorder
-from railbench.hil._framed_line import FramedLine
+from railbench._link.framed_line import FramedLine
+from railbench._link.link import SerialLink
+from railbench._link.recorder import Recorder
 
 
 @contextmanager

@@ -3,8 +3,8 @@
 from collections.abc import Iterator
 
 from railbench._files.errors import InputError
-from railbench.interlocking._layout import Layout, route_name
-from railbench.interlocking._search import (
+from railbench._interlocking.layout import Layout, route_name
+from railbench._interlocking.search import (
     Steps,
     chosen_paths,
     contour,
