@@ -6,7 +6,7 @@ from contextlib import ExitStack
 import pytest
 from hypothesis import settings
 
-from railbench._micropython import micropython_command
+from railbench._sim.micropython import micropython_command
 from railbench.cli._main import main
 
 pytest.register_assert_rewrite("tests.rig")

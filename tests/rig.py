@@ -8,12 +8,12 @@ from typing import NamedTuple
 
 from anycrc import Model
 
+from railbench._bus.link import BusLink
+from railbench._bus.settings import bus_settings
 from railbench._capture.records import Record
-from railbench._settings import bus_settings
-from railbench.bus._engine.world import World
-from railbench.bus._link import BusLink
-from railbench.bus._sim.history import History
-from railbench.bus._sim.scenario import make_scenario
+from railbench._sim.engine.world import World
+from railbench._sim.history import History
+from railbench._sim.scenario import make_scenario
 from tests.released import use_released_firmware
 
 APPS = Path(__file__).parent / "apps"

@@ -11,11 +11,11 @@ import pytest
 import serial
 
 from atpbus._tap_format import BYTES, FRAMING, HELLO
+from railbench._bus.frames import envelope_of
+from railbench._bus.settings import frame_profile
 from railbench._capture import listening as _listening
 from railbench._capture import ports as _ports
 from railbench._capture.reading import open_capture
-from railbench._settings import frame_profile
-from railbench.bus._frames import envelope_of
 from tests.live import Adapter, read_until, wait_until
 from tests.rig import MS, encode
 

@@ -2,9 +2,9 @@
 
 from collections import deque
 
-from railbench.bus._engine.wire import Transceiver
-from railbench.bus._engine.world import World
-from railbench.bus._sim.scenario import make_scenario
+from railbench._sim.engine.wire import Transceiver
+from railbench._sim.engine.world import World
+from railbench._sim.scenario import make_scenario
 from tests import paper_devices
 from tests.released import use_released_firmware
 from tests.rig import NODES, SECOND, absent

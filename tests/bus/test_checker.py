@@ -4,9 +4,9 @@ from functools import cache
 
 import pytest
 
+from railbench._bus.link import BusLink
 from railbench._capture.records import Record
 from railbench._link.policy import Policy
-from railbench.bus._link import BusLink
 from tests.firmware.test_always import DRIFTS, random_scenario
 from tests.rig import APPS, BUS, CHATTER, MS, NODES, SECOND, Run, absent, encode, event
 

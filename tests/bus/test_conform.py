@@ -8,8 +8,8 @@ from xml.etree import ElementTree
 import pytest
 
 from atpbus._ticks import ticks_add
-from railbench.bus._conform.suite import bus_suite
-from railbench.bus._link import BusLink
+from railbench._bus.link import BusLink
+from railbench._rig.bus_cases.suite import bus_suite
 from tests.bus.simulated_line import SimulatedLine
 from tests.conforming import conform
 from tests.rig import APPS, MS, SECOND

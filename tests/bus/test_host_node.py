@@ -3,8 +3,8 @@ import sys
 
 import pytest
 
-from railbench.bus._host_node import HostNode, load_application
-from railbench.bus._link import BusLink
+from railbench._bus.host_node import HostNode, load_application
+from railbench._bus.link import BusLink
 from tests import paper_devices
 from tests.bus.simulated_line import SimulatedLine
 from tests.live import read_until

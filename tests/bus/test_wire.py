@@ -2,8 +2,8 @@
 
 import pytest
 
-from railbench.bus._engine.agenda import Agenda, Dice
-from railbench.bus._engine.wire import Transceiver, Wire
+from railbench._sim.engine.agenda import Agenda, Dice
+from railbench._sim.engine.wire import Transceiver, Wire
 from tests.rig import MS, SECOND, Run, event
 
 

@@ -4,8 +4,8 @@ from pathlib import Path
 import pytest
 
 from atpbus._config import Config
+from railbench._bus.settings import frame_profile, read_profile
 from railbench._files.shipped import EXAMPLES
-from railbench._settings import frame_profile, read_profile
 
 BUNDLE = ("bundle", "--board", "pico", "--role", "mmi1", "-o", "out")
 

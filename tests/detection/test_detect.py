@@ -7,9 +7,9 @@ import pytest
 import tomlkit
 from msgspec import structs
 
-from railbench.bus._link import BusLink
+from railbench._bus.link import BusLink
+from railbench._krs.link import KrsLink
 from railbench.detection._crcs import CATALOGUE
-from railbench.krs._link import KrsLink
 from tests.krs.stations import KRS, exchanges, frame, log_line
 
 

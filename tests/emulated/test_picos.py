@@ -9,7 +9,7 @@ from contextlib import suppress
 
 import pytest
 
-from railbench.bus._tap import TapStream
+from railbench._bus.tap import TapStream
 from tests.emulated.pico import NO_IMAGE, Wire, bundled, image
 from tests.rig import BUS, SECOND, TYPES
 

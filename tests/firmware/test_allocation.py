@@ -5,7 +5,7 @@ from pathlib import Path
 import pytest
 
 from railbench._files.shipped import ATPBUS, PACKAGE
-from railbench.bus._sim.scenario import make_scenario
+from railbench._sim.scenario import make_scenario
 from tests.rig import APPS, each_node, event
 
 

@@ -2,7 +2,7 @@
 
 import pytest
 
-from railbench.bus._link import BusLink
+from railbench._bus.link import BusLink
 from tests.bus.test_checker import broken, judge, records_of
 from tests.firmware.test_always import DRIFTS
 from tests.rig import APPS, CHATTER, MS, NODES, SECOND, Run, absent, event, gaps

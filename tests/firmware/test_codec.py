@@ -8,9 +8,9 @@ from hypothesis import strategies as st
 
 from atpbus._burst import Burst
 from atpbus._codec import Codec, Deframer, LineTime
+from railbench._bus.frames import envelope_of
+from railbench._bus.settings import frame_profile
 from railbench._link.framing import Framer
-from railbench._settings import frame_profile
-from railbench.bus._frames import envelope_of
 from tests.rig import encode
 
 DEFAULT = frame_profile({})

@@ -6,10 +6,10 @@ import runpy
 import pytest
 
 from railbench._files.shipped import MAIN_PY
-from railbench.bus._engine.cpu import Cpu
-from railbench.bus._engine.modules import Machine, StandIns
-from railbench.bus._engine.world import World
-from railbench.bus._sim.scenario import make_scenario
+from railbench._sim.engine.cpu import Cpu
+from railbench._sim.engine.modules import Machine, StandIns
+from railbench._sim.engine.world import World
+from railbench._sim.scenario import make_scenario
 from tests.rig import MS, SECOND, absent
 
 

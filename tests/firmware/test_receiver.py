@@ -5,7 +5,7 @@ from unittest.mock import Mock
 import pytest
 
 from atpbus._config import Config
-from railbench.bus._engine.modules import StandIns
+from railbench._sim.engine.modules import StandIns
 
 CHAR_US, BIT_US = 260, 26
 PICO = {"port": "rp2", "uart": 0, "de": 2, "timer": -1}

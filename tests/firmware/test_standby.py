@@ -5,8 +5,8 @@ from itertools import pairwise
 
 import pytest
 
-from railbench.bus._sim.hunt import KINDS, Hunt
-from railbench.bus._sim.scenario import make_scenario
+from railbench._sim.hunt import KINDS, Hunt
+from railbench._sim.scenario import make_scenario
 from tests.firmware.test_always import DRIFTS, LINES, LONG, STARTS
 from tests.released import use_released_firmware
 from tests.rig import MS, NODES, SECOND, Run, absent, encode, event

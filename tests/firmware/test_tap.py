@@ -3,8 +3,8 @@
 import pytest
 
 from atpbus._config import Config
-from railbench.bus._engine.modules import StandIns
-from railbench.bus._tap import TapStream
+from railbench._bus.tap import TapStream
+from railbench._sim.engine.modules import StandIns
 from tests.rig import APPS, CHATTER, SECOND, Run, absent, event
 
 

@@ -5,13 +5,13 @@ from datetime import datetime, timedelta
 
 from railbench._capture.records import MS, SECOND, Record
 from railbench._files.shipped import EXAMPLES
+from railbench._krs.eis import Eis
+from railbench._krs.elements import Element, Elements, read_elements
+from railbench._krs.interlocked import make_station
+from railbench._krs.ldts import Ldts, parse_order
+from railbench._krs.link import KrsLink, Message, pack_states
 from railbench._link.framing import Framer
 from railbench._link.policy import Policy
-from railbench.krs._eis import Eis
-from railbench.krs._elements import Element, Elements, read_elements
-from railbench.krs._interlocked import make_station
-from railbench.krs._ldts import Ldts, parse_order
-from railbench.krs._link import KrsLink, Message, pack_states
 
 ELEMENTS = EXAMPLES / "elements" / "station.csv"
 TABLE_4 = EXAMPLES / "logs" / "point.log"

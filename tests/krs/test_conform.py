@@ -2,10 +2,10 @@ from pathlib import Path
 
 import pytest
 
-from railbench.krs._eis import Eis
-from railbench.krs._faults import parse_fault
-from railbench.krs._interlocked import make_station
-from railbench.krs._link import KrsLink
+from railbench._krs.eis import Eis
+from railbench._krs.faults import parse_fault
+from railbench._krs.interlocked import make_station
+from railbench._krs.link import KrsLink
 from tests.conforming import conform
 from tests.hil.test_echo import ECHOES
 from tests.krs.stations import ELEMENTS, EisLine, listed_link, many_points

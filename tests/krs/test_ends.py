@@ -6,9 +6,9 @@ from functools import partial
 import pytest
 
 from railbench._files.shipped import EXAMPLES
-from railbench.krs._faults import parse_fault
-from railbench.krs._link import KrsLink
-from railbench.krs._script import read_script, replay_cues
+from railbench._krs.faults import parse_fault
+from railbench._krs.link import KrsLink
+from railbench._krs.script import read_script, replay_cues
 from railbench.sources._selection import Choices, open_source
 from tests.krs.stations import ELEMENTS, TABLE_4, Bench, frame, listed_link, log_line, many_points
 

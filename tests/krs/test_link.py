@@ -8,10 +8,10 @@ from openpyxl import Workbook
 from railbench._capture.formats.pcapng import PcapngWriter
 from railbench._capture.records import Record
 from railbench._files.errors import InputError
+from railbench._krs.elements import read_elements
+from railbench._krs.link import KrsLink, Message, pair_of
 from railbench._link.framing import Framer
 from railbench._link.policy import Policy
-from railbench.krs._elements import read_elements
-from railbench.krs._link import KrsLink, Message, pair_of
 from tests.krs.stations import ELEMENTS, KRS, TABLE_4, frame, log_line
 
 

@@ -7,11 +7,11 @@ from hypothesis import strategies as st
 
 from railbench._capture.records import Capture, Record
 from railbench._link.policy import Policy
-from railbench.tornad import _reassembly
-from railbench.tornad._devices import Devices
-from railbench.tornad._frames import decode_frame
-from railbench.tornad._link import TornadLink
-from railbench.tornad._reassembly import Reassembler
+from railbench._tornad import reassembly as _reassembly
+from railbench._tornad.devices import Devices
+from railbench._tornad.frames import decode_frame
+from railbench._tornad.link import TornadLink
+from railbench._tornad.reassembly import Reassembler
 from tests.tornad.frames import (
     SAMPLE,
     UNIT_DATA,

@@ -9,7 +9,7 @@ import time
 import tty
 from pathlib import Path
 
-from railbench._micropython import micropython_command
+from railbench._sim.micropython import micropython_command
 
 # Opening the terminal makes it the controlling one, so that Ctrl-C interrupts.
 _BOOT = 'exec "$@" <>"$CONSOLE" >&0 2>&0'

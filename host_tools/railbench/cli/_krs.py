@@ -46,13 +46,13 @@ def eis(
 
     from railbench._capture.ports import now_ns
     from railbench._files.disk import refuse_overwriting
+    from railbench._krs.eis import Eis
+    from railbench._krs.faults import parse_fault
+    from railbench._krs.interlocked import InterlockedStation, make_station
+    from railbench._krs.panel import Panel, serving
+    from railbench._krs.playing import open_line, play
+    from railbench._krs.script import read_script, replay_cues
     from railbench._stopping import until_stopped
-    from railbench.krs._eis import Eis
-    from railbench.krs._faults import parse_fault
-    from railbench.krs._interlocked import InterlockedStation, make_station
-    from railbench.krs._panel import Panel, serving
-    from railbench.krs._playing import open_line, play
-    from railbench.krs._script import read_script, replay_cues
     from railbench.sources._selection import Choices
 
     choices = Choices("krs", profile, None, baud, elements, dates=dates)
@@ -103,9 +103,9 @@ def ldts(
     """Poll a station, send it controls, and keep its state."""
     from railbench._capture.ports import now_ns
     from railbench._files.disk import refuse_overwriting, write_text
+    from railbench._krs.ldts import Ldts, parse_order
+    from railbench._krs.playing import open_line, play
     from railbench._stopping import until_stopped
-    from railbench.krs._ldts import Ldts, parse_order
-    from railbench.krs._playing import open_line, play
     from railbench.sources._selection import Choices
 
     choices = Choices("krs", profile, None, baud, elements)
@@ -177,7 +177,7 @@ def history(
     as_json: options.Json = False,
 ) -> None:
     """List one element's states and controls in a KRS log."""
-    from railbench.krs._history import history_lines
+    from railbench._krs.history import history_lines
     from railbench.sources._selection import Choices
 
     with opened(file, Choices("krs", profile, elements=elements, dates=dates)) as source:

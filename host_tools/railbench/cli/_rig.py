@@ -42,10 +42,10 @@ def node(
     seconds: options.Seconds = None,
 ) -> None:
     """Play one node of the bus on a serial port."""
+    from railbench._bus.host_node import HostNode, blaming_application, load_application
     from railbench._capture.ports import SerialLine
     from railbench._capture.records import MS, clock
     from railbench._stopping import until_stopped
-    from railbench.bus._host_node import HostNode, blaming_application, load_application
     from railbench.sources._selection import Choices
 
     link = Choices(None, profile, config, baud).bus_link()
@@ -114,15 +114,15 @@ def conform(
     strict: options.Strict = False,
 ) -> None:
     """Test a device: play the other nodes, and provoke each rule."""
+    from railbench._bus.link import BusLink
     from railbench._capture.listening import USB_RESOLUTION_NS
     from railbench._files.disk import refuse_overwriting
     from railbench._link.opening import open_framed_line
     from railbench._output.terminal import open_console
-    from railbench.bus._conform.suite import bus_suite
-    from railbench.bus._link import BusLink
-    from railbench.hil._cases import Result, run_cases, select_cases
-    from railbench.hil._results import STYLES, fails_the_run, result_line, summary, write_junit
-    from railbench.krs._conform import eis_suite
+    from railbench._rig.bus_cases.suite import bus_suite
+    from railbench._rig.cases import Result, run_cases, select_cases
+    from railbench._rig.eis_cases import eis_suite
+    from railbench._rig.results import STYLES, fails_the_run, result_line, summary, write_junit
     from railbench.sources._selection import Choices
 
     choices = Choices(None, profile, config, baud, elements, resolution_ms)

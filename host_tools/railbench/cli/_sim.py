@@ -13,7 +13,7 @@ from railbench._files.errors import InputError
 from railbench.cli._options import CaptureOutput, Profile, Report, say
 
 if TYPE_CHECKING:
-    from railbench.bus._sim.scenario import Scenario
+    from railbench._sim.scenario import Scenario
 
 
 def sim(
@@ -42,12 +42,12 @@ def sim(
     """Run the firmware as four nodes on a simulated bus."""
     from railbench._files.disk import refuse_overwriting, replacing
     from railbench._files.shipped import EXAMPLES, find_toml
-    from railbench._micropython import micropython_command, micropython_version
     from railbench._output.terminal import open_console
-    from railbench.bus._sim.events import LONGEST_RUN
-    from railbench.bus._sim.printing import print_entry, print_summary
-    from railbench.bus._sim.scenario import make_scenario, read_scenario
-    from railbench.bus._sim.simulation import Simulation
+    from railbench._sim.events import LONGEST_RUN
+    from railbench._sim.micropython import micropython_command, micropython_version
+    from railbench._sim.printing import print_entry, print_summary
+    from railbench._sim.scenario import make_scenario, read_scenario
+    from railbench._sim.simulation import Simulation
 
     if scenario is None:
         script = make_scenario({})
@@ -96,8 +96,8 @@ def sim(
 
 def _hunt(scenario: "Scenario", trials: int) -> int:
     from railbench._output.terminal import open_console
-    from railbench.bus._sim.hunt import Hunt
-    from railbench.bus._sim.printing import print_catches
+    from railbench._sim.hunt import Hunt
+    from railbench._sim.printing import print_catches
 
     if scenario.events:
         say("--hunt: uses the scenario's rig, and leaves out its events.")

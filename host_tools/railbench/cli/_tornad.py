@@ -28,8 +28,8 @@ def export(
 ) -> None:
     """Write the frames for Wireshark, or the dictionary's variables for a spreadsheet."""
     from railbench._files.disk import refuse_overwriting
+    from railbench._tornad.export import export_pcap, export_series
     from railbench.sources._selection import Choices
-    from railbench.tornad._export import export_pcap, export_series
 
     choices = Choices("tornad", dates=dates, dictionary=dictionary, devices=devices)
     refuse_overwriting(output, [file, *choices.files])
@@ -46,7 +46,7 @@ def vme(
     traces: Annotated[list[str], Argument(metavar="ADDRESS|FILE")], as_json: options.Json = False
 ) -> None:
     """Name the board that each VME address belongs to."""
-    from railbench.tornad._vme import accesses
+    from railbench._tornad.vme import accesses
 
     notes: list[str] = []
     for access in [access for trace in traces for access in accesses(trace, notes)]:

@@ -11,12 +11,12 @@ from cyclonedds.pub import DataWriter, Publisher
 from cyclonedds.qos import Policy, Qos
 from cyclonedds.topic import Topic
 
+from railbench._krs.link import CONTROL, REQUESTS, RESPONSES, KrsLink, Message, pair_of
+from railbench._krs.profile import Kind
 from railbench._link.packets import GAP, Packet
 from railbench.dds import _topics, _types
 from railbench.dds._outbox import Outbox
 from railbench.dds._types import Control, ControlState, Header, Request, Response, StateInfo, Update
-from railbench.krs._link import CONTROL, REQUESTS, RESPONSES, KrsLink, Message, pair_of
-from railbench.krs._profile import Kind
 
 _MEMBERS: dict[str, tuple[str, Any]] = {
     "point": ("switch_point", _types.SwitchPoint),

@@ -15,12 +15,12 @@ from cyclonedds.topic import Topic
 
 from railbench._capture.records import MS, SECOND, clock
 from railbench._files.errors import InputError
+from railbench._krs.link import REQUESTS, RESPONSES
+from railbench._krs.profile import KINDS
 from railbench._link.link import brief_hex
 from railbench._output.terminal import printable
 from railbench.dds._topics import NORMAL, TOPICS, TopicPlan
 from railbench.dds._types import Control, Sample, Update
-from railbench.krs._link import REQUESTS, RESPONSES
-from railbench.krs._profile import KINDS
 
 _BATCH = 256
 _MOST_UNREAD = 100_000  # then a reliable writer has to wait

@@ -9,10 +9,7 @@ from hashlib import sha256
 from pathlib import Path
 
 from atpbus._config import Config
-from railbench._files.disk import file_error, read_bytes, refuse_overwriting, replacing
-from railbench._files.errors import InputError
-from railbench._files.shipped import ATPBUS, MAIN_PY
-from railbench._settings import (
+from railbench._bus.settings import (
     BoardFile,
     Values,
     blaming,
@@ -22,6 +19,9 @@ from railbench._settings import (
     read_profile,
     read_settings,
 )
+from railbench._files.disk import file_error, read_bytes, refuse_overwriting, replacing
+from railbench._files.errors import InputError
+from railbench._files.shipped import ATPBUS, MAIN_PY
 from railbench.deploy._bytecode import ARCHITECTURES, compile_module
 from railbench.deploy._receipt import (
     PACKAGE,

@@ -4,9 +4,9 @@ from collections import Counter
 from collections.abc import Iterator
 from itertools import pairwise
 
+from railbench._bus.frames import ATPS, DST, MMIS, PAYLOAD, SRC, TYPE, TYPES
+from railbench._bus.link import BusLink
 from railbench._link.framing import TRAILER
-from railbench.bus._frames import ATPS, DST, MMIS, PAYLOAD, SRC, TYPE, TYPES
-from railbench.bus._link import BusLink
 from railbench.detection._envelope import Fit
 from railbench.detection._findings import Conclusion
 from railbench.detection._roles import Guesses, role_conclusions

@@ -3,15 +3,15 @@
 import tomllib
 from typing import NamedTuple
 
+from railbench._bus.link import BusLink
+from railbench._bus.settings import blaming
 from railbench._capture.records import Capture
 from railbench._files.errors import InputError
-from railbench._settings import blaming
-from railbench.bus._link import BusLink
+from railbench._krs.link import KrsLink
 from railbench.detection._bus import BusReading
 from railbench.detection._envelope import Sample, best_fits, envelope_conclusions
 from railbench.detection._findings import Conclusion
 from railbench.detection._krs import KrsReading
-from railbench.krs._link import KrsLink
 
 _WORDS = ("polynomial", "initial", "final_xor")
 _DECIMALS = ("length_extra", "first", "last")

@@ -4,12 +4,12 @@ from collections import Counter, defaultdict
 from collections.abc import Iterator
 from itertools import pairwise
 
+from railbench._krs.link import STATE, KrsLink, pair_of
 from railbench._link.framing import TRAILER
 from railbench.detection._envelope import Fit
 from railbench.detection._findings import Conclusion, Confidence
 from railbench.detection._roles import Guesses, role_conclusions
 from railbench.detection._shapes import LONGEST_HEADER
-from railbench.krs._link import STATE, KrsLink, pair_of
 
 
 class KrsReading:

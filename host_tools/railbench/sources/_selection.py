@@ -6,23 +6,23 @@ from dataclasses import dataclass
 from itertools import chain
 from pathlib import Path
 
+from railbench._bus.link import BusLink
+from railbench._bus.settings import Values, blaming, frame_profile, read_settings
 from railbench._capture.formats.stamps import DateOrder
 from railbench._capture.reading import open_capture, refuse_if_damaged
 from railbench._capture.records import Capture, Record
 from railbench._files.errors import InputError
 from railbench._files.toml import read_toml
+from railbench._krs.elements import read_elements
+from railbench._krs.link import KrsLink
 from railbench._link.link import Link, SerialLink, Source
 from railbench._link.packets import BAD_CRC
 from railbench._link.policy import Policy
-from railbench._settings import Values, blaming, frame_profile, read_settings
-from railbench.bus._link import BusLink
-from railbench.krs._elements import read_elements
-from railbench.krs._link import KrsLink
-from railbench.tornad._devices import Devices, read_devices
-from railbench.tornad._dictionary import read_dictionary
-from railbench.tornad._link import TornadLink
-from railbench.tornad._network import SIGNATURE
-from railbench.tornad._sources import ANALYSER_START, read_analyser
+from railbench._tornad.devices import Devices, read_devices
+from railbench._tornad.dictionary import read_dictionary
+from railbench._tornad.link import TornadLink
+from railbench._tornad.network import SIGNATURE
+from railbench._tornad.sources import ANALYSER_START, read_analyser
 
 _SAMPLE_BYTES = 1 << 16
 _LINK_OPTIONS = {"config": "bus", "elements": "krs", "dictionary": "tornad", "devices": "tornad"}

@@ -1,0 +1,114 @@
+"""The firmware's state machines on a PC's serial port."""
+
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, suppress
+from pathlib import Path
+from traceback import extract_tb
+from typing import Any
+
+from atpbus import ConfigError, train_run
+from atpbus._atp import Atp
+from atpbus._config import Config
+from atpbus._mmi import Mmi
+from atpbus._ticks import ticks_add, ticks_diff
+from railbench._bus.link import BusLink
+from railbench._bus.settings import bus_settings, read_application
+from railbench._capture.ports import Line
+from railbench._files.errors import InputError
+
+Setup = Callable[[Any], None]
+
+_SETUP_US = 200
+# The config needs a board, though the state machines use none.
+_NO_BOARD = {"port": "rp2", "uart": 0, "de": False, "timer": -1, "authority": 0}
+
+
+def load_application(path: Path | None) -> Setup:
+    if not path:
+        return train_run.setup
+    names: dict[str, Any] = {"__name__": path.stem}
+    try:
+        exec(compile(read_application(path), path, "exec"), names)
+    except ImportError as error:
+        raise InputError(f"{path}: {error}; a PC has no MicroPython modules") from None
+    if not callable(names.get("setup")):
+        raise InputError(f"{path}: has no setup(bus) function")
+    setup: Setup = names["setup"]
+    return setup
+
+
+@contextmanager
+def blaming_application(path: Path | None) -> Iterator[None]:
+    """An exception from the user's code names its line, and ends the node."""
+    try:
+        yield
+    except (InputError, BrokenPipeError):
+        raise
+    except Exception as error:
+        places = [f for f in extract_tb(error.__traceback__) if f.filename == str(path)]
+        if not places:
+            raise
+        cause = f"{type(error).__name__}: {error}"
+        raise InputError(f"{path}: line {places[-1].lineno}: {cause}") from None
+
+
+def _widened(link: BusLink, latency_ms: int) -> dict[str, Any]:
+    """The bus's settings, with as much more guard as the latency needs and the slots allow."""
+    bus: dict[str, Any] = link.settings["bus"]
+    for extra in range(latency_ms, 0, -1):
+        with suppress(ConfigError):
+            wider = {
+                **bus,
+                "guard_ms": link.bus.guard / 1000 + extra,
+                "tolerance_ms": link.bus.tolerance / 1000,  # else it would follow the guard
+            }
+            bus_settings(wider)
+            return wider
+    return bus
+
+
+class HostNode:
+    """The adapter must switch its own driver. A PC has no authority pin, so that counts as high."""
+
+    def __init__(self, role: str, link: BusLink, line: Line, latency_ms: int, setup: Setup) -> None:
+        values = {**link.settings, "bus": _widened(link, latency_ms)}
+        self.config = Config({"role": role, "board": _NO_BOARD, **values})
+        self._station = Atp(self.config) if self.config.is_atp else Mmi(self.config)
+        self._station.authorised |= link.bus.authority == "pin"
+        self._line = line
+        self._latency_us = self.config.bus.guard - link.bus.guard
+        self.bus = self._station.endpoint
+        setup(self.bus)
+        self._looked_at = self._ticks()
+        self._station.start(self._looked_at)
+
+    def step(self) -> None:
+        """One pass of the main loop, of 50 ms at most."""
+        station, burst = self._station, self._station.burst
+        wait = station.poll(self._looked_at)
+        if self.bus.on_tick:
+            self.bus.on_tick()
+        if burst.offered:
+            wait = min(wait, ticks_diff(burst.start, self._looked_at))
+        due = ticks_add(self._looked_at, wait)
+        self._receive(self._line.now() + 1000 * ticks_diff(due, self._ticks()))
+        if burst.offered and ticks_diff(self._ticks(), burst.start) >= 0:
+            size = burst.claim(ticks_add(self._ticks(), _SETUP_US))
+            self._line.write(bytes(burst.data[:size]))
+            burst.done = True
+
+    def _receive(self, until_ns: int) -> None:
+        station, line_time = self._station, self.config.bus.line
+        data = self._line.read(until_ns)
+        looked_before, now = self._looked_at, self._ticks()
+        self._looked_at = now
+        # A read returns at once, unless the PC stalled past the time that it was due.
+        late_us = max(0, self._line.now() - until_ns) // 1000
+        age = min(late_us + line_time.duration(len(data)), ticks_diff(now, looked_before))
+        earliest = ticks_add(now, -age - self._latency_us // 2)
+        for at in range(0, len(data), station.chunk):
+            chunk = data[at : at + station.chunk]
+            station.receive(chunk, len(chunk), earliest, now)
+
+    def _ticks(self) -> int:
+        return ticks_add(0, self._line.now() // 1000)

@@ -1,0 +1,264 @@
+"""The rules of a KRS link. Each pair of wires is followed on its own."""
+
+from collections import Counter, defaultdict
+from dataclasses import dataclass
+
+from railbench._capture.records import MS, span
+from railbench._krs.link import (
+    CONTROL,
+    NAK,
+    REQUESTS,
+    RESPONSES,
+    SCAN_REQUEST,
+    STATE,
+    STATE_CARRIERS,
+    UPDATE,
+    KrsLink,
+    Message,
+    pair_of,
+)
+from railbench._link.link import framing_rules
+from railbench._link.packets import GAP, Packet
+from railbench._link.policy import ASSUMED, PAPER, Policy
+from railbench._link.rules import Checker, Place, Rule, Summary, count_table
+
+
+@dataclass(slots=True)
+class _Heard:
+    message: Message
+    channel: str
+    place: Place
+    end_ns: int
+    tries: int = 1
+    answer: str = ""  # its type
+    stray: "_Heard | None" = None  # an update with another number: unasked, if an answer follows
+
+
+@dataclass(slots=True)
+class _Pair:
+    request: _Heard | None = None  # the latest
+    previous_seq: int | None = None  # of the one before, whose reply may still be on its way
+    response_seq: int | None = None
+    early: _Heard | None = None  # a response that may have overtaken its request in the recorder
+    is_unsure: bool = False  # something unreadable may have been a request or a response
+
+
+def _rules(link: KrsLink) -> list[Rule]:
+    timing, numbering = link.profile.timing, link.profile.sequence
+    answer = "repeats its request's number" if numbering.echoed else "takes the next number"
+    return [
+        *framing_rules(PAPER),
+        Rule("format", PAPER, "An update holds whole elements"),
+        Rule("control-format", ASSUMED, "A control has its size", "control.size in a --profile"),
+        Rule(
+            "sequence",
+            ASSUMED,
+            f"Requests count from {numbering.first} to {numbering.last}, or repeat",
+            "sequence.first and sequence.last in a --profile, or --waive sequence",
+        ),
+        Rule(
+            "response-sequence", ASSUMED, f"A response {answer}", "sequence.echoed in a --profile"
+        ),
+        Rule("unanswered", ASSUMED, "Each request is answered, if only after a retry"),
+        Rule(
+            "timeout",
+            ASSUMED,
+            f"A response starts within {timing.timeout_ms} ms",
+            "timing.timeout_ms in a --profile",
+            timing.timeout_ms * MS,
+        ),
+        Rule(
+            "retries",
+            ASSUMED,
+            f"A request is repeated {timing.retries} times at most",
+            "timing.retries in a --profile",
+        ),
+        Rule(
+            "impossible-state",
+            ASSUMED,
+            "No status contradicts itself, as normal and reverse would",
+            "meaning.impossible in a --profile",
+        ),
+    ]
+
+
+class KrsChecker(Checker):
+    def __init__(self, link: KrsLink, resolution_ns: int | None, policy: Policy) -> None:
+        super().__init__(_rules(link), resolution_ns, policy)
+        self._link = link
+        self._numbering = link.profile.sequence
+        self._timeout_ns = link.profile.timing.timeout_ms * MS
+        self._char_ns = link.line.char_ns
+        self._pairs: defaultdict[str, _Pair] = defaultdict(_Pair)
+        self._counts: defaultdict[str, Counter[str]] = defaultdict(Counter)
+        if not link.elements:
+            self.undecided["impossible-state"] = "needs --elements"
+
+    def check_faulty(self, packet: Packet) -> None:
+        self._link.judge_faulty(self, packet)
+        if packet.fault == GAP:
+            self._pairs.clear()
+        else:
+            self._counts[packet.channel][packet.fault] += 1
+            self._pairs[pair_of(packet.channel)].is_unsure = True
+
+    def check_frame(self, packet: Packet) -> None:
+        time, frame, channel, _, _ = packet
+        self.checked["crc"] += 1
+        self.checked["framing"] += 1
+        message = self._link.decode(frame)
+        self._counts[channel][message.type] += 1
+        pair = self._pairs[pair_of(channel)]
+        heard = _Heard(message, channel, (time, self.packets), time + len(frame) * self._char_ns)
+        self.known_frames += message.type in self._link.codes
+        if message.type in REQUESTS:
+            self._check_request(pair, heard)
+        elif message.type in RESPONSES:
+            self._check_response(pair, heard)
+        elif self._may_be_in_turn(pair, message.seq):
+            pair.is_unsure = True
+        if message.type in STATE_CARRIERS:
+            self._check_states(message, channel)
+        elif message.type == CONTROL:
+            size, due = len(message.data), self._link.profile.control.size
+            if self.fails("control-format", size == due):
+                self.report(
+                    "control-format", channel, "a control's data", f"{size} bytes", str(due)
+                )
+
+    def finish(self, end_ns: int | None = None) -> None:
+        for pair in self._pairs.values():
+            self._settle_early(pair)
+            self._settle_stray(request := pair.request)
+            if request and self.time_ns - request.end_ns > self._timeout_ns + self.doubt_ns:
+                self._check_answered(pair, request)
+
+    def summaries(self) -> list[Summary]:
+        return [count_table(self._counts)]
+
+    def _may_be_in_turn(self, pair: _Pair, seq: int) -> bool:
+        """Whether a frame of unknown type could be the next request, or a response."""
+        if not pair.request or not self._numbering.echoed:
+            return True
+        return seq in (pair.request.message.seq, self._numbering.after(pair.request.message.seq))
+
+    def _check_request(self, pair: _Pair, request: _Heard) -> None:
+        last = pair.request
+        self._settle_stray(last)
+        if last and last.message == request.message:
+            self._check_repeat(last, request)
+        else:
+            if last:
+                self._check_answered(pair, last)
+                pair.previous_seq = last.message.seq
+            self._check_number(None if pair.is_unsure else last, request)
+        if early := pair.early:
+            is_near = request.place[0] - early.end_ns <= self.doubt_ns
+            if is_near and early.message.seq == request.message.seq:
+                request.answer, pair.early = early.message.type, None
+            self._settle_early(pair)
+        pair.request, pair.is_unsure = request, False
+
+    def _check_number(self, last: _Heard | None, request: _Heard) -> None:
+        numbering, (kind, seq, _) = self._numbering, request.message
+        if last:
+            due = numbering.after(last.message.seq)
+            if seq != due and (kind, seq) == (SCAN_REQUEST, numbering.first):
+                self.note(f"{request.channel} starts again, with a scan".lstrip())
+            elif self.fails("sequence", seq == due):
+                self.report("sequence", request.channel, f"{kind}'s number", str(seq), str(due))
+        elif self.fails("sequence", numbering.first <= seq <= numbering.last):
+            limits = f"{numbering.first} to {numbering.last}"
+            self.report("sequence", request.channel, f"{kind}'s number", str(seq), limits)
+
+    def _check_repeat(self, last: _Heard, request: _Heard) -> None:
+        kind, seq, _ = request.message
+        request.tries, request.answer = last.tries + 1, last.answer
+        # The sender may have missed a reply that we heard, but then it waits for its timeout.
+        waited = request.place[0] - last.place[0] + self.doubt_ns
+        is_needless = self.is_timed and last.answer not in ("", NAK) and waited < self._timeout_ns
+        most = self._link.profile.timing.retries
+        if self.fails("sequence", not is_needless):
+            due = self._numbering.after(seq)
+            self.report("sequence", request.channel, f"{kind}'s number", f"{seq} again", str(due))
+        elif self.fails("retries", last.tries != most + 1):
+            what = f"retries of {kind} {seq}"
+            self.report("retries", request.channel, what, str(last.tries), f"at most {most}")
+        elif last.tries == 1:
+            self.note(f"{request.channel} repeats {kind} {seq}".lstrip())
+
+    def _check_answered(self, pair: _Pair, request: _Heard) -> None:
+        if self.fails("unanswered", request.answer or pair.is_unsure):
+            kind, seq, _ = request.message
+            what = f"{kind} {seq}" + f", sent {request.tries} times" * (request.tries > 1)
+            self.report("unanswered", request.channel, what, "no response", "one", request.place)
+
+    def _check_response(self, pair: _Pair, response: _Heard) -> None:
+        request, (kind, seq, _) = pair.request, response.message
+        self._settle_early(pair)
+        if not self._numbering.echoed:
+            self._check_own_number(pair, response)
+        elif request and seq != request.message.seq:
+            if seq == pair.previous_seq or pair.is_unsure:
+                return
+            if request.answer:
+                pair.early = response
+            elif kind == UPDATE:
+                request.stray = response
+            else:
+                self._report_stray(response, request.message.seq)
+                request.answer = kind
+            return
+        if request and not request.answer:
+            self.checked["response-sequence"] += 1
+            self._check_time(request, response)
+        if request:
+            request.answer = kind
+        else:
+            pair.early = response
+
+    def _check_own_number(self, pair: _Pair, response: _Heard) -> None:
+        last, seq = pair.response_seq, response.message.seq
+        pair.response_seq = seq
+        if last is not None and not pair.is_unsure:
+            due = self._numbering.after(last)
+            if seq not in (last, due, self._numbering.first):
+                self._report_stray(response, due)
+
+    def _check_time(self, request: _Heard, response: _Heard) -> None:
+        wait = response.place[0] - request.end_ns
+        if self.is_timed and self.doubt_ns * 10 <= self._timeout_ns:
+            self.histograms[f"{pair_of(response.channel)} response time".lstrip()].add(max(0, wait))
+        if self.fails("timeout", wait - self.doubt_ns <= self._timeout_ns):
+            what = f"response to {request.message.type} {request.message.seq}"
+            limit = f"within {span(self._timeout_ns)}"
+            self.report("timeout", response.channel, what, f"after {span(wait)}", limit)
+
+    def _settle_early(self, pair: _Pair) -> None:
+        """No request came for it. State may be sent unasked, but an ACK may not."""
+        early, pair.early = pair.early, None
+        if early and pair.request and early.message.type not in STATE_CARRIERS:
+            self._report_stray(early, pair.request.message.seq)
+
+    def _settle_stray(self, request: _Heard | None) -> None:
+        if request and request.stray and not request.answer:
+            self._report_stray(request.stray, request.message.seq)
+            request.answer = UPDATE
+
+    def _report_stray(self, response: _Heard, due: int) -> None:
+        kind, seq, _ = response.message
+        self.checked["response-sequence"] += 1
+        found = (f"{kind}'s number", str(seq), str(due))
+        self.report("response-sequence", response.channel, *found, response.place)
+
+    def _check_states(self, message: Message, channel: str) -> None:
+        size = len(message.data)
+        if self.fails("format", not size % STATE.size):
+            what = f"{message.type}'s data"
+            self.report("format", channel, what, f"{size} bytes", f"a multiple of {STATE.size}")
+        for element, status in message.states:
+            meaning = self._link.meaning(element, status)
+            if meaning and self.fails("impossible-state", not meaning.contradiction):
+                what = f"{self._link.elements.label(element)} (id {element})"
+                found = f"{meaning.contradiction} in {status:02X}"
+                self.report("impossible-state", channel, what, found, "one at most")

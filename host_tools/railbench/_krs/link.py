@@ -1,0 +1,175 @@
+"""KRS SG 0062 as a link. A profile may put further bytes into the header.
+
+STX | Length | Sequence | Type | Data | CRC | CRC | ETX
+"""
+
+import re
+import struct
+from collections.abc import Iterable
+from functools import lru_cache
+from pathlib import Path
+from typing import Any, NamedTuple
+
+from msgspec import structs
+
+from railbench._capture.ports import LineSettings
+from railbench._krs.elements import Elements
+from railbench._krs.profile import make_profile
+from railbench._krs.status import Meaning, StatusBits
+from railbench._link.framing import TRAILER, Crc, Envelope
+from railbench._link.link import Description, SerialLink, brief_hex
+from railbench._link.packets import Packet
+from railbench._link.policy import Policy
+from railbench._link.rules import Checker
+
+POLL, UPDATE, CONTROL, ACK, NAK = "poll", "update", "control", "ack", "nak"
+SCAN_REQUEST, SCAN_REPLY = "scan_request", "scan_reply"
+REQUESTS = frozenset((POLL, CONTROL, SCAN_REQUEST))
+RESPONSES = frozenset((UPDATE, SCAN_REPLY, ACK, NAK))
+STATE_CARRIERS = frozenset((UPDATE, SCAN_REPLY))
+
+State = tuple[int, int]  # an element's id, and its status
+STATE = struct.Struct(">HB")
+_DIRECTION = re.compile(
+    r"[ _-]*(?<![A-Z])([TR]XD?|SEN[DT]|RECV|RECEIVED?|IN|OUT)(?![A-Z])", re.IGNORECASE
+)
+
+
+class Message(NamedTuple):
+    type: str  # an unknown one is its code in hex
+    seq: int
+    data: bytes = b""
+
+    @property
+    def states(self) -> list[State]:
+        """None from data of a wrong size, because the ids may then be out of step."""
+        is_sound = self.type in STATE_CARRIERS and not len(self.data) % STATE.size
+        return list(STATE.iter_unpack(self.data)) if is_sound else []
+
+
+def pack_states(states: Iterable[State]) -> bytes:
+    return b"".join(STATE.pack(*state) for state in states)
+
+
+@lru_cache(maxsize=1024)
+def pair_of(channel: str) -> str:
+    """The name that a link's two directions share: CH08, for CH08 TX and CH08 RX."""
+    return _DIRECTION.sub("", channel).strip()
+
+
+class KrsLink(SerialLink):
+    name = "krs"
+    title = "KRS SG 0062 link"
+    link_type = 148  # USER1
+    directions = ("TX", "RX")
+
+    def __init__(
+        self, values: dict[str, Any], path: Path = Path("profile"), baud: int | None = None
+    ) -> None:
+        self.settings = {"profile": values}
+        profile = self.profile = make_profile(values, path)
+        self.line = LineSettings(
+            baud or profile.line.baud, profile.line.parity, profile.line.stop_bits
+        )
+        self.elements = Elements()
+        self.bits = StatusBits(profile)
+        self.codes: dict[str, int] = structs.asdict(profile.types)
+        names = {code: name for name, code in self.codes.items()}
+        self.types = [names.get(code, f"0x{code:02X}") for code in range(256)]
+
+        frame, crc = profile.frame, profile.crc
+        header = ["stx", "length", "seq", "type", "data"]
+        self._extra_at = header.index(frame.extra_header_after) + 1
+        header[self._extra_at : self._extra_at] = ["extra"] * len(frame.extra_header)
+        self.seq_at, self.type_at, self._data_at = map(header.index, ("seq", "type", "data"))
+        self.envelope = Envelope(
+            frame.stx,
+            frame.etx,
+            self._data_at,
+            self._data_at + TRAILER - frame.length_extra,
+            Crc(crc.polynomial, crc.initial, crc.reflected, crc.final_xor),
+            header.index(crc.first_field),
+            crc.byte_order,
+            header.index("length"),
+        )
+        self.most_states = self.envelope.largest_payload // STATE.size
+
+    def encode(self, message: Message) -> bytes:
+        kind, seq, data = message
+        header = [seq, self.codes[kind] if kind in self.codes else int(kind, 16)]
+        at = max(0, self._extra_at - 2)  # the envelope adds STX and Length
+        header[at:at] = self.profile.frame.extra_header
+        return self.envelope.seal(bytes(header) + data)
+
+    def decode(self, frame: bytes) -> Message:
+        kind = self.types[frame[self.type_at]]
+        return Message(kind, frame[self.seq_at], frame[self._data_at : -TRAILER])
+
+    def pack_control(self, element: int, command: int) -> bytes:
+        layout = self.profile.control
+        data = bytearray(layout.size)
+        data[layout.id_at : layout.id_at + 2] = element.to_bytes(2)
+        data[layout.command_at] = command
+        return bytes(data)
+
+    def unpack_control(self, data: bytes) -> tuple[int, int] | None:
+        layout = self.profile.control
+        if len(data) != layout.size:
+            return None
+        return int.from_bytes(data[layout.id_at : layout.id_at + 2]), data[layout.command_at]
+
+    def commands(self, element: int) -> dict[str, int]:
+        known = self.elements.get(element)
+        return self.profile.commands.get(known.kind, {}) if known else {}
+
+    def command_name(self, element: int, command: int) -> str:
+        names = (name for name, code in self.commands(element).items() if code == command)
+        return next(names, f"0x{command:02X}")
+
+    def control_text(self, element: int, command: int) -> str:
+        return f"{self.elements.label(element)}: {self.command_name(element, command)}"
+
+    def meaning(self, element: int, status: int) -> Meaning | None:
+        known = self.elements.get(element)
+        return self.bits.meaning(known.kind, status) if known else None
+
+    def state_fields(self, element: int, status: int) -> dict[str, Any]:
+        fields: dict[str, Any] = {"id": element, "status": status}
+        if known := self.elements.get(element):
+            flags = self.bits.meaning(known.kind, status).flags
+            fields |= {"flags": list(flags), "kind": known.kind, "name": known.name}
+        return fields
+
+    def state_text(self, element: int, status: int) -> str:
+        meaning = self.meaning(element, status)
+        flags = f" ({' '.join(meaning.flags)})" if meaning and meaning.flags else ""
+        return f"{self.elements.label(element)}: {status:02X}{flags}"
+
+    def recognises(self, frame: bytes) -> bool:
+        return self.types[frame[self.type_at]] in self.codes
+
+    def frame_fields(self, frame: bytes) -> dict[str, Any]:
+        message = self.decode(frame)
+        fields = {"type": message.type, "seq": message.seq, "payload": message.data.hex()}
+        if message.type in STATE_CARRIERS:
+            fields["elements"] = [self.state_fields(*state) for state in message.states]
+        elif message.type == CONTROL and (control := self.unpack_control(message.data)):
+            name = self.command_name(*control)
+            fields["control"] = {"id": control[0], "command": control[1], "name": name}
+        return fields
+
+    def describe_frame(self, packet: Packet) -> Description:
+        message = self.decode(packet.data)
+        if states := message.states:
+            text = ", ".join(self.state_text(*state) for state in states)
+        elif message.type == CONTROL and (control := self.unpack_control(message.data)):
+            text = self.control_text(*control)
+        else:
+            text = brief_hex(message.data)
+        lane = packet.channel or ("request" if message.type in REQUESTS else "response")
+        return Description(lane, message.type, f"seq {message.seq:<3}  {text}".rstrip())
+
+    def checker(self, resolution_ns: int | None, policy: Policy) -> Checker:
+        from railbench._krs.checker import KrsChecker
+
+        return KrsChecker(self, resolution_ns, policy)

@@ -1,0 +1,120 @@
+"""What the ATP's and the MMI's benches share. Times are in seconds, and limits in nanoseconds."""
+
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+
+from railbench._bus.link import BusLink
+from railbench._bus.settings import Values
+from railbench._bus.times import Times
+from railbench._capture.records import MS, SECOND
+from railbench._link.framed_line import FramedLine
+from railbench._link.link import as_record
+from railbench._link.packets import Packet
+from railbench._link.policy import Policy
+from railbench._link.rules import Finding
+from railbench._rig.bus_rig import BusFrame, BusRig
+from railbench._rig.cases import Failure, require
+from railbench._rig.stopwatch import LATENCY_TIMER_NS, OutOfTime, Stopwatch
+
+
+class Bench:
+    """Our frames are those of `link`, and the times and limits are those of `judged`."""
+
+    def __init__(self, line: FramedLine, link: BusLink, judged: BusLink) -> None:
+        bus = self.bus = judged.bus
+        self.rig = BusRig(link, line)
+        self.limits = Times(bus)
+        self.settings = judged.settings["bus"]
+        self.stx = link.envelope.stx
+        self.slot, self.cycle, self.margin, self.call = (
+            microseconds / 1e6 for microseconds in (bus.atp_slot, bus.cycle, bus.margin, bus.call)
+        )
+        # The end of a full slot reaches us this much later, and we must not talk over it.
+        self.lag = min(self.rig.resolution, bus.atp_slot / 4e6, bus.mmi_slot / 4e6)
+        # Where an idle MMI is silent, a DT has something in it. This is valid with or without tags.
+        self.payload = b"\0" if link.bus.is_mmi_silent else b""
+        self._line = line
+        self._link = link
+
+    def listen_until(self, time: float) -> list[BusFrame]:
+        return self.rig.listen(time - self.rig.now())
+
+    def stopwatch(self) -> Stopwatch:
+        has_room = min(self.limits.atp_slot, self.limits.call) >= 4 * LATENCY_TIMER_NS
+        return Stopwatch(self._line, may_dither=has_room)
+
+    def next_phase(self, watch: Stopwatch | None, after: float) -> float:
+        after = max(after, self.rig.now())
+        return watch.next_phase(ns(after)) / SECOND if watch else after
+
+    @contextmanager
+    def counting_its_frames(self) -> Iterator[None]:
+        with self._transcript() as packets:
+            yield
+        if finding := self._first_finding(packets, self.settings, "sequence"):
+            fitting = next(
+                scheme
+                for scheme in ("sender", "link", "shared", "none")
+                if not self._first_finding(
+                    packets, self.settings | {"sequence": scheme}, "sequence"
+                )
+            )
+            raise Failure(finding.detail, f'bus.sequence = "{fitting}"')
+
+    @contextmanager
+    def sending_whole_frames(self) -> Iterator[None]:
+        with self._transcript() as packets:
+            yield
+        if finding := self._first_finding(packets, self.settings, "crc", "framing", "format"):
+            raise Failure(finding.detail, finding.setting)
+
+    @contextmanager
+    def _transcript(self) -> Iterator[list[Packet]]:
+        self._line.transcript = []
+        try:
+            yield self._line.transcript
+        finally:
+            self._line.transcript = None
+
+    def _first_finding(self, packets: list[Packet], bus: Values, *rules: str) -> Finding | None:
+        """What `verify` would hold against the device."""
+        link = BusLink(bus, self._link.settings["profile"])
+        checker = link.checker(self._line.resolution_ns, Policy())
+        checker.provoker = self._line.outward
+        for packet in link.packets(map(as_record, packets), self._line.resolution_ns):
+            checker.check(packet)
+        return next((finding for finding in checker.findings if finding.rule in rules), None)
+
+
+def guard_for(slot_end: int) -> Callable[[int], str]:
+    """No guard clears an end that is beyond the slot itself."""
+
+    def setting(end: int) -> str:
+        spare = slot_end - end
+        return f"bus.guard_ms = {max(0, spare) // (MS // 10) / 10:g}" * (spare >= -MS)
+
+    return setting
+
+
+@contextmanager
+def cleared_by(setting: Callable[[int], str]) -> Iterator[None]:
+    """Names the setting that suits the time which was measured."""
+    try:
+        yield
+    except OutOfTime as failure:
+        failure.setting = setting(failure.time_ns)
+        raise
+
+
+def ns(seconds: float) -> int:
+    return round(seconds * SECOND)
+
+
+def damaged(frame: bytes, at: int = -2) -> bytes:
+    spoilt = bytearray(frame)
+    spoilt[at] ^= 0x40
+    return bytes(spoilt)
+
+
+def require_silence(frames: list[BusFrame], when: str, setting: str = "") -> None:
+    require(not frames, f"it sent {frames[0].type} {when}" if frames else "", setting)

@@ -1,0 +1,200 @@
+"""Acceptance cases for an EIS. No control is sent unless the user names a point to move."""
+
+from collections.abc import Callable
+
+from railbench._capture.records import MS, SECOND, span
+from railbench._files.errors import InputError
+from railbench._krs.link import (
+    ACK,
+    CONTROL,
+    POLL,
+    SCAN_REPLY,
+    SCAN_REQUEST,
+    STATE,
+    STATE_CARRIERS,
+    UPDATE,
+    KrsLink,
+)
+from railbench._link.link import brief_hex
+from railbench._link.packets import EDGE
+from railbench._link.policy import PAPER
+from railbench._rig.cases import Case, Failure, NotJudged, Suite, require
+from railbench._rig.eis_bench import EisBench
+
+_LONGEST_THROW_NS = 15 * SECOND
+_POLLS_STUDIED = 30
+
+
+def sends_whole_frames(bench: EisBench) -> None:
+    """All that it sends is frames with the right CRC, and an update holds whole elements."""
+    bench.damage.clear()
+    for kind in (SCAN_REQUEST, *[POLL] * _POLLS_STUDIED):
+        bench.send(bench.link.encode(request := bench.request(kind)))
+        reply = bench.response()
+        if not reply and not bench.damage and kind == POLL:
+            reply = bench.ask(request)
+        for damage in bench.damage:
+            raise bench.failure_for(damage)
+        if reply and reply.type in STATE_CARRIERS:
+            size = len(reply.data)
+            require(not size % STATE.size, f"{reply.type} has {size} data bytes")
+
+
+def scan(bench: EisBench) -> str:
+    """A scan brings the state, and of every element that is in the list."""
+    statuses, elements = bench.scan(), bench.link.elements
+    require(statuses, "the scan brought no element")
+    missing = [elements.label(element) for element in elements if element not in statuses]
+    require(not missing, f"{len(missing)} are missing: {', '.join(missing[:5])}")
+    return f"{len(statuses)} elements"
+
+
+def possible_states(bench: EisBench) -> None:
+    """No status contradicts itself."""
+    if not bench.link.elements:
+        raise NotJudged("needs --elements")
+    for state in bench.scan().items():
+        meaning = bench.link.meaning(*state)
+        require(not (meaning and meaning.contradiction), bench.link.state_text(*state))
+
+
+def response_time(bench: EisBench) -> str:
+    """Each poll is answered by an update or an ACK, within the timeout."""
+    worst, doubt, limit = 0, bench.line.resolution_ns, bench.timeout_ns
+    found = ""
+    for _ in range(_POLLS_STUDIED):
+        damage = len(bench.damage)
+        bench.send(bench.link.encode(request := bench.request(POLL)))
+        reply = bench.response()
+        if not reply and bench.damage[damage:]:
+            bench.ask(request)
+            continue
+        require(reply, f"no response to poll {request.seq} within {span(limit)}")
+        require(reply and reply.type in (UPDATE, ACK), f"{reply and reply.type} answers a poll")
+        worst = max(worst, bench.wait_ns)
+        found = f"the slowest took {span(worst)}, of {span(limit)}"
+        setting = f"timing.timeout_ms = {5 * worst // 4 // MS} in a --profile"
+        require(worst <= limit + doubt, found, setting)
+    if not found:
+        raise NotJudged("no response was intact")
+    if worst > limit:  # a port only ever adds to the time
+        raise NotJudged(f"{found}, but this port times only to {span(doubt)}")
+    return found
+
+
+def sequence(bench: EisBench) -> str:
+    """Every sequence number gets the right one back, and so does the wrap."""
+    numbering, last = bench.numbering, bench.poll().seq
+    setting = f"sequence.echoed = {str(not numbering.echoed).lower()} in a --profile"
+    first_retries = bench.retries
+    for _ in range(numbering.first, numbering.last + 1):
+        request, retries = bench.request(POLL), bench.retries
+        reply = bench.ask(request, UPDATE, ACK)
+        if numbering.echoed:
+            found = f"{reply.type} {reply.seq} answers poll {request.seq}"
+            require(reply.seq == request.seq, found, setting)
+        elif bench.retries == retries:
+            found = f"{reply.seq} follows {last}"
+            require(reply.seq == numbering.after(last), found, "sequence.last in a --profile")
+        last = reply.seq
+    return f"with {bench.retries - first_retries} retries" * (bench.retries > first_retries)
+
+
+def repeated_poll(bench: EisBench) -> None:
+    """A repeated poll gets the same response, so that a lost update is not lost for good."""
+    bench.ask(bench.request(SCAN_REQUEST), SCAN_REPLY)
+    request = bench.request(POLL)
+    first, second = (bench.ask(request, UPDATE, ACK) for _ in range(2))
+    require(set(first.states) <= set(second.states), "the second response lacks the first's states")
+
+
+def bad_crc(bench: EisBench) -> None:
+    """A request with a bad CRC gets silence or a NAK, and its retry is answered."""
+    request = bench.request(POLL)
+    frame = bench.link.encode(request)
+    bench.send(frame[:-2] + bytes([frame[-2] ^ 1]) + frame[-1:])
+    bench.require_no_obedience("a poll with a bad CRC")
+    bench.ask(request, UPDATE, ACK)
+
+
+def noise(bench: EisBench) -> None:
+    """After noise that ends in a false start of frame, it answers again within one timeout."""
+
+    def poll_after_noise(frame: bytes) -> None:
+        bench.send(bytes([0xFF, 0x55, bench.link.envelope.stx, 0xF0, 0xF0]))
+        bench.require_no_obedience("noise")
+        bench.send(frame)
+
+    _require_answer(bench, poll_after_noise, "the poll after noise")
+
+
+def split_request(bench: EisBench) -> None:
+    """A request with a short pause in it is still one frame."""
+
+    def split_poll(frame: bytes) -> None:
+        bench.send(frame[:3])
+        bench.discard(3 * bench.link.line.char_ns + 5 * MS)
+        bench.send(frame[3:], is_continued=True)
+
+    _require_answer(bench, split_poll, "a poll with a pause in it")
+
+
+def _require_answer(bench: EisBench, send: Callable[[bytes], None], what: str) -> None:
+    """It has two chances, as it may lose a response for a reason that another case reports."""
+    for _ in range(2):
+        send(bench.link.encode(request := bench.request(POLL)))
+        if (reply := bench.response()) and reply.type in (UPDATE, ACK):
+            return
+        bench.ask(request, UPDATE, ACK)
+    raise Failure(f"{reply.type if reply else 'nothing'} answers {what}")
+
+
+def silent_unless_asked(bench: EisBench) -> None:
+    """It sends one response to a request, and nothing more."""
+    bench.poll()
+    packet = bench.line.receive(bench.line.now() + bench.timeout_ns)
+    if packet and packet.fault != EDGE:
+        require(False, f"it sent {brief_hex(packet.data)} unasked")
+
+
+def repeated_control(bench: EisBench) -> None:
+    """A control and its repeat are acknowledged, and the point moves once. It is then put back."""
+    link, point = bench.link, bench.point
+    if point is None:
+        raise NotJudged("sends controls, so it needs --move POINT")
+    lies = {name: link.bits.status("point", [flag]) for name, flag in _LIE_FLAGS.items()}
+    is_normal = bench.scan().get(point, 0) & lies["normal"]
+    for lie in ("reverse", "normal") if is_normal else ("normal", "reverse"):
+        request = bench.request(CONTROL, link.pack_control(point, link.commands(point)[lie]))
+        for _ in range(2):
+            bench.ask(request, ACK)
+        until = bench.line.now() + _LONGEST_THROW_NS
+        while not bench.statuses.get(point, 0) & lies[lie]:
+            require(bench.line.now() < until, f"it is not {lie} after {span(_LONGEST_THROW_NS)}")
+            bench.discard(link.profile.timing.poll_ms * MS)
+            bench.poll()
+
+
+_LIE_FLAGS = {"normal": "NP", "reverse": "RP"}
+_CASES = [
+    Case(sends_whole_frames, PAPER, ("crc", "framing", "format")),
+    Case(scan),
+    Case(possible_states, rules=("impossible-state",), setting="meaning.impossible in a --profile"),
+    Case(response_time, rules=("timeout", "unanswered")),
+    Case(sequence, rules=("response-sequence",)),
+    *map(Case, (repeated_poll, bad_crc, noise, split_request, silent_unless_asked)),
+    Case(repeated_control),
+]
+
+
+def eis_suite(link: KrsLink, point_to_move: str | None) -> Suite:
+    point = None
+    try:
+        if point_to_move:
+            point = link.elements.find(point_to_move)
+            if not set(_LIE_FLAGS) <= set(link.commands(point)):
+                raise ValueError("not a point in --elements")
+    except ValueError as error:
+        raise InputError(f"--move {point_to_move}: {error}") from None
+    tolerance_ns = link.profile.timing.timeout_ms * MS // 2
+    return Suite(link, _CASES, lambda line: EisBench(link, line, point), tolerance_ns, ("TX", "RX"))

@@ -1,0 +1,174 @@
+"""Scenario files, and their reduction to a plan for the engine."""
+
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Annotated, Any, Literal, get_args
+
+import msgspec
+from msgspec import Meta
+
+from atpbus._config import ROLES, Config
+from railbench._bus.settings import (
+    Values,
+    blaming,
+    bus_settings,
+    find_board,
+    read_application,
+    read_board,
+    read_profile,
+)
+from railbench._files.errors import InputError
+from railbench._files.schema import FirstFormat, Strict, convert
+from railbench._files.toml import read_toml
+from railbench._sim.events import (
+    LONGEST_RUN,
+    AnyEvent,
+    Boot,
+    Duration,
+    Event,
+    Kill,
+    NodeName,
+    nanoseconds,
+)
+
+_SHORTEST_DEFAULT_RUN = 10
+_DEFAULT_TAIL = 3  # after the last event, time enough to recover
+
+
+class _Node(Strict):
+    board: str | None = None
+    app: str | None = None
+    drift_ppm: Annotated[int, Meta(ge=-2000, le=2000)] = 0
+    wrap_at: Annotated[float, Meta(ge=0, le=1073)] | None = None
+    transceiver: Literal["de", "automatic"] | None = None
+    echo: bool = False
+    floating: bool = False
+    hard_irq: bool | None = None
+    early_txdone: bool = False
+
+
+class _File(Strict):
+    format: FirstFormat = 1
+    description: str = ""
+    seconds: Duration | None = None
+    seed: Annotated[int, Meta(ge=0)] = 1
+    board: str = "pico"
+    app: str | None = None
+    profile: str | None = None
+    bus: Values = {}
+    node: dict[str, Values] = {}
+    event: list[AnyEvent] = []
+
+
+@dataclass
+class Scenario:
+    seconds: float | None  # None runs until all events are over
+    seed: int
+    bus: Values
+    profile: Values
+    nodes: list[Values]  # as the engine takes them
+    events: list[Event]
+    sources: list[Path] = field(default_factory=list)
+
+    @property
+    def duration(self) -> float:
+        ends = (e.last_start() + (e.seconds or 0) + _DEFAULT_TAIL for e in self.events)
+        return self.seconds or min(LONGEST_RUN, max([_SHORTEST_DEFAULT_RUN, *ends]))
+
+    def use_profile(self, path: Path) -> None:
+        self.sources.append(path)
+        self.profile = read_profile(path)
+        for node in self.nodes:
+            node["config"]["profile"] = self.profile
+
+    def add_switching(self, option: Literal["--kill", "--boot"], text: str) -> None:
+        """Add an event that was given on the command line as NODE@SECONDS."""
+        node, _, time = text.lower().partition("@")
+        if node not in ROLES:
+            raise InputError(f"{option} {text}: expected NODE@T, with NODE in {', '.join(ROLES)}")
+        try:
+            at = float(time)
+        except ValueError:
+            at = -1
+        if not 0 <= at <= LONGEST_RUN:
+            raise InputError(f"{option} {text}: expected NODE@T, with T from 0 to {LONGEST_RUN} s")
+        if self.seconds is not None and at > self.seconds:
+            raise InputError(f"{option} {text}: the run ends at {self.seconds:g} s; see --seconds")
+        kind = Kill if option == "--kill" else Boot
+        self.events.append(msgspec.convert({"at": at, "node": node}, kind))
+
+    def plan(self) -> dict[str, Any]:
+        bus = bus_settings(self.bus)
+        return {
+            "end": nanoseconds(self.duration),
+            "seed": self.seed % (1 << 32),
+            "baud": bus.baud,
+            "char_bits": bus.char_bits,
+            "nodes": [
+                {**node, "powered": self._starts_on(node["config"]["role"])} for node in self.nodes
+            ],
+            "events": [event.planned() for event in self.events],
+        }
+
+    def _starts_on(self, name: NodeName) -> bool:
+        switching = [e for e in self.events if isinstance(e, Kill | Boot) and e.node == name]
+        return not switching or isinstance(min(switching, key=lambda event: event.at), Kill)
+
+
+def read_scenario(path: Path) -> Scenario:
+    scenario = make_scenario(read_toml(path), path)
+    scenario.sources.append(path)
+    return scenario
+
+
+def make_scenario(values: Values, path: Path = Path("scenario")) -> Scenario:
+    """Check a scenario. The files that it names are looked for beside `path`."""
+    file = convert(values, _File, path, choices=_CHOICES)
+    scenario = Scenario(file.seconds, file.seed, file.bus, {}, [], list(file.event))
+    for number, event in enumerate(file.event, 1):
+        if file.seconds is not None and event.at > file.seconds:
+            raise InputError(f"{path}: event {number}: at: the run ends at {file.seconds:g} s")
+    for name in file.node.keys() - set(ROLES):
+        raise InputError(f"{path}: node.{name}: unknown node; the nodes are {', '.join(ROLES)}")
+    if file.profile:
+        scenario.use_profile(path.parent / file.profile)
+    for index, role in enumerate(ROLES):
+        node = convert(file.node.get(role, {}), _Node, path, f"node.{role}", _CHOICES)
+        board_path = find_board(node.board or file.board, path.parent)
+        scenario.sources.append(board_path)
+        board = read_board(board_path).board
+        if node.transceiver == "automatic":
+            board["de"] = False
+        elif node.transceiver == "de" and board["de"] is False:
+            raise InputError(f"{path}: node.{role}.transceiver: {board_path} has no DE pin")
+        if node.hard_irq is not None:
+            board["hard_irq"] = node.hard_irq
+        config = {"role": role, "bus": file.bus, "profile": scenario.profile, "board": board}
+        with blaming(path):
+            Config(config)
+        app = None
+        if app_name := node.app or file.app:
+            scenario.sources.append(path.parent / app_name)
+            app = read_application(scenario.sources[-1])
+        # Unless told otherwise each clock wraps early, so that even a short run meets a wrap.
+        wrap_at = 1.3 + 0.77 * index if node.wrap_at is None else node.wrap_at
+        scenario.nodes.append(
+            {
+                "config": config,
+                "app": app,
+                "drift_ppm": node.drift_ppm,
+                "wrap_after_us": round(wrap_at * 1e6),
+                "echo": node.echo,
+                "floating": node.floating,
+                "early_txdone": node.early_txdone,
+            }
+        )
+    return scenario
+
+
+_CHOICES = {
+    "do": [str(kind.__struct_config__.tag) for kind in get_args(AnyEvent)],
+    "node": list(ROLES),
+    "nodes": list(ROLES),
+    "transceiver": ["de", "automatic"],
+}

@@ -1,0 +1,49 @@
+"""One run of a scenario, from plan to history and capture."""
+
+from collections.abc import Iterator
+from typing import BinaryIO
+
+from railbench._capture.formats.pcapng import PcapngWriter
+from railbench._capture.records import Record
+from railbench._link.link import as_record
+from railbench._link.packets import Packet
+from railbench._sim.history import RESOLUTION_NS, Entry, History
+from railbench._sim.interpreters import run_here, run_in_micropython
+from railbench._sim.scenario import Scenario
+
+
+class Simulation:
+    def __init__(
+        self, scenario: Scenario, capture: BinaryIO | None, micropython: list[str] | None = None
+    ) -> None:
+        self._plan = scenario.plan()
+        self._micropython = micropython
+        self.history = History(scenario)
+        link = self.history.link
+        self._packetizer = link.packetizer(RESOLUTION_NS)
+        self._writer = capture and PcapngWriter(capture, link.interface(RESOLUTION_NS))
+        self.packets = 0
+
+    def run(self) -> Iterator[Entry]:
+        """Yield the history as it is made."""
+        plan, command = self._plan, self._micropython
+        for record in run_in_micropython(plan, command) if command else run_here(plan):
+            if record[1] == "bytes":
+                yield from self._hear(self._packetizer.feed(Record(record[0], record[3])))
+            else:
+                yield from self.history.note(record)
+        yield from self._hear(self._packetizer.finish())
+        yield from self.history.finish(_as_stored(plan["end"]))
+        if self._writer:
+            self._writer.end(plan["end"])
+
+    def _hear(self, packets: list[Packet]) -> Iterator[Entry]:
+        for packet in packets:
+            self.packets += 1
+            if self._writer:
+                self._writer.write(as_record(packet))
+            yield from self.history.hear(Packet(_as_stored(packet.time_ns), *packet[1:]))
+
+
+def _as_stored(time_ns: int) -> int:
+    return time_ns - time_ns % RESOLUTION_NS

@@ -1,0 +1,107 @@
+"""TORNAD as a link. A packet's detail is its decoded frame."""
+
+from collections.abc import Iterable, Iterator
+from typing import Any
+
+from railbench._capture.records import Capture, Record
+from railbench._link.link import UNFRAMED_LANE, Description, Link, brief_hex
+from railbench._link.packets import GAP, Packet
+from railbench._link.policy import Policy
+from railbench._link.rules import Checker
+from railbench._tornad.checker import TornadChecker
+from railbench._tornad.devices import Devices
+from railbench._tornad.dictionary import Dictionary
+from railbench._tornad.frames import Frame, decode_frame
+from railbench._tornad.reassembly import Reassembler
+from railbench._tornad.sources import llc_frames
+
+
+class TornadLink(Link):
+    name = "tornad"
+    title = "TORNAD network"
+
+    def __init__(self, capture: Capture, devices: Devices, dictionary: Dictionary | None) -> None:
+        self._capture = capture
+        self.devices = devices
+        self.dictionary = dictionary
+
+    def packets(self, records: Iterable[Record], resolution_ns: int | None) -> Iterator[Packet]:
+        reassembler = Reassembler()
+        for time, data, channel, gap in llc_frames(records, self._capture):
+            if gap:
+                yield Packet(time, b"", channel, GAP, gap)
+            else:
+                frame = decode_frame(data, time, reassembler)
+                yield Packet(time, data, channel, next(iter(frame.faults), ""), frame)
+        if count := reassembler.unfinished():
+            self._capture.notes.append(
+                f"{self._capture.path}: it ends amid {count} segmented units"
+            )
+
+    def fields(self, packet: Packet) -> dict[str, Any]:
+        if packet.fault == GAP:
+            return {"type": None, "seq": None}
+        frame: Frame = packet.detail
+        fields: dict[str, Any] = {"type": frame.type, "seq": frame.clnp.get("unit")}
+        for short, long in (("src", "source"), ("dst", "destination")):
+            if (address := frame.clnp.get(long)) is not None:
+                fields[short] = self.devices.name(address)
+                fields[long] = self.devices.fields(address)
+        fields |= {"llc": frame.llc, "clnp": frame.clnp}
+        if frame.transport:
+            fields["transport"] = frame.transport[-1]
+        fields["payload"] = frame.payload.hex()
+        if frame.missing_bytes != 0:
+            fields["missing_bytes"] = frame.missing_bytes
+        rarer = {
+            "concatenated": frame.transport[:-1],
+            "reassembled": frame.is_reassembled,
+            "surplus_bytes": frame.surplus_bytes,
+            "faults": frame.faults,
+            "variables": self._variables(frame),
+        }
+        return fields | {name: value for name, value in rarer.items() if value}
+
+    def describe(self, packet: Packet) -> Description:
+        if packet.fault == GAP:
+            return Description(UNFRAMED_LANE, GAP, packet.detail)
+        frame: Frame = packet.detail
+        clnp, lane, words = frame.clnp, UNFRAMED_LANE if packet.fault else "others", []
+        if "source" in clnp:
+            lane = self.devices.name(clnp["source"])
+            words.append(f"to {self.devices.name(clnp['destination'])}")
+        words += [f"{key} {clnp[key]}" for key in ("unit", "priority") if key in clnp]
+        if frame.type == "segment":
+            words.append(f"from byte {clnp['segment_offset']}")
+        words.append(f"{len(frame.payload)} bytes" if "source" in clnp else brief_hex(packet.data))
+        words += [f"{fault}: {detail}" for fault, detail in frame.faults.items()]
+        words += [f"{n}={'n/a' if v is None else v}" for n, v in self._variables(frame).items()]
+        return Description(lane, frame.type, "  ".join(words))
+
+    def layers(self, packet: Packet) -> Iterator[str]:
+        frame = packet.detail
+        if isinstance(frame, Frame):
+            units = (("Transport", unit) for unit in frame.transport)
+            for name, fields in (("LLC", frame.llc), ("CLNP", frame.clnp), *units):
+                if fields:
+                    yield f"{name}: {_spelt(fields)}"
+            if frame.payload:
+                yield f"Payload: {brief_hex(frame.payload, len(frame.payload))}"
+
+    def checker(self, resolution_ns: int | None, policy: Policy) -> Checker:
+        return TornadChecker(self.devices, resolution_ns, policy)
+
+    def _variables(self, frame: Frame) -> dict[str, float | None]:
+        return self.dictionary.values(frame, self.devices) if self.dictionary else {}
+
+
+def _spelt(fields: dict[str, Any]) -> str:
+    words = []
+    for name, value in fields.items():
+        if name == "options":
+            words += [f"option {o['code']:02X} ({o['name']}) {o['value'].upper()}" for o in value]
+        elif name in ("dsap", "ssap", "control", "protocol", "type_code", "code", "unit"):
+            words.append(f"{name} 0x{value:02X}")
+        elif value is not False:
+            words.append(name if value is True else f"{name} {value}")
+    return ", ".join(words).replace("_", " ")

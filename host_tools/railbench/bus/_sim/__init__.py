@@ -1,1 +1,0 @@
-"""The host side of the simulator: scenarios in; captures, histories and verdicts out."""

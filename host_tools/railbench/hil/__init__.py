@@ -1,1 +1,0 @@
-"""Hardware-in-the-loop acceptance, for any serial link: a framed line, cases and their results."""
