@@ -6,8 +6,8 @@ from contextlib import ExitStack
 import pytest
 from hypothesis import settings
 
+from railbench._cli.main import main
 from railbench._sim.micropython import micropython_command
-from railbench.cli._main import main
 
 pytest.register_assert_rewrite("tests.rig")
 

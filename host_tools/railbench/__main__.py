@@ -1,5 +1,5 @@
 import sys
 
-from railbench.cli._main import main
+from railbench._cli.main import main
 
 sys.exit(main())

@@ -12,13 +12,13 @@ from cyclonedds.core import DDSException
 from cyclonedds.pub import DataWriter
 from cyclonedds.topic import Topic
 
+from railbench._analysis.selection import Choices, open_source
+from railbench._analysis.verify import Verification
+from railbench._dds.domain import Network, joining
+from railbench._dds.feeding import Feeder
+from railbench._dds.gateway import Gateway
+from railbench._dds.topics import CONTROL, TOPICS, URGENT
 from railbench._link.policy import Policy
-from railbench.analysis._verify import Verification
-from railbench.dds._domain import Network, joining
-from railbench.dds._feeding import Feeder
-from railbench.dds._gateway import Gateway
-from railbench.dds._topics import CONTROL, TOPICS, URGENT
-from railbench.sources._selection import Choices, open_source
 from tests.bench.measuring import Figure, best_seconds, run_command
 from tests.krs.stations import ELEMENTS, KRS, exchanges, log_line
 

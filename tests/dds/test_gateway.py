@@ -14,11 +14,14 @@ from pathlib import Path
 
 import pytest
 
+from railbench._dds import domain as _domain
+from railbench._dds import outbox as _outbox
+from railbench._dds import topics as _topics
+from railbench._dds import types as _types
+from railbench._dds.domain import Network, joining
+from railbench._dds.gateway import Gateway
+from railbench._dds.subscriber import Filters, Subscription
 from railbench._link.packets import Packet
-from railbench.dds import _domain, _outbox, _topics, _types
-from railbench.dds._domain import Network, joining
-from railbench.dds._gateway import Gateway
-from railbench.dds._subscriber import Filters, Subscription
 from tests.krs.stations import ELEMENTS, KRS, TABLE_4, frame, log_line
 from tests.live import Adapter, read_until
 

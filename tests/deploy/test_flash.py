@@ -7,7 +7,8 @@ from types import SimpleNamespace
 
 import pytest
 
-from railbench.deploy import _flash, _repl
+from railbench._boards import flash as _flash
+from railbench._boards import repl as _repl
 from tests.unix_board.board import UnixBoard, raw_terminal
 
 STUBBORN = """

@@ -8,9 +8,9 @@ from pathlib import Path
 
 import pytest
 
+from railbench._boards.install import CorruptCopyError, board_script, install
+from railbench._boards.receipt import with_receipt
 from railbench._files.shipped import MAIN_PY
-from railbench.deploy._install import CorruptCopyError, board_script, install
-from railbench.deploy._receipt import with_receipt
 
 BOOT = MAIN_PY.read_text().partition("import atpbus")[0]
 
@@ -34,7 +34,7 @@ class Board:
 
     def __init__(self):
         self.names = {}
-        self.run(board_script("_on_board.py"))
+        self.run(board_script("on_board.py"))
 
     def run(self, code):
         exec(code, self.names)

@@ -7,9 +7,9 @@ import pytest
 import tomlkit
 from msgspec import structs
 
+from railbench._analysis.detection.crcs import CATALOGUE
 from railbench._bus.link import BusLink
 from railbench._krs.link import KrsLink
-from railbench.detection._crcs import CATALOGUE
 from tests.krs.stations import KRS, exchanges, frame, log_line
 
 

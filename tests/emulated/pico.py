@@ -18,7 +18,7 @@ from rp2040py.simulator import Simulator
 from rp2040py.usb.cdc import USBCDC
 from rp2040py.utils.logging import ConsoleLogger, LogLevel
 
-from railbench.deploy._bundle import make_bundle
+from railbench._boards.bundle import make_bundle
 from tests.emulated.uart import TimedUart
 
 NO_IMAGE = "set $MICROPYTHON_UF2 to an RPI_PICO image from micropython.org"

@@ -5,11 +5,11 @@ from functools import partial
 
 import pytest
 
+from railbench._analysis.selection import Choices, open_source
 from railbench._files.shipped import EXAMPLES
 from railbench._krs.faults import parse_fault
 from railbench._krs.link import KrsLink
 from railbench._krs.script import read_script, replay_cues
-from railbench.sources._selection import Choices, open_source
 from tests.krs.stations import ELEMENTS, TABLE_4, Bench, frame, listed_link, log_line, many_points
 
 SCRIPTS = EXAMPLES / "scripts"

@@ -31,9 +31,9 @@ def bus_rig(bus_capture: Path, pytestconfig: pytest.Config) -> Iterator["BusRig"
     port = pytestconfig.getoption("--railbench-port")
     if not port:
         pytest.skip("no rig: give --railbench-port")
+    from railbench._analysis.selection import Choices
     from railbench._capture.listening import USB_RESOLUTION_NS
     from railbench._link.opening import open_framed_line
-    from railbench.sources._selection import Choices
     from railbench.testing import BusRig
 
     config, profile = map(pytestconfig.getoption, ("--railbench-config", "--railbench-profile"))

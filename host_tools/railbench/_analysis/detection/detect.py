@@ -1,0 +1,83 @@
+"""From a capture to conclusions, and from those to a profile."""
+
+import tomllib
+from typing import NamedTuple
+
+from railbench._analysis.detection.bus import BusReading
+from railbench._analysis.detection.envelope import Sample, best_fits, envelope_conclusions
+from railbench._analysis.detection.findings import Conclusion
+from railbench._analysis.detection.krs import KrsReading
+from railbench._bus.link import BusLink
+from railbench._bus.settings import blaming
+from railbench._capture.records import Capture
+from railbench._files.errors import InputError
+from railbench._krs.link import KrsLink
+
+_WORDS = ("polynomial", "initial", "final_xor")
+_DECIMALS = ("length_extra", "first", "last")
+
+
+class Detection(NamedTuple):
+    conclusions: list[Conclusion]
+    profile: str  # in TOML
+    obstacle: str  # why no profile can describe the link, if none can
+
+
+def detect(capture: Capture, link_name: str | None) -> Detection:
+    sample = Sample(capture)
+    fits = best_fits(sample)
+    krs, bus = KrsReading(fits[0]), BusReading(fits[0])
+    if link_name == "bus" and not bus.is_possible:
+        raise InputError(f"{capture.path}: its frames have no room for the bus's header")
+    if link_name:
+        link = Conclusion("Link", link_name, "sure", "as given", {})
+    elif bus.is_possible and bus.has_addresses() and not krs.is_echoed:
+        link = Conclusion("Link", "bus", "likely", "bytes 4 and 5 behave as addresses", {})
+    elif krs.is_echoed:
+        link = Conclusion("Link", "krs", "likely", "responses repeat their requests' numbers", {})
+    else:
+        link = Conclusion("Link", "krs", "guess", "no addresses were seen; --link overrides", {})
+    reading = bus if link.answer == "bus" else krs
+    if capture.baud and reading is krs:
+        link.settings["line.baud"] = capture.baud
+    conclusions = [
+        link,
+        *envelope_conclusions(fits, sample, reading.fields),
+        *reading.conclusions(),
+    ]
+    profile = _profile_text(link.answer, conclusions)
+
+    values, obstacle = tomllib.loads(profile), ""
+    try:
+        with blaming("profile"):
+            envelope = (BusLink({}, values) if reading is bus else KrsLink(values)).envelope
+        shape, check, _ = fits[0]
+        found = (envelope.length_at, envelope.size_over_length, envelope.crc_start)
+        if found != (shape.length_at, shape.size_over_length, check.start):
+            obstacle = "its header has a layout that no profile can describe"
+    except InputError as error:
+        obstacle = f"what was found is beyond a {error}"
+    return Detection(conclusions, profile, obstacle)
+
+
+def _profile_text(link: str, conclusions: list[Conclusion]) -> str:
+    sections: dict[str, list[str]] = {}
+    for conclusion in conclusions:
+        for place, value in conclusion.settings.items():
+            section, _, key = place.partition(".")
+            entry = f"{key} = {_spelt(key, value)}"
+            comment = f"{conclusion.confidence}: {conclusion.evidence}"
+            sections.setdefault(section, []).append(f"{entry:<28} # {comment}")
+    lines = ["# Made by `railbench detect`. Keys that are not here keep their assumed defaults."]
+    lines += ["format = 1", f'link = "{link}"']
+    for section, entries in sections.items():
+        lines += ["", f"[{section}]", *entries]
+    return "\n".join(lines) + "\n"
+
+
+def _spelt(key: str, value: object) -> str:
+    if isinstance(value, bool | list) or key in (*_DECIMALS, "baud"):
+        return str(value).lower()
+    if isinstance(value, int):
+        return f"0x{value:0{4 if key in _WORDS else 2}X}"
+    return f'"{value}"'

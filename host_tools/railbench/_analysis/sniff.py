@@ -1,0 +1,123 @@
+"""`railbench sniff`: shows, judges and stores a live link."""
+
+import threading
+from collections import deque
+from collections.abc import Callable, Iterator
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import ExitStack, contextmanager
+from queue import SimpleQueue
+
+from rich.console import Console, Group
+from rich.live import Live
+from rich.text import Text
+
+from railbench._analysis.decode import json_line, plain_line
+from railbench._analysis.judgement import Judgement
+from railbench._analysis.live import LiveSource
+from railbench._analysis.presenting import finding_line
+from railbench._capture.live_file import LiveFile
+from railbench._capture.ports import now_ns
+from railbench._capture.records import MS, Record
+from railbench._link.packets import Packet
+from railbench._link.recorder import Recorder
+from railbench._link.rules import Finding
+from railbench._output.terminal import filled_table, printable
+
+_Batch = tuple[list[Record], int]  # with the time up to which all has been heard
+
+_PAUSE_NS = 150 * MS
+_REFRESH_NS = 200 * MS
+
+
+class Sniffer:
+    def __init__(
+        self, source: LiveSource, file: LiveFile | None, judgement: Judgement, as_json: bool
+    ) -> None:
+        link, resolution_ns = source.link, source.resolution_ns
+        self._source = source
+        self._file = file
+        self._recorder = file and Recorder(link, resolution_ns, file.write)
+        self._packetizer = link.packetizer(resolution_ns)
+        self._as_json = as_json
+        self._recent: deque[Text] = deque(maxlen=200)
+        self._judgement = judgement
+
+    def run(self, console: Console, is_stopped: Callable[[], bool]) -> None:
+        """Storing has a thread of its own, because printing may block."""
+        heard: SimpleQueue[_Batch | None] = SimpleQueue()
+        has_ended = threading.Event()
+        with ThreadPoolExecutor(1) as pool, self._display(console) as show:
+            storing = pool.submit(self._store, heard, lambda: has_ended.is_set() or is_stopped())
+            try:
+                for records, now in iter(heard.get, None):
+                    packets = [p for record in records for p in self._packetizer.feed(record)]
+                    show(self._judge(packets + self._packetizer.release(now - _PAUSE_NS)))
+            finally:
+                has_ended.set()
+            storing.result()
+            show(self._judge(self._packetizer.finish()))
+            end_ns = self._source.heard_until_ns()
+            show(self._lines(self._judgement.finish(end_ns)))
+            if self._file:
+                self._file.end(end_ns)
+
+    def _store(self, heard: SimpleQueue[_Batch | None], is_stopped: Callable[[], bool]) -> None:
+        with ExitStack() as stack:
+            stack.callback(heard.put, None)
+            if recorder := self._recorder:
+                stack.callback(recorder.finish)
+            for records in self._source.batches_until(is_stopped):
+                now = records[-1].time_ns if records else now_ns()
+                if recorder:
+                    for record in records:
+                        recorder.hear(record)
+                    recorder.catch_up(now)
+                heard.put((records, now))
+
+    def _judge(self, packets: list[Packet]) -> list[Text]:
+        link, resolution_ns = self._source.link, self._source.resolution_ns
+        line = json_line if self._as_json else plain_line
+        lines = []
+        for packet in packets:
+            link.study(packet)
+            findings = self._judgement.add(packet)
+            lines += [Text(line(link, packet, resolution_ns)), *self._lines(findings)]
+        return lines
+
+    def _lines(self, findings: list[Finding]) -> list[Text]:
+        if self._as_json:
+            return []
+        return [Text(finding_line(f, self._source.resolution_ns), "red") for f in findings]
+
+    @contextmanager
+    def _display(self, console: Console) -> Iterator[Callable[[list[Text]], None]]:
+        if self._as_json or not console.is_terminal:
+            yield lambda lines: print(*(f"{t.plain}\n" for t in lines), sep="", end="", flush=True)
+            return
+        drawn_at = 0
+
+        def show(lines: list[Text]) -> None:
+            nonlocal drawn_at
+            self._recent += lines
+            if now_ns() - drawn_at > _REFRESH_NS:
+                drawn_at = now_ns()
+                live.update(self._screen(console), refresh=True)
+
+        with Live(console=console, auto_refresh=False) as live:
+            yield show
+            live.update(self._screen(console))
+
+    def _screen(self, console: Console) -> Group:
+        checker = self._judgement.checker
+        checker.time_ns = max(checker.time_ns, now_ns() - _PAUSE_NS)  # so that silence shows
+        errors = ", ".join(f"{rule} {count}" for rule, count in checker.broken.items() if count)
+        heading = f"{self._source.link.title}: {checker.frames} frames; errors: {errors or 'none'}"
+        top = Group(
+            Text(printable(heading), "bold red" if errors else "bold"),
+            *(filled_table(headings, rows[:12]) for headings, rows in checker.summaries()),
+        )
+        room = max(1, console.height - len(console.render_lines(top)) - 1)
+        recent = list(self._recent)[-room:]
+        for line in recent:
+            line.truncate(console.width, overflow="ellipsis")
+        return Group(top, *recent)

@@ -1,0 +1,131 @@
+"""Lays out a board's whole filesystem."""
+
+import json
+import keyword
+import re
+from collections.abc import Callable
+from dataclasses import dataclass
+from hashlib import sha256
+from pathlib import Path
+
+from atpbus._config import Config
+from railbench._boards.bytecode import ARCHITECTURES, compile_module
+from railbench._boards.receipt import (
+    PACKAGE,
+    RECEIPT,
+    backup_names,
+    read_receipt,
+    stale_modules,
+    with_receipt,
+)
+from railbench._bus.settings import (
+    BoardFile,
+    Values,
+    blaming,
+    find_board,
+    read_application,
+    read_board,
+    read_profile,
+    read_settings,
+)
+from railbench._files.disk import file_error, read_bytes, refuse_overwriting, replacing
+from railbench._files.errors import InputError
+from railbench._files.shipped import ATPBUS, MAIN_PY
+
+# A module in the board's root with one of these names would hide one that the firmware needs.
+_RESERVED = frozenset(
+    {"main", "boot", "atpbus", "machine", "micropython"}
+    | {"array", "json", "os", "select", "struct", "sys", "time"}
+)
+
+
+@dataclass(frozen=True)
+class Bundle:
+    config: Values
+    board: BoardFile
+    application: dict[str, bytes]
+    sources: list[Path]
+
+    def files(self, architecture: str | None) -> dict[str, bytes]:
+        """By path on the board. Without an architecture, the modules stay source."""
+        files = {
+            "main.py": MAIN_PY.read_bytes(),
+            "config.json": json.dumps(self.config, indent=2).encode() + b"\n",
+            **self.application,
+        }
+        for module in sorted(ATPBUS.glob("*.py")):
+            name = f"{PACKAGE}/{module.stem}"
+            if architecture:
+                files[f"{name}.mpy"] = compile_module(module, module.name, architecture)
+            else:
+                files[f"{name}.py"] = module.read_bytes()
+        return with_receipt(files)
+
+    def write(
+        self, folder: Path, architecture: str | None, on_kept: Callable[[Path, Path], None]
+    ) -> int:
+        """Into a folder that is new, empty or an earlier bundle. An edited file is copied first."""
+        files = self.files(architecture)
+        try:
+            clashes = [name for name in files if (folder / name).exists()]
+            if clashes and not (folder / PACKAGE).is_dir():
+                raise InputError(f"{folder / clashes[0]}: exists, and is not from a bundle")
+            ours = read_receipt(read_bytes(folder / RECEIPT) if RECEIPT in clashes else b"")
+            present = (f"{PACKAGE}/{path.name}" for path in folder.glob(f"{PACKAGE}/*"))
+            stale = stale_modules(present, files, ours)
+            for name in (*clashes, *stale):
+                refuse_overwriting(folder / name, self.sources)
+            for name in sorted({*clashes, *stale} - {RECEIPT}):
+                old = read_bytes(folder / name)
+                if old != files.get(name) and sha256(old).hexdigest() != ours.get(name):
+                    on_kept(folder / name, _keep(folder / name, old))
+            for name, content in files.items():
+                (folder / name).parent.mkdir(parents=True, exist_ok=True)
+                with replacing(folder / name) as file:
+                    file.write(content)
+            for name in stale:
+                (folder / name).unlink()
+        except OSError as error:
+            raise file_error(Path(error.filename or folder), error) from None
+        return len(files)
+
+
+def _keep(path: Path, content: bytes) -> Path:
+    copies = map(Path, backup_names(str(path)))
+    copy = next(each for each in copies if not each.exists() or read_bytes(each) == content)
+    with replacing(copy) as file:
+        file.write(content)
+    return copy
+
+
+def _read_module(app: Path) -> bytes:
+    if not app.stem.isidentifier() or keyword.iskeyword(app.stem) or app.stem in _RESERVED:
+        raise InputError(f"{app}: a board cannot import it by the name {app.stem}; rename it")
+    source = read_application(app)
+    if not re.search(r"\bsetup\b|import\s*\*", source):
+        raise InputError(f"{app}: has no setup(bus) function")
+    return source.encode()
+
+
+def make_bundle(
+    board: str, role: str, settings: Path | None, profile: Path | None, app: Path | None
+) -> Bundle:
+    board_path = find_board(board)
+    board_file = read_board(board_path)
+    if board_file.architecture not in (None, *ARCHITECTURES[1:]):
+        raise InputError(f"{board_path}: arch: expected one of {', '.join(ARCHITECTURES[1:])}")
+    config: Values = {"format": 1, "role": role, "bus": {}, "board": board_file.board}
+    application = {}
+    if settings:
+        tables = read_settings(settings)
+        for name in ("bus", "board"):
+            config[name] |= tables[name]
+    if profile:
+        config["profile"] = read_profile(profile)
+    if app:
+        application[f"{app.stem}.py"] = _read_module(app)
+        config["app"] = app.stem
+    with blaming(settings or board_path):
+        Config(config)
+    sources = [path for path in (board_path, settings, profile, app) if path]
+    return Bundle(config, board_file, application, sources)

@@ -1,0 +1,92 @@
+"""Replaces a board's firmware so that a power cut leaves the old or the new, never a mixture.
+
+New files are staged and verified first. One rename then publishes a script that moves them into
+place, and main.py runs that script before anything else for as long as it exists.
+"""
+
+from base64 import b64encode
+from collections.abc import Callable
+from hashlib import sha256
+from pathlib import Path
+from typing import Any, Protocol
+
+from railbench._boards.receipt import PACKAGE, RECEIPT, backup_names, read_receipt, stale_modules
+from railbench._files.errors import InputError
+
+_STAGING = ".railbench"  # main.py has this name too
+_CHUNK = 1536
+
+
+class Board(Protocol):
+    """Runs code where `on_board` has been run."""
+
+    def run(self, code: str) -> object: ...
+
+    def evaluate(self, expression: str) -> Any: ...
+
+
+class CorruptCopyError(Exception):
+    pass
+
+
+def board_script(name: str) -> str:
+    return Path(__file__).with_name(name).read_text(encoding="utf-8")
+
+
+def install(
+    board: Board,
+    files: dict[str, bytes],
+    on_progress: Callable[[int, int], None],
+    on_kept: Callable[[str, str], None],
+) -> int:
+    """Returns how many files differed. One that the user wrote or edited is copied first."""
+    _finish(board)
+    board.run(f"for name in names_in('{_STAGING}'): os.remove('{_STAGING}/' + name)")
+    if "atpbus" in board.evaluate("names_in('.')"):
+        raise InputError(f"the board has atpbus in its root, which hides {PACKAGE}; remove it")
+
+    ours = read_receipt(board.evaluate(f"content({RECEIPT!r})"))
+    present = [f"{PACKAGE}/{name}" for name in board.evaluate(f"names_in('{PACKAGE}')")]
+    stale = stale_modules(present, files, ours)
+    found = {path: board.evaluate(f"digest({path!r})") for path in (*files, *stale)}
+    changed = [path for path in files if found[path] != sha256(files[path]).hexdigest()]
+
+    for folder in ("lib", PACKAGE, _STAGING):
+        board.run(f"make_folder({folder!r})")
+    # Until main.py is ours the old program runs, so it is the first to move.
+    changed.sort(key=lambda path: path != "main.py")
+    moves = [(str(number), path) for number, path in enumerate(changed)]
+    script = board_script("finish.py") + f"finish({_STAGING!r}, {moves!r}, {stale!r})\n"
+    staged = {name: files[path] for name, path in moves} | {"script": script.encode()}
+    _stage(board, staged, on_progress)
+
+    for path in (*changed, *stale):
+        if path != RECEIPT and found[path] not in (None, ours.get(path)):
+            on_kept(path, _keep(board, path, found[path]))
+    board.run(f"os.rename('{_STAGING}/script', '{_STAGING}/finish')")
+    _finish(board)
+    return len(changed)
+
+
+def _finish(board: Board) -> None:
+    board.run(f"exec(content('{_STAGING}/finish'), {{}})")
+
+
+def _stage(board: Board, files: dict[str, bytes], on_progress: Callable[[int, int], None]) -> None:
+    done, total = 0, sum(map(len, files.values()))
+    for name, content in files.items():
+        path = f"{_STAGING}/{name}"
+        for at in range(0, len(content) or 1, _CHUNK):
+            chunk = content[at : at + _CHUNK]
+            board.run(f"append({path!r}, {b64encode(chunk)!r})")
+            done += len(chunk)
+            on_progress(done, total)
+        if board.evaluate(f"digest({path!r})") != sha256(content).hexdigest():
+            raise CorruptCopyError("a copy did not match its hash")
+
+
+def _keep(board: Board, path: str, digest: str) -> str:
+    names = backup_names(path)
+    copy = next(name for name in names if board.evaluate(f"digest({name!r})") in (None, digest))
+    board.run(f"duplicate({path!r}, '{_STAGING}/copy'); os.rename('{_STAGING}/copy', {copy!r})")
+    return copy

@@ -1,0 +1,150 @@
+"""`railbench interlock`."""
+
+import json
+from enum import StrEnum, auto
+from pathlib import Path
+from typing import Annotated
+
+import typer
+from typer import Argument, Option
+
+from railbench._cli.options import Json, say
+from railbench._files.errors import InputError
+from railbench._interlocking.limits import DEFAULT_LIMIT
+
+app = typer.Typer(help="Routes, tables and diagrams from a track layout.", rich_markup_mode=None)
+
+
+class _Method(StrEnum):
+    ROLLBACK = auto()
+    CONTOUR = auto()
+
+
+class _Language(StrEnum):
+    EN = auto()
+    KO = auto()
+
+
+_Layout = Annotated[
+    str, Argument(metavar="LAYOUT", help="A TOML file, or an example: yard, passing, large.")
+]
+_Limit = Annotated[int, Option(min=1, help="The most steps that one signal's search may take.")]
+_Output = Annotated[Path | None, Option("--output", "-o", metavar="FILE")]
+
+
+@app.command()
+def routes(
+    layout: _Layout,
+    signal: Annotated[str | None, Option("--from", metavar="SIGNAL")] = None,
+    destination: Annotated[str | None, Option("--to", metavar="DESTINATION")] = None,
+    method: Annotated[
+        _Method, Option(help="Search-and-Rollback, or the baseline.")
+    ] = _Method.ROLLBACK,
+    choose: Annotated[
+        int | None, Option(min=1, metavar="N", help="Keep this path in the layout file.")
+    ] = None,
+    limit: _Limit = DEFAULT_LIMIT,
+    as_json: Json = False,
+) -> None:
+    """List the paths from a signal to a destination, or of the whole station."""
+    from railbench._interlocking.layout_file import read_layout, store_choice
+    from railbench._interlocking.listing import find_paths, impossible_moves, path_lines
+    from railbench._interlocking.search import via_of
+
+    station = read_layout(layout)
+    found = find_paths(station, signal, destination, method == _Method.CONTOUR, limit)
+    paths = [path for each in found.values() for path in each]
+    if choose:
+        if not (signal and destination) or method == _Method.CONTOUR or choose > len(paths):
+            raise InputError(f"--choose {choose}: needs --from, --to and one of the paths listed")
+        store_choice(station, signal, destination, via_of(paths[choose - 1], paths))
+        station = read_layout(layout)
+    if as_json:
+        print(json.dumps([list(map(str, path)) for path in paths]))
+    else:
+        print(*path_lines(station, found) or ["There is no path."], sep="\n")
+    flagged = list(impossible_moves(station, found))
+    say(*flagged)
+    raise typer.Exit(1 if flagged else 0)
+
+
+@app.command()
+def table(
+    layout: _Layout,
+    output: Annotated[
+        Path | None, Option("--output", "-o", metavar="FILE", help=".html, .xlsx, .csv or .json")
+    ] = None,
+    language: Annotated[_Language, Option("--lang", help="Of the headings.")] = _Language.EN,
+    limit: _Limit = DEFAULT_LIMIT,
+    as_json: Json = False,
+) -> None:
+    """Make the interlocking table."""
+    from railbench._files.disk import refuse_overwriting
+    from railbench._interlocking.export import table_json, terminal_table, write_table
+    from railbench._interlocking.layout_file import read_layout
+    from railbench._interlocking.table import make_table
+    from railbench._output.terminal import open_console
+
+    made = make_table(read_layout(layout), limit)
+    refuse_overwriting(output, [made.layout.path])
+    if output:
+        write_table(made, output, language)
+        say(f"Wrote {len(made.routes)} routes to {output}.")
+    if as_json:
+        print(table_json(made))
+    elif not output:
+        open_console().print(terminal_table(made, language), soft_wrap=False)
+    if unchosen := [name for name, route in made.routes.items() if not route.is_chosen]:
+        names = ", ".join(unchosen[:5]) + " ..." * (len(unchosen) > 5)
+        say(f"Several paths, and no choice: {names}. See `interlock routes --choose`.")
+    if idle := made.layout.signals.keys() - {route.signal for route in made.routes.values()}:
+        say(f"Signals with no route to any destination: {', '.join(sorted(idle))}.")
+
+
+@app.command()
+def check(
+    layout: _Layout,
+    table: Annotated[Path, Argument(metavar="TABLE", help="CSV or XLSX.")],
+    limit: _Limit = DEFAULT_LIMIT,
+    as_json: Json = False,
+) -> None:
+    """Compare a hand-edited table with the layout."""
+    from railbench._interlocking.check import check_table
+    from railbench._interlocking.layout_file import read_layout
+    from railbench._interlocking.table import make_table
+    from railbench._output.terminal import printable
+
+    made = make_table(read_layout(layout), limit)
+    differences, notes = check_table(made, table)
+    say(*notes)
+    if as_json:
+        print(json.dumps([difference._asdict() for difference in differences]))
+    else:
+        for difference in differences:
+            print(printable(str(difference)))
+        print(
+            f"{len(made.routes)} routes in the layout; differences: {len(differences) or 'none'}."
+        )
+    raise typer.Exit(1 if differences else 0)
+
+
+@app.command()
+def diagram(
+    layout: _Layout,
+    output: _Output = None,
+    route: Annotated[str | None, Option(metavar="NAME", help="A route to preview.")] = None,
+    limit: _Limit = DEFAULT_LIMIT,
+) -> None:
+    """Draw the station as SVG."""
+    from railbench._files.disk import refuse_overwriting, write_text
+    from railbench._interlocking.diagram import draw, draw_preview
+    from railbench._interlocking.layout_file import read_layout
+    from railbench._interlocking.table import make_table
+
+    station = read_layout(layout)
+    refuse_overwriting(output, [station.path])
+    svg = draw_preview(make_table(station, limit), route) if route else draw(station)
+    if output:
+        write_text(output, svg)
+    else:
+        print(svg, end="")

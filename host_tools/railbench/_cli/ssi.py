@@ -1,0 +1,122 @@
+"""`railbench ssi`."""
+
+import json
+from dataclasses import replace
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+from typer import Argument, Option
+
+from railbench._cli.options import Json, Report, finite
+
+if TYPE_CHECKING:
+    from railbench._ssi.network import Network
+
+app = typer.Typer(help="Timing of SSI trackside networks.", rich_markup_mode=None)
+
+_Network = Annotated[
+    str, Argument(metavar="NETWORK", help="A TOML file, or an example: line, far, ldt.")
+]
+_Settings = Annotated[
+    list[str] | None, Option("--set", metavar="NAME=VALUE", help="Change a parameter.")
+]
+
+
+@app.command()
+def limits(
+    first_km: Annotated[
+        float, Option(min=0, max=1e4, callback=finite, help="To the first room.")
+    ] = 4,
+    spacing_km: Annotated[
+        float, Option(min=0.001, max=1e4, callback=finite, help="Between rooms.")
+    ] = 1.5,
+    settings: _Settings = None,
+    as_json: Json = False,
+) -> None:
+    """Derive the delay and length limits from the timing parameters."""
+    from msgspec import structs
+
+    from railbench._output.terminal import filled_table, open_console
+    from railbench._ssi.parameters import Parameters, changed, derive_limits
+    from railbench._ssi.presenting import limits_table
+
+    parameters = changed(Parameters(), settings or ())
+    found, values = derive_limits(parameters, first_km, spacing_km), structs.asdict(parameters)
+    if as_json:
+        print(json.dumps({**found._asdict(), "parameters": values}))
+    else:
+        rows = [(name, f"{value:g}") for name, value in values.items()]
+        tables = (
+            (("Parameter, for --set", "Value"), rows),
+            limits_table(found, first_km, spacing_km),
+        )
+        open_console().print(*(filled_table(*table) for table in tables))
+
+
+def _read(name: str, settings: list[str] | None, report: Path | None) -> "Network":
+    from railbench._files.disk import refuse_overwriting
+    from railbench._ssi.network import read_network
+    from railbench._ssi.parameters import changed
+
+    network = read_network(name)
+    refuse_overwriting(report, [network.path])
+    return replace(network, parameters=changed(network.parameters, settings or ()))
+
+
+@app.command()
+def check(
+    network: _Network, settings: _Settings = None, report: Report = None, as_json: Json = False
+) -> None:
+    """Check each TFM's timing, also after every single failure."""
+    from railbench._output.terminal import filled_table, open_console, printable
+    from railbench._ssi.check import Check
+    from railbench._ssi.presenting import check_fields, conclusions, failure_table, timing_table
+    from railbench._ssi.report import write_report
+    from railbench._ssi.simulation import Simulation
+
+    checked = Check(_read(network, settings, report))
+    if report:
+        write_report(report, checked, Simulation(checked.network))
+    if as_json:
+        print(json.dumps(check_fields(checked)))
+    else:
+        print("Times are in ms, from the start of the command.")
+        for table in (timing_table(checked), failure_table(checked)):
+            open_console().print(filled_table(*table), soft_wrap=False)
+        print(*map(printable, conclusions(checked)), sep="\n")
+    raise typer.Exit(0 if checked.is_sound else 1)
+
+
+@app.command()
+def simulate(
+    network: _Network,
+    fail: Annotated[
+        str | None, Option(help="A loop (AR), a fibre in a span (BS:2), or both (cable:2).")
+    ] = None,
+    settings: _Settings = None,
+    report: Report = None,
+    as_json: Json = False,
+) -> None:
+    """Run one cycle of 64 addresses, and list late replies and collisions."""
+    from railbench._output.terminal import printable
+    from railbench._ssi.check import Check
+    from railbench._ssi.presenting import incidents
+    from railbench._ssi.report import write_report
+    from railbench._ssi.simulation import Simulation
+
+    ring = _read(network, settings, report)
+    simulation = Simulation(ring, ring.find_failure(fail))
+    found = incidents(simulation)
+    if report:
+        write_report(report, Check(ring), simulation)
+    if as_json:
+        print(json.dumps([incident._asdict() for incident in found]))
+    else:
+        for incident in found:
+            print(printable(f"{incident.time_ms:9.3f} ms  {incident.text}"))
+        case = ring.describe(simulation.failure)
+        print(
+            printable(f"{ring.name}, with {case}: incidents in one cycle: {len(found) or 'none'}.")
+        )
+    raise typer.Exit(1 if found else 0)

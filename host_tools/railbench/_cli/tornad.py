@@ -1,0 +1,55 @@
+"""`railbench tornad`. Its frames are decoded and verified by the shared commands."""
+
+import json
+from pathlib import Path
+from typing import Annotated
+
+import typer
+from typer import Argument, Option
+
+from railbench._cli import options
+from railbench._cli.analysis import File, opened
+from railbench._files.errors import InputError
+
+app = typer.Typer(
+    help="Exports from KTX TORNAD captures, and VME addresses.", rich_markup_mode=None
+)
+
+
+@app.command()
+def export(
+    file: File,
+    output: Annotated[
+        Path, Option("--output", "-o", metavar="FILE", help=".pcap, or .csv for a time series.")
+    ],
+    dictionary: options.Dictionary = None,
+    devices: options.Devices = None,
+    dates: options.Dates = None,
+) -> None:
+    """Write the frames for Wireshark, or the dictionary's variables for a spreadsheet."""
+    from railbench._analysis.selection import Choices
+    from railbench._files.disk import refuse_overwriting
+    from railbench._tornad.export import export_pcap, export_series
+
+    choices = Choices("tornad", dates=dates, dictionary=dictionary, devices=devices)
+    refuse_overwriting(output, [file, *choices.files])
+    writers = {".pcap": export_pcap} | ({".csv": export_series} if dictionary else {})
+    if not (write := writers.get(output.suffix.lower())):
+        raise InputError(f"{output}: expected a .pcap, or a .csv with --dictionary")
+    with opened(file, choices) as source:
+        write(source, output)
+    options.say(f"Wrote {output}.")
+
+
+@app.command()
+def vme(
+    traces: Annotated[list[str], Argument(metavar="ADDRESS|FILE")], as_json: options.Json = False
+) -> None:
+    """Name the board that each VME address belongs to."""
+    from railbench._tornad.vme import accesses
+
+    notes: list[str] = []
+    for access in [access for trace in traces for access in accesses(trace, notes)]:
+        where = f"{access.board} + {access.offset:05X}" if access.board else "not in the map"
+        print(json.dumps(access._asdict()) if as_json else f"{access.address:06X}  {where}")
+    options.say(*notes)

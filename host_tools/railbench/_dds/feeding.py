@@ -1,0 +1,85 @@
+"""Feeds a gateway. A log can wait for a slow subscriber, and a live line cannot."""
+
+import time
+from collections.abc import Callable, Iterable
+
+from railbench._analysis.live import LiveSource
+from railbench._capture.ports import now_ns
+from railbench._capture.records import MS, SECOND
+from railbench._dds.gateway import Gateway
+from railbench._link.packets import Packet
+
+_DISCOVERY_SECONDS = 1
+_PARTING_SECONDS = 15  # Cyclone gives up on a silent subscriber after 10
+_LOG_BACKLOG = 100
+_PAUSE_NS = 150 * MS
+_REPORT_NS = 5 * SECOND
+
+
+class Feeder:
+    def __init__(
+        self, gateway: Gateway, is_stopped: Callable[[], bool], say: Callable[[str], None]
+    ) -> None:
+        self._gateway = gateway
+        self._is_stopped = is_stopped
+        self._say = say
+        self._reported = 0
+        self._reported_ns = 0
+
+    def await_subscribers(self, count: int) -> None:
+        """Then a moment more, in which they find us too."""
+        while self._gateway.subscribers() < count and not self._is_stopped():
+            time.sleep(0.02)
+        self.idle(_DISCOVERY_SECONDS)
+
+    def idle(self, seconds: float) -> None:
+        end = time.monotonic() + seconds
+        while not self._is_stopped() and (left := end - time.monotonic()) > 0:
+            self._gateway.flush()
+            time.sleep(min(left, 0.05))
+
+    def feed_log(self, packets: Iterable[Packet], speed: float | None) -> None:
+        gateway, started, first_ns = self._gateway, time.monotonic(), None
+        for packet in packets:
+            if speed:
+                first_ns = packet.time_ns if first_ns is None else first_ns
+                self.idle(started + (packet.time_ns - first_ns) / SECOND / speed - time.monotonic())
+            gateway.publish(packet)
+            if gateway.frames % _LOG_BACKLOG == 0:
+                while gateway.flush() > _LOG_BACKLOG and not self._is_stopped():
+                    time.sleep(0.001)
+            if self._is_stopped():
+                self._say("Stopped before the end of the log.")
+                return
+
+    def feed_live(self, source: LiveSource) -> None:
+        packetizer = source.link.packetizer(source.resolution_ns)
+        for batch in source.batches_until(self._is_stopped):
+            now = batch[-1].time_ns if batch else now_ns()
+            packets = [packet for record in batch for packet in packetizer.feed(record)]
+            for packet in packets + packetizer.release(now - _PAUSE_NS):
+                self._gateway.publish(packet)
+            for record in batch:
+                if record.gap:
+                    self._say(f"{record.channel}: {record.gap}".lstrip(": "))
+            self._gateway.flush()
+            self._report_drops()
+        for packet in packetizer.finish():
+            self._gateway.publish(packet)
+
+    def finish(self) -> list[str]:
+        """Waits for the last samples to arrive. Returns the topics on which they may not have."""
+        outboxes, end = self._gateway.outboxes, time.monotonic() + _PARTING_SECONDS
+        while late := [name for name, outbox in outboxes.items() if not outbox.is_delivered()]:
+            if time.monotonic() > end:
+                break
+            time.sleep(0.002)
+        for outbox in outboxes.values():
+            outbox.abandon()
+        return late
+
+    def _report_drops(self) -> None:
+        dropped = sum(outbox.dropped for outbox in self._gateway.outboxes.values())
+        if dropped > self._reported and now_ns() - self._reported_ns > _REPORT_NS:
+            self._reported, self._reported_ns = dropped, now_ns()
+            self._say(f"A subscriber is too slow: {dropped} samples dropped so far.")
