@@ -9,7 +9,7 @@ from hypothesis import settings
 from railbench._cli.main import main
 from railbench._sim.micropython import micropython_command
 
-pytest.register_assert_rewrite("tests.rig")
+pytest.register_assert_rewrite("tests.scenarios")
 
 OPT_IN = ("campaign", "emulated", "installed", "mock")  # each has a make target of its own
 

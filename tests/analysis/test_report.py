@@ -3,7 +3,7 @@ from pathlib import Path
 
 from playwright.sync_api import expect
 
-from tests.rig import encode
+from tests.scenarios import encode
 
 
 def open_report(page):

@@ -17,7 +17,7 @@ from railbench._capture import listening as _listening
 from railbench._capture import ports as _ports
 from railbench._capture.reading import open_capture
 from tests.live import Adapter, read_until, wait_until
-from tests.rig import MS, encode
+from tests.scenarios import MS, encode
 
 CRS = [encode("CR", "atp1", "mmi1", seq) for seq in range(200)]
 

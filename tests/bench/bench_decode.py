@@ -8,7 +8,7 @@ from railbench._capture.formats.pcapng import PcapngWriter
 from railbench._capture.records import Record
 from railbench._link.framing import Framer
 from tests.bench.measuring import Figure, best_seconds, run_command
-from tests.rig import BUS, MS, encode
+from tests.scenarios import BUS, MS, encode
 
 COUNT = 50_000
 

@@ -10,7 +10,7 @@ from pathlib import Path
 from railbench._link.framing import Framer
 from tests.bench.measuring import Figure, Unavailable
 from tests.emulated.pico import NO_IMAGE, Wire, bundled, image
-from tests.rig import APPS, BUS, MS, TYPES, flood_app
+from tests.scenarios import APPS, BUS, MS, TYPES, flood_app
 
 CYCLES = int(os.environ.get("CYCLES", 40))
 TIMED = """

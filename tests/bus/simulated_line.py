@@ -7,7 +7,7 @@ from railbench._sim.engine.world import World
 from railbench._sim.scenario import make_scenario
 from tests import paper_devices
 from tests.released import use_released_firmware
-from tests.rig import NODES, SECOND, absent
+from tests.scenarios import NODES, SECOND, absent
 
 
 class _Drop:

@@ -8,7 +8,7 @@ from railbench._bus.link import BusLink
 from railbench._capture.records import Record
 from railbench._link.policy import Policy
 from tests.firmware.test_always import DRIFTS, random_scenario
-from tests.rig import APPS, BUS, CHATTER, MS, NODES, SECOND, Run, absent, encode, event
+from tests.scenarios import APPS, BUS, CHATTER, MS, NODES, SECOND, Run, absent, encode, event
 
 CHAR = BUS.line.char_ns
 

@@ -6,7 +6,7 @@ from pathlib import Path
 
 import pytest
 
-from tests.rig import encode
+from tests.scenarios import encode
 
 SAMPLES = Path(__file__).with_name("samples")
 LAWFUL = sorted(path.stem for path in SAMPLES.glob("lawful/*"))

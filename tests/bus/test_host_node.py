@@ -8,7 +8,7 @@ from railbench._bus.link import BusLink
 from tests import paper_devices
 from tests.bus.simulated_line import SimulatedLine
 from tests.live import read_until
-from tests.rig import MS, SECOND
+from tests.scenarios import MS, SECOND
 
 
 @pytest.mark.parametrize("baud", [9600, 38400, 230400])

@@ -10,7 +10,7 @@ import pytest
 from hypothesis import HealthCheck, given, settings
 from hypothesis import strategies as st
 
-from tests.rig import encode
+from tests.scenarios import encode
 
 FRAMES = [encode("CR", "atp1", "mmi1", seq) for seq in range(3)]
 HEX = [frame.hex(" ") for frame in FRAMES]

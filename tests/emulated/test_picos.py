@@ -11,7 +11,7 @@ import pytest
 
 from railbench._bus.tap import TapStream
 from tests.emulated.pico import NO_IMAGE, Wire, bundled, image
-from tests.rig import BUS, SECOND, TYPES
+from tests.scenarios import BUS, SECOND, TYPES
 
 pytestmark = [pytest.mark.emulated, pytest.mark.skipif(not image(), reason=NO_IMAGE)]
 BUSY_WITH_A_WATCHDOG = b"""

@@ -6,7 +6,7 @@ import pytest
 
 from railbench._files.shipped import ATPBUS, PACKAGE
 from railbench._sim.scenario import make_scenario
-from tests.rig import APPS, each_node, event
+from tests.scenarios import APPS, each_node, event
 
 
 def run_locked(micropython, **keys):

@@ -4,7 +4,7 @@ import random
 
 import pytest
 
-from tests.rig import CHATTER, MS, NODES, SECOND, Run, absent, each_node, event
+from tests.scenarios import CHATTER, MS, NODES, SECOND, Run, absent, each_node, event
 
 DRIFTS = {
     "atp1": {"drift_ppm": 100},

@@ -2,7 +2,7 @@
 
 import pytest
 
-from tests.rig import APPS, CHATTER, MS, SECOND, Run, absent, encode, event
+from tests.scenarios import APPS, CHATTER, MS, SECOND, Run, absent, encode, event
 
 
 class Script:

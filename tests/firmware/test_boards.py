@@ -8,7 +8,7 @@ from railbench._files.shipped import ATPBUS, BOARDS
 from railbench._sim.engine.modules import Machine
 from railbench._sim.engine.world import World
 from railbench._sim.scenario import make_scenario
-from tests.rig import CHATTER, MS, SECOND, Run, event, flood_app, gaps
+from tests.scenarios import CHATTER, MS, SECOND, Run, event, flood_app, gaps
 
 each_board = pytest.mark.parametrize("board", sorted(path.stem for path in BOARDS.glob("*.toml")))
 

@@ -5,7 +5,7 @@ import pytest
 from railbench._bus.link import BusLink
 from tests.bus.test_checker import broken, judge, records_of
 from tests.firmware.test_always import DRIFTS
-from tests.rig import APPS, CHATTER, MS, NODES, SECOND, Run, absent, event, gaps
+from tests.scenarios import APPS, CHATTER, MS, NODES, SECOND, Run, absent, event, gaps
 
 FLOOD = str(APPS / "flood.py")
 CHANGE_OVERS = event("kill", 2.05, "mmi1", seconds=2), event("kill", 5.05, "atp1")

@@ -11,7 +11,7 @@ from atpbus._codec import Codec, Deframer, LineTime
 from railbench._bus.frames import envelope_of
 from railbench._bus.settings import frame_profile
 from railbench._link.framing import Framer
-from tests.rig import encode
+from tests.scenarios import encode
 
 DEFAULT = frame_profile({})
 BP = encode("BP", "atp1", "mmi1", 7)

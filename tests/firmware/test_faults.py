@@ -2,7 +2,7 @@
 
 import pytest
 
-from tests.rig import APPS, CHATTER, MS, NODES, SECOND, Run, each_node, encode, event, gaps
+from tests.scenarios import APPS, CHATTER, MS, NODES, SECOND, Run, each_node, encode, event, gaps
 
 FLOOD = str(APPS / "flood.py")
 hard_and_soft = pytest.mark.parametrize("hard_irq", [True, False])

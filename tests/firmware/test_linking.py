@@ -4,7 +4,7 @@ from itertools import pairwise
 
 import pytest
 
-from tests.rig import MS, NODES, SECOND, Run, absent, encode, event, gaps
+from tests.scenarios import MS, NODES, SECOND, Run, absent, encode, event, gaps
 
 
 def test_cr_then_cc_then_bp():

@@ -10,7 +10,7 @@ from railbench._sim.engine.cpu import Cpu
 from railbench._sim.engine.modules import Machine, StandIns
 from railbench._sim.engine.world import World
 from railbench._sim.scenario import make_scenario
-from tests.rig import MS, SECOND, absent
+from tests.scenarios import MS, SECOND, absent
 
 
 class Bench:

@@ -9,7 +9,7 @@ from railbench._sim.hunt import KINDS, Hunt
 from railbench._sim.scenario import make_scenario
 from tests.firmware.test_always import DRIFTS, LINES, LONG, STARTS
 from tests.released import use_released_firmware
-from tests.rig import MS, NODES, SECOND, Run, absent, encode, event
+from tests.scenarios import MS, NODES, SECOND, Run, absent, encode, event
 
 
 @pytest.mark.parametrize("bus", LINES)

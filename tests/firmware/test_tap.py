@@ -5,7 +5,7 @@ import pytest
 from atpbus._config import Config
 from railbench._bus.tap import TapStream
 from railbench._sim.engine.modules import StandIns
-from tests.rig import APPS, CHATTER, SECOND, Run, absent, event
+from tests.scenarios import APPS, CHATTER, SECOND, Run, absent, event
 
 
 class Tapped(Run):

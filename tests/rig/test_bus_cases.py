@@ -11,8 +11,8 @@ from atpbus._ticks import ticks_add
 from railbench._bus.link import BusLink
 from railbench._rig.bus_cases.suite import bus_suite
 from tests.bus.simulated_line import SimulatedLine
-from tests.conforming import conform
-from tests.rig import APPS, MS, SECOND
+from tests.rig.conforming import conform
+from tests.scenarios import APPS, MS, SECOND
 
 FINE = ("--resolution-ms", 0.04)
 USB = {"batch_ns": 16 * MS}

@@ -5,8 +5,8 @@ import tomllib
 import pytest
 
 from tests.bus.simulated_line import SimulatedLine
-from tests.conforming import conform
-from tests.rig import MS, SECOND
+from tests.rig.conforming import conform
+from tests.scenarios import MS, SECOND
 
 PAPER = ("--rules", "paper")
 USB = {"batch_ns": 16 * MS}

@@ -4,7 +4,7 @@ import pytest
 
 from railbench._sim.engine.agenda import Agenda, Dice
 from railbench._sim.engine.wire import Transceiver, Wire
-from tests.rig import MS, SECOND, Run, event
+from tests.scenarios import MS, SECOND, Run, event
 
 
 @pytest.fixture

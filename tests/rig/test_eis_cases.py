@@ -6,9 +6,9 @@ from railbench._krs.eis import Eis
 from railbench._krs.faults import parse_fault
 from railbench._krs.interlocked import make_station
 from railbench._krs.link import KrsLink
-from tests.conforming import conform
-from tests.hil.test_echo import ECHOES
 from tests.krs.stations import ELEMENTS, EisLine, listed_link, many_points
+from tests.link.test_echo import ECHOES
+from tests.rig.conforming import conform
 
 LISTED = ("--elements", ELEMENTS)
 

@@ -5,7 +5,7 @@ import pytest
 from railbench._link.framed_line import FramedLine
 from railbench._link.recorder import Recorder
 from tests.krs.stations import KRS, frame
-from tests.rig import BUS, MS, SECOND, encode
+from tests.scenarios import BUS, MS, SECOND, encode
 
 ECHOES = {
     "none": lambda sent: b"",

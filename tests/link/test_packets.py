@@ -3,7 +3,7 @@ from hypothesis import strategies as st
 
 from railbench._capture.records import Record
 from railbench._link.packets import BAD_CRC, JUNK
-from tests.rig import BUS, MS, SECOND, encode
+from tests.scenarios import BUS, MS, SECOND, encode
 
 FRAME = encode("DT", "atp1", "mmi1", 7, b"\2\3\2\xff")
 OTHER = encode("BP", "atp1", "mmi1", 8)

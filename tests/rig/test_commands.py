@@ -12,7 +12,7 @@ import pytest
 from railbench._capture.ports import LineSettings, SerialLine
 from tests import paper_devices
 from tests.live import read_until
-from tests.rig import SECOND
+from tests.scenarios import SECOND
 from tests.unix_board.board import UnixBoard
 
 OWN_TEST = """
