@@ -9,7 +9,7 @@ from railbench._output.templating import template
 
 
 def dissector_source(link: SerialLink) -> str:
-    return template(f"{link.name}.lua").render(link=link, envelope=link.envelope)
+    return template(__file__, f"{link.name}.lua").render(link=link, envelope=link.envelope)
 
 
 def installed_path(link: SerialLink) -> Path:

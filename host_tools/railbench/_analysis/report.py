@@ -110,7 +110,7 @@ class Report:
         self._chunks.seek(0)
         checker, capture = self._judgement.checker, self._source.capture
         order = sorted(self._lanes, key=lambda lane: (lane == UNFRAMED_LANE, lane))
-        page = template("report.html").generate(
+        page = template(__file__, "report.html").generate(
             name=self._judgement.name,
             judgement=self._judgement,
             link=self._source.link,

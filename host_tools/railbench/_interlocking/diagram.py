@@ -102,7 +102,7 @@ def draw(layout: Layout, classes: Mapping[str, str] | None = None, caption: str 
         signals.append(
             {"name": name, "x": x, "y": y, "direction": direction, "shunts": signal.shunts}
         )
-    return template("station.svg").render(
+    return template(__file__, "station.svg").render(
         title=caption or layout.name,
         width=max(x for x, _ in geometry.centres.values()) + _LEFT,
         height=max(y for _, y in geometry.centres.values()) + _TOP - 10,

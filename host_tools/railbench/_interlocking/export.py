@@ -80,7 +80,7 @@ def _page(table: Table, language: str) -> str:
     from railbench._interlocking.diagram import draw, preview_of
     from railbench._output.templating import template
 
-    return template("interlocking.html").render(
+    return template(__file__, "interlocking.html").render(
         name=table.layout.name,
         language=language,
         diagram=draw(table.layout),

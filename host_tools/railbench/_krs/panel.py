@@ -37,7 +37,7 @@ class Panel:
         self._lock = lock
         self.secret = secrets.token_urlsafe()
         table = station.interlocking.table
-        self.page = template("panel.html").render(
+        self.page = template(__file__, "panel.html").render(
             name=table.layout.name,
             diagram=draw(table.layout),
             secret=self.secret,

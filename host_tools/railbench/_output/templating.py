@@ -1,16 +1,27 @@
-"""Renders the templates that ship in the package. HTML is escaped, and nothing else is."""
+"""Renders the templates that ship in the packages. HTML is escaped, and nothing else is."""
 
-from jinja2 import Environment, PackageLoader, StrictUndefined, Template, select_autoescape
+from functools import cache
+from pathlib import Path
+from typing import TYPE_CHECKING
 
-_ENVIRONMENT = Environment(
-    loader=PackageLoader("railbench", "_templates"),
-    autoescape=select_autoescape(("html", "svg")),
-    undefined=StrictUndefined,
-    trim_blocks=True,
-    lstrip_blocks=True,
-    keep_trailing_newline=True,
-)
+if TYPE_CHECKING:
+    from jinja2 import Environment, Template
 
 
-def template(name: str) -> Template:
-    return _ENVIRONMENT.get_template(name)
+def template(module_file: str, name: str) -> "Template":
+    """From the `templates` folder beside that module. It may extend `page.html`."""
+    return _environment(Path(module_file).parent).get_template(name)
+
+
+@cache
+def _environment(package: Path) -> "Environment":
+    from jinja2 import Environment, FileSystemLoader, StrictUndefined, select_autoescape
+
+    return Environment(
+        loader=FileSystemLoader([package / "templates", Path(__file__).with_name("templates")]),
+        autoescape=select_autoescape(("html", "svg")),
+        undefined=StrictUndefined,
+        trim_blocks=True,
+        lstrip_blocks=True,
+        keep_trailing_newline=True,
+    )

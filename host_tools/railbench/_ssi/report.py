@@ -23,7 +23,7 @@ def write_report(path: Path, check: Check, simulation: Simulation) -> None:
             timing = timings[addresses[0]]
             state = "sound" if timing.is_redundant else "weak" if timing.has_contact else "lost"
         rooms.append({"name": name, "tfms": ranges(addresses), "state": state})
-    page = template("ssi.html").render(
+    page = template(__file__, "ssi.html").render(
         check=check,
         network=network,
         failure=simulation.failure,
