@@ -105,7 +105,7 @@ def stats(
     """Count a capture's frames by channel and type."""
     from railbench._analysis.selection import Choices
     from railbench._analysis.statistics import count_packets
-    from railbench._link.rules import count_table
+    from railbench._output.summary import count_table
     from railbench._output.terminal import filled_table, open_console
 
     with opened(file, Choices(link, profile, dates=dates)) as source:

@@ -20,7 +20,8 @@ from railbench._krs.link import (
 from railbench._link.link import framing_rules
 from railbench._link.packets import GAP, Packet
 from railbench._link.policy import ASSUMED, PAPER, Policy
-from railbench._link.rules import Checker, Place, Rule, Summary, count_table
+from railbench._link.rules import Checker, Place, Rule
+from railbench._output.summary import Summary, count_table
 
 
 @dataclass(slots=True)

@@ -1,12 +1,13 @@
 """What every link's checker has: named rules, findings, and limits to what can be judged."""
 
 from collections import Counter, defaultdict
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable
 from typing import NamedTuple
 
 from railbench._capture.records import span
 from railbench._link.packets import Packet
 from railbench._link.policy import ASSUMED, Policy, Standing
+from railbench._output.summary import Summary
 
 Place = tuple[int, int]  # a packet's time and number
 
@@ -65,22 +66,6 @@ class Outage(NamedTuple):
 
 NEVER_MENDED = "never mended"
 LOST_SIGHT_OF = "cut off by a gap"
-
-
-class Summary(NamedTuple):
-    headings: tuple[str, ...]
-    rows: Sequence[tuple[str, ...]]
-
-
-def count_table(counts: Mapping[str, Counter[str]]) -> Summary:
-    """From counts by channel and then by type."""
-    totals = sum(counts.values(), Counter[str]())
-    kinds = [kind for kind, _ in totals.most_common()]
-    rows = [
-        (name or "-", *(str(row[kind]) for kind in kinds), str(row.total()))
-        for name, row in (*sorted(counts.items()), ("All", totals))
-    ]
-    return Summary(("Channel", *kinds, "All"), rows)
 
 
 class Histogram:

@@ -5,7 +5,7 @@ from itertools import groupby
 from typing import Any, NamedTuple
 
 from railbench._capture.records import MS
-from railbench._link.rules import Summary
+from railbench._output.summary import Summary
 from railbench._ssi.check import Check
 from railbench._ssi.network import LOOPS
 from railbench._ssi.parameters import Limits

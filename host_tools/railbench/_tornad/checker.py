@@ -7,7 +7,8 @@ from statistics import median_low
 from railbench._capture.records import MS, span
 from railbench._link.packets import GAP, Packet
 from railbench._link.policy import ASSUMED, PAPER, Policy
-from railbench._link.rules import Checker, Place, Rule, Summary
+from railbench._link.rules import Checker, Place, Rule
+from railbench._output.summary import Summary
 from railbench._tornad.devices import PERIODS_MS, Devices
 from railbench._tornad.frames import BAD_CHECKSUM, MALFORMED, TRUNCATED, Frame
 
