@@ -4,6 +4,7 @@ from functools import cache
 
 import pytest
 
+from railbench._bus.checker.checker import BusChecker
 from railbench._bus.link import BusLink
 from railbench._capture.records import Record
 from railbench._link.policy import Policy
@@ -14,7 +15,7 @@ CHAR = BUS.line.char_ns
 
 
 def judge(records, resolution=1000, link=BUS):
-    checker = link.checker(resolution, Policy())
+    checker = BusChecker(link, resolution, Policy())
     for packet in link.packets(records, resolution):
         checker.check(packet)
     checker.finish()

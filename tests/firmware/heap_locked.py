@@ -9,9 +9,9 @@ import sys
 from micropython import heap_lock, heap_unlock
 
 sys.path[:] = sys.argv[1:]
-from railbench._sim.engine.modules import Time  # noqa: E402
-from railbench._sim.engine.peripherals import Pin, Timer, Uart, Watchdog  # noqa: E402
-from railbench._sim.engine.world import World  # noqa: E402
+from engine.modules import Time  # noqa: E402
+from engine.peripherals import Pin, Timer, Uart, Watchdog  # noqa: E402
+from engine.world import World  # noqa: E402
 
 depth = 0
 entries = 0

@@ -4,14 +4,14 @@ from pathlib import Path
 
 import pytest
 
-from railbench._files.shipped import ATPBUS, PACKAGE
+from railbench._sim.interpreters import MICROPYTHON_PATH
 from railbench._sim.scenario import make_scenario
 from tests.scenarios import APPS, each_node, event
 
 
 def run_locked(micropython, **keys):
     script = Path(__file__).with_name("heap_locked.py")
-    command = [*micropython, "-X", "heapsize=64M", script, PACKAGE.parent, ATPBUS.parent]
+    command = [*micropython, "-X", "heapsize=64M", script, *MICROPYTHON_PATH]
     plan = json.dumps(make_scenario(keys).plan())
     done = subprocess.run(command, input=plan, capture_output=True, text=True)
     assert done.returncode == 0, done.stdout + done.stderr

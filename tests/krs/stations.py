@@ -5,6 +5,7 @@ from datetime import datetime, timedelta
 
 from railbench._capture.records import MS, SECOND, Record
 from railbench._files.shipped import EXAMPLES
+from railbench._krs.checker import KrsChecker
 from railbench._krs.eis import Eis
 from railbench._krs.elements import Element, Elements, read_elements
 from railbench._krs.interlocked import make_station
@@ -112,7 +113,7 @@ class Bench:
         return not self.ldts.is_stale and self.ldts.statuses == self.station.statuses()
 
     def findings(self):
-        checker = self.link.checker(MS, Policy())
+        checker = KrsChecker(self.link, MS, Policy())
         for packet in self.link.packets(self.records, MS):
             checker.check(packet)
         checker.finish()

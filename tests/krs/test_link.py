@@ -8,6 +8,7 @@ from openpyxl import Workbook
 from railbench._capture.formats.pcapng import PcapngWriter
 from railbench._capture.records import Record
 from railbench._files.errors import InputError
+from railbench._krs.checker import KrsChecker
 from railbench._krs.elements import read_elements
 from railbench._krs.link import KrsLink, Message, pair_of
 from railbench._link.framing import Framer
@@ -50,7 +51,7 @@ def test_extra_header_bytes_stand_where_the_profile_says(after, header):
 def test_any_intact_frame_is_described_and_judged(data, code, seq):
     code = [*KRS.codes.values(), code][code % 8]
     raw = KRS.envelope.seal(bytes([seq, code]) + data)
-    checker = KRS.checker(None, Policy())
+    checker = KrsChecker(KRS, None, Policy())
     (packet,) = KRS.packets([(0, raw, "", "")], None)
     checker.check(packet)
     assert KRS.fields(packet)["payload"] == data.hex()

@@ -8,6 +8,7 @@ from hypothesis import strategies as st
 from railbench._capture.records import Capture, Record
 from railbench._link.policy import Policy
 from railbench._tornad import reassembly as _reassembly
+from railbench._tornad.checker import TornadChecker
 from railbench._tornad.devices import Devices
 from railbench._tornad.frames import decode_frame
 from railbench._tornad.link import TornadLink
@@ -166,7 +167,7 @@ def damaged_frames(draw):
 @given(st.lists(damaged_frames() | st.binary(min_size=1), max_size=8), st.booleans())
 def test_no_bytes_crash_a_decoder_or_get_lost(frames, is_hex):
     link = TornadLink(Capture(Path(), "hex" if is_hex else "analyser"), Devices(), None)
-    checker = link.checker(1000, Policy())
+    checker = TornadChecker(link, 1000, Policy())
     packets = list(link.packets((Record(n * 10**8, data) for n, data in enumerate(frames)), 1000))
     for packet in packets:
         checker.check(packet)

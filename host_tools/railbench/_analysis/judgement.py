@@ -1,11 +1,25 @@
 """What a checker has found so far, and what that comes to."""
 
+from collections.abc import Callable
+from typing import Any
+
+from railbench._bus.checker.checker import BusChecker
+from railbench._bus.link import BusLink
 from railbench._capture.records import span
+from railbench._krs.checker import KrsChecker
+from railbench._krs.link import KrsLink
 from railbench._link.link import Link
 from railbench._link.packets import Packet
 from railbench._link.policy import Policy
-from railbench._link.rules import NEVER_MENDED, Event, Finding, Outage
+from railbench._link.rules import NEVER_MENDED, Checker, Event, Finding, Outage
+from railbench._tornad.checker import TornadChecker
+from railbench._tornad.link import TornadLink
 
+_CHECKERS: dict[type[Link], Callable[[Any, int | None, Policy], Checker]] = {
+    BusLink: BusChecker,
+    KrsLink: KrsChecker,
+    TornadLink: TornadChecker,
+}
 _EVENTS_KEPT = 200
 _OUTAGES_KEPT = 10_000
 
@@ -19,7 +33,7 @@ class Judgement:
         self.name = name
         self.link = link
         self.resolution_ns = resolution_ns
-        self.checker = link.checker(resolution_ns, policy)
+        self.checker = _CHECKERS[type(link)](link, resolution_ns, policy)
         self.events: list[Event] = []  # the first few
         self.event_count = 0
         self.outages: list[Outage] = []  # the first, and one that is never mended

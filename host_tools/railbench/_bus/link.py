@@ -3,15 +3,24 @@
 from typing import Any
 
 from atpbus._config import ROLES
-from railbench._bus import frames as _frames
-from railbench._bus.frames import DST, PAYLOAD, SEQ, SRC, TYPE, TYPES, Frame
+from railbench._bus.frames import (
+    DST,
+    PAYLOAD,
+    SEQ,
+    SRC,
+    TYPE,
+    TYPES,
+    Frame,
+    describe_cab,
+    envelope_of,
+    names_by_code,
+    read_payload,
+)
 from railbench._bus.settings import Values, bus_settings, frame_profile
 from railbench._capture.ports import LineSettings
 from railbench._link.framing import TRAILER
 from railbench._link.link import Description, SerialLink, brief_hex
 from railbench._link.packets import Packet
-from railbench._link.policy import Policy
-from railbench._link.rules import Checker
 
 # What is left of the settings when only the paper counts.
 _BESIDE_THE_PAPER = ("baud", "parity", "stop_bits", "tolerance_ms", "clock_ppm")
@@ -28,11 +37,11 @@ class BusLink(SerialLink):
         self.settings = {"bus": bus, "profile": profile}
         self.bus = bus_settings(bus)
         self.profile = frame_profile(profile)
-        self.envelope = _frames.envelope_of(self.profile)
+        self.envelope = envelope_of(self.profile)
         self.line = LineSettings(self.bus.baud, self.bus.parity, self.bus.stop_bits)
         self._char_ns = self.line.char_ns
-        self.types = _frames.names_by_code(self.profile.types, TYPES)
-        self.nodes = _frames.names_by_code(self.profile.addresses, ROLES)
+        self.types = names_by_code(self.profile.types, TYPES)
+        self.nodes = names_by_code(self.profile.addresses, ROLES)
         self.has_cab_layer = not self.bus.raw_data
         self._payloads = self._foreign_payloads = 0
 
@@ -54,7 +63,7 @@ class BusLink(SerialLink):
             return ""
         if payload := packet.data[PAYLOAD:-TRAILER]:
             self._payloads += 1
-            self._foreign_payloads += _frames.read_payload(payload) is None
+            self._foreign_payloads += read_payload(payload) is None
         if self._foreign_payloads < max(_FEWEST_FOREIGN, self._payloads / 4):
             return ""
         self.has_cab_layer = False
@@ -83,7 +92,7 @@ class BusLink(SerialLink):
         payload = frame[PAYLOAD:-TRAILER]
         meaning = self._meaning(payload)
         if "cab" in meaning:
-            text = _frames.describe_cab(meaning["cab"])
+            text = describe_cab(meaning["cab"])
         elif "inputs" in meaning:
             text = ", ".join(
                 "input {number}: {code}={value}".format(**i) for i in meaning["inputs"]
@@ -95,10 +104,5 @@ class BusLink(SerialLink):
         text = f"to {self.nodes[frame[DST]]}  seq {frame[SEQ]:<3}  {text}".rstrip()
         return Description(self.nodes[frame[SRC]], self.types[frame[TYPE]], text)
 
-    def checker(self, resolution_ns: int | None, policy: Policy) -> Checker:
-        from railbench._bus.checker.checker import BusChecker
-
-        return BusChecker(self, resolution_ns, policy)
-
     def _meaning(self, payload: bytes) -> dict[str, Any]:
-        return (self.has_cab_layer and _frames.read_payload(payload)) or {}
+        return (self.has_cab_layer and read_payload(payload)) or {}

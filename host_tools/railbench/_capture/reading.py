@@ -11,8 +11,7 @@ from itertools import chain, islice
 from pathlib import Path
 from typing import IO
 
-from railbench._capture.formats import pcap as _pcap
-from railbench._capture.formats import pcapng as _pcapng
+from railbench._capture.formats import pcap, pcapng
 from railbench._capture.formats.columns import as_log_lines
 from railbench._capture.formats.stamps import DateOrder
 from railbench._capture.formats.text import Lines, read_text_capture
@@ -56,10 +55,10 @@ def open_capture(
                 f"{path}: an archive or a workbook, not a capture; unpack or export it"
             )
 
-        if _pcapng.is_pcapng(start):
-            capture.format, records = "pcapng", _pcapng.read_pcapng(file, capture)
-        elif start[:4] in _pcap.MAGICS:
-            capture.format, records = "pcap", _pcap.read_pcap(file, capture)
+        if pcapng.is_pcapng(start):
+            capture.format, records = "pcapng", pcapng.read_pcapng(file, capture)
+        elif start[:4] in pcap.MAGICS:
+            capture.format, records = "pcap", pcap.read_pcap(file, capture)
         elif encoding := _text_encoding(start):
             text = stack.enter_context(io.TextIOWrapper(file, encoding, errors="replace"))
             records = _read_lines(_lines(text, capture), capture, dates, dialects or {})

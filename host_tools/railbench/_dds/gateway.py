@@ -11,8 +11,7 @@ from cyclonedds.pub import DataWriter, Publisher
 from cyclonedds.qos import Policy, Qos
 from cyclonedds.topic import Topic
 
-from railbench._dds import topics as _topics
-from railbench._dds import types as _types
+from railbench._dds import topics, types
 from railbench._dds.outbox import Outbox
 from railbench._dds.types import Control, ControlState, Header, Request, Response, StateInfo, Update
 from railbench._krs.link import CONTROL, REQUESTS, RESPONSES, KrsLink, Message, pair_of
@@ -20,12 +19,12 @@ from railbench._krs.profile import Kind
 from railbench._link.packets import GAP, Packet
 
 _MEMBERS: dict[str, tuple[str, Any]] = {
-    "point": ("switch_point", _types.SwitchPoint),
-    "route": ("route_state", _types.Route),
-    "track": ("track_circuit", _types.TrackCircuit),
-    "crossing": ("level_crossing", _types.LevelCrossing),
+    "point": ("switch_point", types.SwitchPoint),
+    "route": ("route_state", types.Route),
+    "track": ("track_circuit", types.TrackCircuit),
+    "crossing": ("level_crossing", types.LevelCrossing),
 }
-_SIGNAL_MEMBER = ("signal_aspect", _types.Signal)
+_SIGNAL_MEMBER = ("signal_aspect", types.Signal)
 
 
 def _is_renamed(kind: Kind, link: KrsLink) -> bool:
@@ -44,8 +43,8 @@ class Gateway:
         publisher = Publisher(participant, group_qos)
         about = Policy.Userdata(json.dumps({"station": station}).encode())
         self.outboxes: dict[str, Outbox] = {}
-        for plan in _topics.TOPICS:
-            qos = Qos(about, base=plan.writer) if plan is _topics.URGENT else plan.writer
+        for plan in topics.TOPICS:
+            qos = Qos(about, base=plan.writer) if plan is topics.URGENT else plan.writer
             topic = Topic(participant, plan.name, plan.type)
             self.outboxes[plan.name] = Outbox(DataWriter(publisher, topic, qos))
         self._control, self._urgent, self._normal, self._request, self._response = (

@@ -5,8 +5,7 @@ from collections.abc import Callable, Iterable, Sequence
 
 from railbench._capture.records import MS, SECOND
 from railbench._interlocking.running import Refused
-from railbench._krs import faults as _faults
-from railbench._krs.faults import Fault
+from railbench._krs.faults import BAD_CRC, LATE, REFUSAL, SILENCE, Fault
 from railbench._krs.link import (
     ACK,
     CONTROL,
@@ -83,13 +82,13 @@ class Eis:
         faults = {fault.kind for fault in self._faults if fault.strikes(self._requests, seconds)}
         if faults:
             self._tell(f"fault on {request.type} {request.seq}: {', '.join(sorted(faults))}")
-        reply = self._reply(request, NAK) if _faults.REFUSAL in faults else self._answer(request)
+        reply = self._reply(request, NAK) if REFUSAL in faults else self._answer(request)
         data = self.link.encode(reply)
-        if _faults.BAD_CRC in faults:
+        if BAD_CRC in faults:
             data = data[:-2] + bytes([data[-2] ^ 0xFF]) + data[-1:]
-        if _faults.LATE in faults:
+        if LATE in faults:
             now_ns += 3 * self.link.profile.timing.timeout_ms * MS // 2
-        if _faults.SILENCE not in faults:
+        if SILENCE not in faults:
             self._replies.append((now_ns, data))
 
     def notice_changes(self) -> None:

@@ -19,8 +19,6 @@ from railbench._krs.status import Meaning, StatusBits
 from railbench._link.framing import TRAILER, Crc, Envelope
 from railbench._link.link import Description, SerialLink, brief_hex
 from railbench._link.packets import Packet
-from railbench._link.policy import Policy
-from railbench._link.rules import Checker
 
 POLL, UPDATE, CONTROL, ACK, NAK = "poll", "update", "control", "ack", "nak"
 SCAN_REQUEST, SCAN_REPLY = "scan_request", "scan_reply"
@@ -168,8 +166,3 @@ class KrsLink(SerialLink):
             text = brief_hex(message.data)
         lane = packet.channel or ("request" if message.type in REQUESTS else "response")
         return Description(lane, message.type, f"seq {message.seq:<3}  {text}".rstrip())
-
-    def checker(self, resolution_ns: int | None, policy: Policy) -> Checker:
-        from railbench._krs.checker import KrsChecker
-
-        return KrsChecker(self, resolution_ns, policy)

@@ -10,7 +10,7 @@ from railbench._capture.ports import LineSettings
 from railbench._capture.records import Capture, Record
 from railbench._link.framing import Envelope
 from railbench._link.packets import BAD_CRC, EDGE, GAP, JUNK, Packet, Packetizer
-from railbench._link.policy import Policy, Standing
+from railbench._link.policy import Standing
 from railbench._link.rules import Checker, Rule
 
 UNFRAMED_LANE = "unframed"
@@ -42,9 +42,6 @@ class Link(ABC):
 
     @abstractmethod
     def describe(self, packet: Packet) -> Description: ...
-
-    @abstractmethod
-    def checker(self, resolution_ns: int | None, policy: Policy) -> Checker: ...
 
     def study(self, packet: Packet) -> str:
         """Learn from early traffic how to read the rest. Returns a note on what that changed."""

@@ -4,14 +4,16 @@ import json
 import subprocess
 import tempfile
 from collections.abc import Iterator
+from pathlib import Path
 from typing import Any
 
 from railbench._files.errors import InputError
-from railbench._files.shipped import ATPBUS, PACKAGE
+from railbench._files.shipped import ATPBUS
 from railbench._sim.engine import child
 from railbench._sim.engine.world import World
 
 EngineRecord = tuple[Any, ...]  # see the engine's docstring
+MICROPYTHON_PATH = (Path(__file__).parent, ATPBUS.parent)  # has `engine` and `atpbus`
 
 
 def run_here(plan: dict[str, Any]) -> Iterator[EngineRecord]:
@@ -20,7 +22,7 @@ def run_here(plan: dict[str, Any]) -> Iterator[EngineRecord]:
 
 
 def run_in_micropython(plan: dict[str, Any], command: list[str]) -> Iterator[EngineRecord]:
-    arguments = ["-X", "heapsize=16M", child.__file__, str(PACKAGE.parent), str(ATPBUS.parent)]
+    arguments = ["-X", "heapsize=16M", child.__file__, *map(str, MICROPYTHON_PATH)]
     with tempfile.TemporaryFile() as given, tempfile.TemporaryFile() as complaints:
         given.write(json.dumps(plan, ensure_ascii=False).encode() + b"\n")
         given.seek(0)

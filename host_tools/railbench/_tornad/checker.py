@@ -9,8 +9,9 @@ from railbench._link.packets import GAP, Packet
 from railbench._link.policy import ASSUMED, PAPER, Policy
 from railbench._link.rules import Checker, Place, Rule
 from railbench._output.summary import Summary
-from railbench._tornad.devices import PERIODS_MS, Devices
+from railbench._tornad.devices import PERIODS_MS
 from railbench._tornad.frames import BAD_CHECKSUM, MALFORMED, TRUNCATED, Frame
+from railbench._tornad.link import TornadLink
 
 _TOLERANCE = 0.2  # of the period; assumed
 _INTERVALS_TO_INFER = 9
@@ -51,12 +52,12 @@ class _Stream:
 
 
 class TornadChecker(Checker):
-    def __init__(self, devices: Devices, resolution_ns: int | None, policy: Policy) -> None:
+    def __init__(self, link: TornadLink, resolution_ns: int | None, policy: Policy) -> None:
         super().__init__(_RULES, resolution_ns, policy)
-        self._devices = devices
+        self._devices = link.devices
         self._streams: dict[tuple[str, str, str], _Stream] = {}
         self._is_full = False
-        self._unheard = dict.fromkeys(devices.listed)
+        self._unheard = dict.fromkeys(link.devices.listed)
         self._start: Place | None = None  # of the present stretch of recording
 
     def check_faulty(self, packet: Packet) -> None:

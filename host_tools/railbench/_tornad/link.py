@@ -6,9 +6,6 @@ from typing import Any
 from railbench._capture.records import Capture, Record
 from railbench._link.link import UNFRAMED_LANE, Description, Link, brief_hex
 from railbench._link.packets import GAP, Packet
-from railbench._link.policy import Policy
-from railbench._link.rules import Checker
-from railbench._tornad.checker import TornadChecker
 from railbench._tornad.devices import Devices
 from railbench._tornad.dictionary import Dictionary
 from railbench._tornad.frames import Frame, decode_frame
@@ -87,9 +84,6 @@ class TornadLink(Link):
                     yield f"{name}: {_spelt(fields)}"
             if frame.payload:
                 yield f"Payload: {brief_hex(frame.payload, len(frame.payload))}"
-
-    def checker(self, resolution_ns: int | None, policy: Policy) -> Checker:
-        return TornadChecker(self.devices, resolution_ns, policy)
 
     def _variables(self, frame: Frame) -> dict[str, float | None]:
         return self.dictionary.values(frame, self.devices) if self.dictionary else {}

@@ -3,6 +3,7 @@
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 
+from railbench._bus.checker.checker import BusChecker
 from railbench._bus.link import BusLink
 from railbench._bus.settings import Values
 from railbench._bus.times import Times
@@ -79,7 +80,7 @@ class Bench:
     def _first_finding(self, packets: list[Packet], bus: Values, *rules: str) -> Finding | None:
         """What `verify` would hold against the device."""
         link = BusLink(bus, self._link.settings["profile"])
-        checker = link.checker(self._line.resolution_ns, Policy())
+        checker = BusChecker(link, self._line.resolution_ns, Policy())
         checker.provoker = self._line.outward
         for packet in link.packets(map(as_record, packets), self._line.resolution_ns):
             checker.check(packet)

@@ -9,9 +9,9 @@ MARK = "records:"  # tells them from whatever else gets printed
 
 def main() -> None:
     sys.path[:] = sys.argv[1:]
-    from railbench._sim.engine.world import World
-
-    for batch in World(json.loads(sys.stdin.readline())).run():
+    # By this name, because the packages above it are beyond MicroPython.
+    world = __import__("engine.world", None, None, ("World",))
+    for batch in world.World(json.loads(sys.stdin.readline())).run():
         records = [
             (record[0], "bytes", record[2], hexlify(record[3]).decode())
             if record[1] == "bytes"
