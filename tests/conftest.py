@@ -6,7 +6,7 @@ from contextlib import ExitStack
 import pytest
 from hypothesis import settings
 
-from railbench._cli.main import main
+from railbench._cli.app import main
 from railbench._sim.micropython import micropython_command
 
 pytest.register_assert_rewrite("tests.scenarios")

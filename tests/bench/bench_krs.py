@@ -12,8 +12,9 @@ from cyclonedds.core import DDSException
 from cyclonedds.pub import DataWriter
 from cyclonedds.topic import Topic
 
-from railbench._analysis.selection import Choices, open_source
-from railbench._analysis.verify import Verification
+from railbench._analysis.choices import Choices
+from railbench._analysis.selection import open_source
+from railbench._analysis.verification import Verification
 from railbench._dds.domain import Network, joining
 from railbench._dds.feeding import Feeder
 from railbench._dds.gateway import Gateway

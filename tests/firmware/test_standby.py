@@ -99,7 +99,7 @@ def test_the_hunt_finds_the_reboot_loop_in_the_first_release():
     use_released_firmware(scenario, NODES)
     (catch,) = Hunt(scenario).run(80, (("mmi1", "kill"),))
     assert catch.is_failure
-    assert catch.outage_ns > 3 * SECOND
+    assert catch.outage > 3
     assert Run(catch.event, seconds=4).link() == ("atp1", "mmi2")
 
 
@@ -110,4 +110,4 @@ def test_the_hunt_finds_the_reboot_loop_in_the_first_release():
 def test_the_hunt_finds_nothing_that_one_pair_could_survive(bus, seed, trials):
     catches = Hunt(make_scenario({"seed": seed, "bus": bus})).run(trials * len(KINDS))
     assert [catch for catch in catches if catch.is_failure] == []
-    assert 800 * MS < max(catch.outage_ns for catch in catches if not catch.is_hopeless) < SECOND
+    assert 0.8 < max(catch.outage for catch in catches if not catch.is_hopeless) < 1

@@ -5,7 +5,8 @@ from functools import partial
 
 import pytest
 
-from railbench._analysis.selection import Choices, open_source
+from railbench._analysis.choices import Choices
+from railbench._analysis.selection import open_source
 from railbench._files.shipped import EXAMPLES
 from railbench._krs.faults import parse_fault
 from railbench._krs.link import KrsLink

@@ -113,7 +113,7 @@ def test_a_crashing_application_is_exit_1(railbench):
 
 def test_help_imports_no_heavy_library():
     code = (
-        "import sys; from railbench._cli.main import main; main(['--help']);"
+        "import sys; from railbench._cli.app import main; main(['--help']);"
         "print({'rich', 'msgspec', 'serial', 'jinja2', 'openpyxl'} & set(sys.modules))"
     )
     out = subprocess.run([sys.executable, "-c", code], capture_output=True, text=True).stdout

@@ -1,7 +1,9 @@
-"""A line for each packet, for people or for programs."""
+"""Each packet as plain data, or as a line for people or for programs."""
 
 import json
 from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import Any
 
 from railbench._capture.records import clock, is_dated, seconds_of
 from railbench._link.link import Link, Source
@@ -9,21 +11,38 @@ from railbench._link.packets import GAP, Packet
 from railbench._output.terminal import printable
 
 
+@dataclass(slots=True)
+class Frame:
+    """A frame, or the bytes or the gap in place of one."""
+
+    time: float | None
+    ok: bool
+    type: str | None
+    raw: bytes
+    fields: dict[str, Any]  # the other keys of `decode --json`
+
+
 def plain_line(link: Link, packet: Packet, resolution_ns: int | None) -> str:
     lane, kind, text = link.describe(packet)
     return printable(f"{clock(packet.time_ns, resolution_ns):>12}  {lane:<8}  {kind:<7} {text}")
 
 
-def json_line(link: Link, packet: Packet, resolution_ns: int | None) -> str:
-    time = seconds_of(packet.time_ns, resolution_ns)
-    fields = {"time": time, "ok": not packet.fault, "raw": packet.data.hex(), **link.fields(packet)}
+def frame_of(link: Link, packet: Packet, resolution_ns: int | None) -> Frame:
+    fields = link.fields(packet)
     if is_dated(packet.time_ns):
         fields["clock"] = clock(packet.time_ns, resolution_ns)
     if packet.channel:
         fields["channel"] = packet.channel
     if packet.fault:
         fields["fault"] = f"{GAP}: {packet.detail}" if packet.fault == GAP else packet.fault
-    return json.dumps(fields)
+    time = seconds_of(packet.time_ns, resolution_ns)
+    return Frame(time, not packet.fault, fields.pop("type"), packet.data, fields)
+
+
+def json_line(link: Link, packet: Packet, resolution_ns: int | None) -> str:
+    frame = frame_of(link, packet, resolution_ns)
+    head = {"time": frame.time, "ok": frame.ok, "raw": frame.raw.hex(), "type": frame.type}
+    return json.dumps(head | frame.fields)
 
 
 def decoded_lines(source: Source, as_json: bool, is_brief: bool = False) -> Iterator[str]:

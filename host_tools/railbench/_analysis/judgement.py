@@ -11,7 +11,8 @@ from railbench._krs.link import KrsLink
 from railbench._link.link import Link
 from railbench._link.packets import Packet
 from railbench._link.policy import Policy
-from railbench._link.rules import NEVER_MENDED, Checker, Event, Finding, Outage
+from railbench._link.results import NEVER_MENDED, Finding, Outage, outage_length
+from railbench._link.rules import Checker, Event
 from railbench._tornad.checker import TornadChecker
 from railbench._tornad.link import TornadLink
 
@@ -38,7 +39,7 @@ class Judgement:
         self.event_count = 0
         self.outages: list[Outage] = []  # the first, and one that is never mended
         self.outage_count = 0
-        self.longest_outage_ns = 0
+        self.longest_outage = 0.0
 
     def add(self, packet: Packet) -> list[Finding]:
         checker = self.checker
@@ -85,9 +86,7 @@ class Judgement:
             return ["No frame has codes that we know; `railbench detect` may help."]
         caveats = []
         if self.outage_count:
-            longest = "the longest " * (self.outage_count > 1) + span(
-                round(self.longest_outage_ns, -6)
-            )
+            longest = "the longest " * (self.outage_count > 1) + outage_length(self.longest_outage)
             caveats.append(f"It has {counted(self.outage_count, 'outage')}: {longest}.")
         if checker.policy.is_paper_only:
             caveats.append("Only the paper's rules were judged.")
@@ -120,7 +119,7 @@ class Judgement:
         self.events += checker.events[: _EVENTS_KEPT - len(self.events)]
         for outage in checker.outages:
             self.outage_count += 1
-            self.longest_outage_ns = max(self.longest_outage_ns, outage.duration_ns)
+            self.longest_outage = max(self.longest_outage, outage.duration)
             if len(self.outages) < _OUTAGES_KEPT or outage.ending == NEVER_MENDED:
                 self.outages.append(outage)
         findings = checker.findings

@@ -2,61 +2,30 @@
 
 import json
 from collections import Counter
-from typing import Any
 
+from msgspec import to_builtins
 from rich.console import Console
 from rich.table import Table
 
-from railbench._analysis.verify import Verification
-from railbench._capture.records import MS, SECOND, clock, seconds_of
-from railbench._link.rules import Checker, Event, Finding, Outage
+from railbench._analysis.verdict import verdict_of
+from railbench._analysis.verification import Verification
+from railbench._capture.records import clock, nanoseconds_of
+from railbench._link.results import OUTAGE_HEADINGS, Finding, outage_row
+from railbench._link.rules import Checker
 from railbench._output.terminal import filled_table, plain_table, printable
 
 _SHOWN = 20  # of each rule's findings, of the events and of the outages
 
 
 def print_json(verification: Verification) -> None:
-    judgement = verification.judgement
+    """Findings are printed as they come, because a capture may have millions."""
     opening = '{"violations": ['
     for finding in verification.findings():
-        fields = {
-            "rule": finding.rule,
-            "time": seconds_of(finding.time_ns, judgement.resolution_ns),
-            "detail": finding.detail,
-            "node": finding.node,
-            "measured": finding.measured,
-            "limit": finding.limit,
-            "frame": finding.number,
-            "standing": finding.standing,
-            "setting": finding.setting or None,
-        }
-        print(opening or ",", json.dumps(fields), sep="\n", end="")
+        print(opening or ",", json.dumps(to_builtins(finding)), sep="\n", end="")
         opening = ""
-    checker = judgement.checker
-    rest = {
-        "frames": checker.frames,
-        "not_judged": list(checker.not_judged),
-        "link": judgement.link.name,
-        "rules": {name: checker.verdict(name) for name in checker.rules},
-        "standing": {name: rule.standing for name, rule in checker.rules.items()},
-        "waivers": {
-            name: {"reason": reason or None, "findings": checker.excused[name]}
-            for name, reason in checker.waivers.items()
-        },
-        "outages": [_outage_fields(outage) for outage in judgement.outages],
-        "ok": judgement.is_ok,
-    }
+    rest = to_builtins(verdict_of(verification.judgement, []))
+    del rest["findings"]
     print(f"{opening}], {json.dumps(rest)[1:]}")
-
-
-def _outage_fields(outage: Outage) -> dict[str, Any]:
-    return {
-        "start": outage.start_ns / SECOND,
-        "end": outage.end_ns / SECOND,
-        "duration": outage.duration_ns / SECOND,
-        "mended": outage.is_mended,
-        "ending": outage.ending,
-    }
 
 
 def print_text(verification: Verification, console: Console) -> None:
@@ -70,15 +39,12 @@ def print_text(verification: Verification, console: Console) -> None:
     if max(shown.values(), default=0) > _SHOWN:
         console.print(f"Only {_SHOWN} are shown for each rule; --json lists them all.")
     for event in judgement.events[:_SHOWN]:
-        console.print(printable(f"{_place(event, resolution_ns)}  {event.text}"))
+        place = _place(event.time_ns, event.number, resolution_ns)
+        console.print(printable(f"{place}  {event.text}"))
     if judgement.event_count > _SHOWN:
         console.print(f"... and {judgement.event_count - _SHOWN} more events.")
     if judgement.outages:
-        rows = [
-            (clock(outage.start_ns, MS), outage.length, outage.ending)
-            for outage in judgement.outages[:_SHOWN]
-        ]
-        console.print(filled_table(("Outage at", "Length", "Ended by"), rows))
+        console.print(filled_table(OUTAGE_HEADINGS, map(outage_row, judgement.outages[:_SHOWN])))
     if judgement.outage_count > _SHOWN:
         console.print(f"... and {judgement.outage_count - _SHOWN} more outages.")
     for summary in judgement.checker.summaries():
@@ -100,11 +66,11 @@ def _rule_table(checker: Checker) -> Table:
     return table
 
 
-def _place(item: Event | Finding, resolution_ns: int | None) -> str:
-    return f"{clock(item.time_ns, resolution_ns):>12}  #{item.number:<6}"
+def _place(time_ns: int, number: int, resolution_ns: int | None) -> str:
+    return f"{clock(time_ns, resolution_ns):>12}  #{number:<6}"
 
 
 def finding_line(finding: Finding, resolution_ns: int | None) -> str:
-    place = _place(finding, resolution_ns)
+    place = _place(nanoseconds_of(finding.time), finding.frame, resolution_ns)
     standing = finding.standing + f"; cleared by {finding.setting}" * bool(finding.setting)
     return printable(f"{place}  {finding.rule}  {finding.node}  {finding.detail}  [{standing}]")

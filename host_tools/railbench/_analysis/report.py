@@ -9,11 +9,12 @@ from pathlib import Path
 from typing import Any, NamedTuple, Self
 
 from railbench._analysis.judgement import Judgement
-from railbench._capture.records import MS, clock, is_dated, span
+from railbench._capture.records import MS, clock, is_dated, nanoseconds_of, span
 from railbench._files.disk import replacing
 from railbench._link.link import UNFRAMED_LANE, Source
 from railbench._link.packets import Packet
-from railbench._link.rules import Finding, Histogram
+from railbench._link.results import Finding, outage_length
+from railbench._link.rules import Histogram
 from railbench._output.templating import template
 
 _CHUNK = 2048
@@ -123,6 +124,8 @@ class Report:
             charts=[_chart(*item) for item in sorted(checker.histograms.items())],
             clock=lambda time_ns: clock(time_ns, capture.resolution_ns),
             span=span,
+            nanoseconds_of=nanoseconds_of,
+            outage_length=outage_length,
             chunks=self._chunks,
             setup={
                 "lanes": list(self._lanes),
@@ -131,7 +134,7 @@ class Report:
                 "cells": _OUTLINE_CELLS,
                 "isTimed": checker.is_timed,
                 "origin": clock(self._origin_ns, 1) if self._origin_ns else None,
-                "marks": [finding.number for finding in self._findings],
+                "marks": [finding.frame for finding in self._findings],
             },
         )
         with replacing(self._path) as file:

@@ -4,23 +4,27 @@ import threading
 from collections import deque
 from collections.abc import Callable, Iterator
 from concurrent.futures import ThreadPoolExecutor
-from contextlib import ExitStack, contextmanager
+from contextlib import ExitStack, closing, contextmanager
+from pathlib import Path
 from queue import SimpleQueue
 
 from rich.console import Console, Group
 from rich.live import Live
 from rich.text import Text
 
+from railbench._analysis.choices import Choices
 from railbench._analysis.decode import json_line, plain_line
 from railbench._analysis.judgement import Judgement
-from railbench._analysis.live import LiveSource
+from railbench._analysis.live import LiveSource, open_live_source
 from railbench._analysis.presenting import finding_line
-from railbench._capture.live_file import LiveFile
+from railbench._capture.live_file import LiveFile, Rotation
 from railbench._capture.ports import now_ns
 from railbench._capture.records import MS, Record
+from railbench._files.disk import refuse_overwriting
+from railbench._files.errors import InputError
 from railbench._link.packets import Packet
 from railbench._link.recorder import Recorder
-from railbench._link.rules import Finding
+from railbench._link.results import Finding
 from railbench._output.terminal import filled_table, printable
 
 _Batch = tuple[list[Record], int]  # with the time up to which all has been heard
@@ -35,12 +39,13 @@ class Sniffer:
     ) -> None:
         link, resolution_ns = source.link, source.resolution_ns
         self._source = source
-        self._file = file
+        self.baud = link.line.baud
+        self.file = file
         self._recorder = file and Recorder(link, resolution_ns, file.write)
         self._packetizer = link.packetizer(resolution_ns)
         self._as_json = as_json
         self._recent: deque[Text] = deque(maxlen=200)
-        self._judgement = judgement
+        self.judgement = judgement
 
     def run(self, console: Console, is_stopped: Callable[[], bool]) -> None:
         """Storing has a thread of its own, because printing may block."""
@@ -57,9 +62,9 @@ class Sniffer:
             storing.result()
             show(self._judge(self._packetizer.finish()))
             end_ns = self._source.heard_until_ns()
-            show(self._lines(self._judgement.finish(end_ns)))
-            if self._file:
-                self._file.end(end_ns)
+            show(self._lines(self.judgement.finish(end_ns)))
+            if self.file:
+                self.file.end(end_ns)
 
     def _store(self, heard: SimpleQueue[_Batch | None], is_stopped: Callable[[], bool]) -> None:
         with ExitStack() as stack:
@@ -80,7 +85,7 @@ class Sniffer:
         lines = []
         for packet in packets:
             link.study(packet)
-            findings = self._judgement.add(packet)
+            findings = self.judgement.add(packet)
             lines += [Text(line(link, packet, resolution_ns)), *self._lines(findings)]
         return lines
 
@@ -108,7 +113,7 @@ class Sniffer:
             live.update(self._screen(console))
 
     def _screen(self, console: Console) -> Group:
-        checker = self._judgement.checker
+        checker = self.judgement.checker
         checker.time_ns = max(checker.time_ns, now_ns() - _PAUSE_NS)  # so that silence shows
         errors = ", ".join(f"{rule} {count}" for rule, count in checker.broken.items() if count)
         heading = f"{self._source.link.title}: {checker.frames} frames; errors: {errors or 'none'}"
@@ -121,3 +126,26 @@ class Sniffer:
         for line in recent:
             line.truncate(console.width, overflow="ellipsis")
         return Group(top, *recent)
+
+
+@contextmanager
+def open_sniffer(
+    ports: list[str],
+    choices: Choices,
+    output: Path | None,
+    rotation: Rotation,
+    is_tap: bool,
+    as_json: bool,
+) -> Iterator[Sniffer]:
+    refuse_overwriting(output, [*choices.files, *map(Path, ports)])
+    if any(rotation) and not output:
+        raise InputError("--rotate-mb and --rotate-minutes need --output")
+    link = choices.serial_link(choices.named_link() or ("bus" if len(ports) == 1 else "krs"))
+    with open_live_source(ports, link, is_tap) as source, ExitStack() as stack:
+        name = " and ".join(ports)
+        judgement = Judgement(name, source.link, source.resolution_ns, choices.policy(link))
+        file = None
+        if output:
+            interface = source.link.interface(source.resolution_ns, source.channels)
+            file = stack.enter_context(closing(LiveFile(output, interface, rotation)))
+        yield Sniffer(source, file, judgement, as_json)

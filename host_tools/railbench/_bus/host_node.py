@@ -13,7 +13,7 @@ from atpbus._mmi import Mmi
 from atpbus._ticks import ticks_add, ticks_diff
 from railbench._bus.link import BusLink
 from railbench._bus.settings import bus_settings, read_application
-from railbench._capture.ports import Line
+from railbench._capture.ports import Line, SerialLine
 from railbench._files.errors import InputError
 
 Setup = Callable[[Any], None]
@@ -82,6 +82,15 @@ class HostNode:
         self._looked_at = self._ticks()
         self._station.start(self._looked_at)
 
+    def states_until(self, is_stopped: Callable[[], bool]) -> Iterator[str]:
+        """Plays the node, and yields each state that it enters."""
+        shown = ""
+        while not is_stopped():
+            self.step()
+            if shown != (state := " to ".join(filter(None, (self.bus.state, self.bus.peer)))):
+                shown = state
+                yield state
+
     def step(self) -> None:
         """One pass of the main loop, of 50 ms at most."""
         station, burst = self._station, self._station.burst
@@ -112,3 +121,13 @@ class HostNode:
 
     def _ticks(self) -> int:
         return ticks_add(0, self._line.now() // 1000)
+
+
+@contextmanager
+def open_host_node(
+    role: str, link: BusLink, port: str, latency_ms: int, app: Path | None
+) -> Iterator[HostNode]:
+    with blaming_application(app):
+        setup = load_application(app)
+        with SerialLine(port, link.line) as line:
+            yield HostNode(role, link, line, latency_ms, setup)

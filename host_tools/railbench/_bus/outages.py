@@ -7,7 +7,7 @@ the start of the next, when at least one cycle is missing between them.
 from atpbus._config import BusSettings
 from railbench._bus.frames import ATPS, Frame
 from railbench._bus.times import Times
-from railbench._link.rules import Outage
+from railbench._link.results import Outage, outage_between
 
 _START_UP_CYCLES = 5  # a first link that takes longer is an outage too
 
@@ -56,7 +56,7 @@ class OutageMeter:
             self._blame_silence()
             # The latest cycle may be waiting for its answer.
             if self._is_overdue(end_ns - self._times.cycle // 2):
-                outage = Outage(self.served_until, end_ns, ending)
+                outage = outage_between(self.served_until, end_ns, ending)
         self._forget()
         return outage
 
@@ -85,7 +85,7 @@ class OutageMeter:
         assert self._link
         outage = None
         if self._is_overdue(cycle):
-            outage = Outage(self.served_until, cycle, " to ".join(self._link))
+            outage = outage_between(self.served_until, cycle, " to ".join(self._link))
         self.served_until, self._served_cycle, self.has_been_up = until, cycle, True
         self._calls.clear()
         return outage

@@ -1,6 +1,7 @@
 """Opens a capture file of any format."""
 
 import io
+import os
 import re
 import shutil
 import tempfile
@@ -44,6 +45,10 @@ def open_capture(
                 pipe, file = file, stack.enter_context(tempfile.TemporaryFile())
                 shutil.copyfileobj(pipe, file)
                 file.seek(0)
+            size, handle = file.seek(0, os.SEEK_END), file.fileno()
+            # Asks the system and not the buffer, so that another thread may call it.
+            capture.progress = lambda: os.lseek(handle, 0, os.SEEK_CUR) / size
+            file.seek(0)
             start = file.read(4096)
             file.seek(0)
         except OSError as error:

@@ -1,6 +1,6 @@
 """Timestamped bytes, and what is known about their source."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field
 from datetime import datetime
 from pathlib import Path
@@ -34,6 +34,7 @@ class Capture:
     settings: dict[str, Any] = field(default_factory=dict)  # as railbench stored them
     notes: list[str] = field(default_factory=list)
     damage: str = ""
+    progress: Callable[[], float] = lambda: 0  # the share of the file that has been read
 
     def note_snapped(self) -> None:
         note = f"{self.path}: its recorder kept only the start of some packets (a snap length)"
@@ -48,6 +49,11 @@ def is_dated(time_ns: int) -> bool:
 def seconds_of(time_ns: int, resolution_ns: int | None) -> float | None:
     """A time for programs."""
     return None if resolution_ns is None else time_ns / SECOND
+
+
+def nanoseconds_of(seconds: float | None) -> int:
+    """To the microsecond, which is all that a float holds of a date."""
+    return 1000 * round(1e6 * (seconds or 0))
 
 
 def clock(time_ns: int, resolution_ns: int | None = 1000) -> str:

@@ -9,10 +9,10 @@ import typer
 from typer import Argument, Option
 
 from railbench._cli.options import Json, say
-from railbench._files.errors import InputError
-from railbench._interlocking.limits import DEFAULT_LIMIT
 
-app = typer.Typer(help="Routes, tables and diagrams from a track layout.", rich_markup_mode=None)
+app = typer.Typer(
+    name="interlock", help="Routes, tables and diagrams from a track layout.", rich_markup_mode=None
+)
 
 
 class _Method(StrEnum):
@@ -28,7 +28,9 @@ class _Language(StrEnum):
 _Layout = Annotated[
     str, Argument(metavar="LAYOUT", help="A TOML file, or an example: yard, passing, large.")
 ]
-_Limit = Annotated[int, Option(min=1, help="The most steps that one signal's search may take.")]
+_Limit = Annotated[
+    int | None, Option(min=1, help="The most steps that one signal's search may take.")
+]
 _Output = Annotated[Path | None, Option("--output", "-o", metavar="FILE")]
 
 
@@ -43,16 +45,19 @@ def routes(
     choose: Annotated[
         int | None, Option(min=1, metavar="N", help="Keep this path in the layout file.")
     ] = None,
-    limit: _Limit = DEFAULT_LIMIT,
+    limit: _Limit = None,
     as_json: Json = False,
 ) -> None:
     """List the paths from a signal to a destination, or of the whole station."""
+    from railbench._files.errors import InputError
     from railbench._interlocking.layout_file import read_layout, store_choice
     from railbench._interlocking.listing import find_paths, impossible_moves, path_lines
-    from railbench._interlocking.search import via_of
+    from railbench._interlocking.search import DEFAULT_LIMIT, via_of
 
     station = read_layout(layout)
-    found = find_paths(station, signal, destination, method == _Method.CONTOUR, limit)
+    found = find_paths(
+        station, signal, destination, method == _Method.CONTOUR, limit or DEFAULT_LIMIT
+    )
     paths = [path for each in found.values() for path in each]
     if choose:
         if not (signal and destination) or method == _Method.CONTOUR or choose > len(paths):
@@ -75,7 +80,7 @@ def table(
         Path | None, Option("--output", "-o", metavar="FILE", help=".html, .xlsx, .csv or .json")
     ] = None,
     language: Annotated[_Language, Option("--lang", help="Of the headings.")] = _Language.EN,
-    limit: _Limit = DEFAULT_LIMIT,
+    limit: _Limit = None,
     as_json: Json = False,
 ) -> None:
     """Make the interlocking table."""
@@ -105,7 +110,7 @@ def table(
 def check(
     layout: _Layout,
     table: Annotated[Path, Argument(metavar="TABLE", help="CSV or XLSX.")],
-    limit: _Limit = DEFAULT_LIMIT,
+    limit: _Limit = None,
     as_json: Json = False,
 ) -> None:
     """Compare a hand-edited table with the layout."""
@@ -133,7 +138,7 @@ def diagram(
     layout: _Layout,
     output: _Output = None,
     route: Annotated[str | None, Option(metavar="NAME", help="A route to preview.")] = None,
-    limit: _Limit = DEFAULT_LIMIT,
+    limit: _Limit = None,
 ) -> None:
     """Draw the station as SVG."""
     from railbench._files.disk import refuse_overwriting, write_text

@@ -1,24 +1,28 @@
 """`railbench eis`, `ldts`, `elements` and `history`."""
 
 import json
+from dataclasses import replace
 from pathlib import Path
-from typing import Annotated, Any
+from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 from typer import Argument, Option
 
 from railbench._cli import options
-from railbench._cli.analysis import File, opened
-from railbench._cli.options import finite, say
-from railbench._files.errors import InputError
+from railbench._cli.options import choosing, finite, say
+from railbench._cli.stopping import until_stopped
+
+if TYPE_CHECKING:
+    from railbench._analysis.choices import Choices
 
 
+@choosing("elements", "profile", "baud", "dates", link="krs")
 def eis(
+    choices: "Choices",
     port: options.Port,
     layout: Annotated[
         str | None, Option(metavar="FILE", help="A layout, or an example: yard, passing, large.")
     ] = None,
-    elements: options.Elements = None,
     script: Annotated[Path | None, Option(metavar="FILE", help="What happens, and when.")] = None,
     replay: Annotated[Path | None, Option(metavar="LOG", help="Serve a log's states.")] = None,
     channel: Annotated[str | None, Option(help="Which of the log's channels.")] = None,
@@ -33,60 +37,38 @@ def eis(
     panel: Annotated[bool, Option("--panel", help="Serve the live diagram.")] = False,
     panel_host: Annotated[str, Option(help="Whoever reaches it can operate it.")] = "127.0.0.1",
     panel_port: Annotated[int, Option(min=0, max=65535, help="0 picks one.")] = 0,
-    profile: options.Profile = None,
-    baud: options.Baud = None,
-    dates: options.Dates = None,
     output: options.CaptureOutput = None,
     seconds: options.Seconds = None,
 ) -> None:
     """Play a station's interlocking on a KRS link."""
-    import threading
-    from contextlib import ExitStack
-    from heapq import merge
-
-    from railbench._analysis.selection import Choices
-    from railbench._capture.ports import now_ns
-    from railbench._cli.stopping import until_stopped
+    from railbench._analysis.selection import open_source
     from railbench._files.disk import refuse_overwriting
-    from railbench._krs.eis import Eis
-    from railbench._krs.faults import parse_fault
-    from railbench._krs.interlocked import InterlockedStation, make_station
-    from railbench._krs.panel import Panel, serving
-    from railbench._krs.playing import open_line, play
-    from railbench._krs.script import read_script, replay_cues
+    from railbench._krs.emulation import EisEmulation
 
-    choices = Choices("krs", profile, None, baud, elements, dates=dates)
-    refuse_overwriting(
-        output, [*choices.files, *filter(None, (script, replay, Path(layout or "")))]
-    )
-    faults = [parse_fault(text) for text in fault or ()]
+    files = filter(None, (script, replay, Path(layout or "")))
+    refuse_overwriting(output, [*choices.files, *files])
     link = choices.krs_link()
-    station = make_station(
-        link, layout or (None if elements or replay else "passing"), point_seconds
-    )
-    cues = [read_script(script, station)] if script else []
+    layout = layout or (None if choices.elements or replay else "passing")
+    emulation = EisEmulation(link, layout, point_seconds, fault or (), script)
     if replay:
-        with opened(replay, choices) as source:
-            cues.append(replay_cues(source, channel, speed or 1, station))
-    lock = threading.Lock()
-    with until_stopped(seconds) as is_stopped, ExitStack() as stack:
-        line = stack.enter_context(open_line(port, link, output))
-        player = Eis(station, now_ns(), merge(*cues, key=lambda cue: cue.at_ns), faults, _tell)
-        if panel:
-            if not isinstance(station, InterlockedStation):
-                raise InputError("--panel: needs --layout, to draw the station")
-            address = serving(Panel(player, station, lock), panel_host, panel_port)
-            print("The panel is at", stack.enter_context(address), flush=True)
-        say(
-            *link.elements.notes,
-            f"Playing an EIS with {len(station.statuses())} elements on {port}.",
-        )
-        play(player, line, is_stopped, lock)
+        with open_source(replay, choices, say) as source:
+            emulation.add_replay(source, channel, speed or 1)
+    address = (panel_host, panel_port) if panel else None
+    with (
+        until_stopped(seconds) as is_stopped,
+        emulation.opened(port, output, address, _tell) as url,
+    ):
+        if url:
+            print("The panel is at", url, flush=True)
+        count = len(emulation.station.statuses())
+        say(*link.elements.notes, f"Playing an EIS with {count} elements on {port}.")
+        emulation.play(is_stopped)
 
 
+@choosing("elements", "profile", "baud", link="krs")
 def ldts(
+    choices: "Choices",
     port: options.Port,
-    elements: options.Elements = None,
     control: Annotated[
         list[str] | None, Option(metavar="ELEMENT=COMMAND[@T]", help="Such as 21=reverse@5.")
     ] = None,
@@ -94,21 +76,16 @@ def ldts(
     state: Annotated[
         Path | None, Option(metavar="FILE", help="Keep the present state there, in JSON.")
     ] = None,
-    profile: options.Profile = None,
-    baud: options.Baud = None,
     output: options.CaptureOutput = None,
     seconds: options.Seconds = None,
     as_json: options.Json = False,
 ) -> None:
     """Poll a station, send it controls, and keep its state."""
-    from railbench._analysis.selection import Choices
     from railbench._capture.ports import now_ns
-    from railbench._cli.stopping import until_stopped
     from railbench._files.disk import refuse_overwriting, write_text
     from railbench._krs.ldts import Ldts, parse_order
     from railbench._krs.playing import open_line, play
 
-    choices = Choices("krs", profile, None, baud, elements)
     refuse_overwriting(output, choices.files)
     refuse_overwriting(state, [*choices.files, *filter(None, [output])])
     link = choices.krs_link()
@@ -144,20 +121,20 @@ def _tell(text: str) -> None:
     print(clock(now_ns(), MS), printable(text), flush=True)
 
 
+@choosing("profile", link="krs")
 def elements(
+    choices: "Choices",
     source: Annotated[Path, Argument(metavar="FILE", help="An element list, or a layout.")],
     output: Annotated[
         Path | None, Option("--output", "-o", metavar="FILE", help=".csv or .xlsx")
     ] = None,
-    profile: options.Profile = None,
 ) -> None:
     """Show an element list as it is understood, or make one from a layout."""
-    from railbench._analysis.selection import Choices
     from railbench._files.disk import refuse_overwriting
     from railbench._files.sheets import write_sheet
     from railbench._output.terminal import filled_table, open_console
 
-    choices = Choices("krs", profile, elements=source)
+    choices = replace(choices, elements=source)
     refuse_overwriting(output, choices.files)
     listed = choices.krs_link().elements
     say(*listed.notes)
@@ -168,18 +145,17 @@ def elements(
         open_console().print(filled_table(headings, rows))
 
 
+@choosing("elements", "profile", "dates", link="krs")
 def history(
-    file: File,
+    choices: "Choices",
+    file: options.File,
     element: Annotated[str, Argument(metavar="ELEMENT", help="A name, or an id such as 7 or #7.")],
-    elements: options.Elements = None,
-    profile: options.Profile = None,
-    dates: options.Dates = None,
     as_json: options.Json = False,
 ) -> None:
     """List one element's states and controls in a KRS log."""
-    from railbench._analysis.selection import Choices
+    from railbench._analysis.selection import open_source
     from railbench._krs.history import history_lines
 
-    with opened(file, Choices("krs", profile, elements=elements, dates=dates)) as source:
+    with open_source(file, choices, say) as source:
         for line in history_lines(source, element, as_json):
             print(line)

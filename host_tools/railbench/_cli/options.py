@@ -1,12 +1,15 @@
-"""Options that several commands share."""
+"""Options that several commands share, each declared once."""
 
 import sys
+from collections.abc import Callable
 from enum import StrEnum, auto
+from functools import wraps
+from inspect import Parameter, Signature, signature
 from math import isfinite
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any
 
-from typer import BadParameter, Option
+from typer import Argument, BadParameter, Option
 
 Config = Annotated[
     Path | None, Option("--config", metavar="FILE", help="The rig's settings, in TOML.")
@@ -25,6 +28,7 @@ Dictionary = Annotated[
 Devices = Annotated[
     Path | None, Option("--devices", metavar="FILE", help="TORNAD's addresses and devices.")
 ]
+File = Annotated[Path, Argument(metavar="FILE", help="pcapng, pcap, a text log, hex or binary.")]
 Json = Annotated[bool, Option("--json", help="Print JSON.")]
 
 
@@ -82,6 +86,53 @@ CaptureOutput = Annotated[
     Path | None, Option("--output", "-o", metavar="FILE", help="Write a pcapng capture.")
 ]
 Report = Annotated[Path | None, Option("--report", metavar="FILE", help="Write an HTML report.")]
+
+# By the member of `Choices` that each sets.
+_CHOICE_OPTIONS = {
+    "link": Link,
+    "profile": Profile,
+    "config": Config,
+    "elements": Elements,
+    "dictionary": Dictionary,
+    "devices": Devices,
+    "baud": Baud,
+    "dates": Dates,
+    "resolution_ms": Resolution,
+    "rules": Rules,
+    "waive": Waive,
+    "strict": Strict,
+}
+READING = ("link", "profile", "config", "elements", "dictionary", "devices", "baud", "dates")
+JUDGING = ("rules", "waive", "strict")
+
+Command = Callable[..., None]
+
+
+def choosing(*names: str, **fixed: str) -> Callable[[Command], Command]:
+    """Gives a command these options, which reach it together as its `choices`."""
+
+    def decorate(command: Command) -> Command:
+        @wraps(command)
+        def gather(**arguments: Any) -> None:
+            from railbench._analysis.choices import Choices
+
+            chosen: dict[str, Any] = {name: arguments.pop(name) for name in names} | fixed
+            command(Choices(**chosen), **arguments)
+
+        _, *own = signature(command).parameters.values()
+        parameters = own + [_parameter(name) for name in names]
+        gather.__signature__ = Signature(parameters)  # type: ignore[attr-defined]
+        gather.__annotations__ = {each.name: each.annotation for each in parameters}
+        return gather
+
+    return decorate
+
+
+def _parameter(name: str) -> Parameter:
+    default = False if name == "strict" else None
+    return Parameter(
+        name, Parameter.KEYWORD_ONLY, default=default, annotation=_CHOICE_OPTIONS[name]
+    )
 
 
 def say(*lines: str) -> None:

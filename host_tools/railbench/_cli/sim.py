@@ -1,7 +1,5 @@
 """`railbench sim`."""
 
-from collections import deque
-from contextlib import nullcontext
 from pathlib import Path
 from tempfile import TemporaryDirectory
 from typing import TYPE_CHECKING, Annotated
@@ -10,10 +8,10 @@ import typer
 from typer import Argument, Option
 
 from railbench._cli.options import CaptureOutput, Profile, Report, say
-from railbench._files.errors import InputError
 
 if TYPE_CHECKING:
     from railbench._sim.scenario import Scenario
+    from railbench._sim.simulation import Simulation
 
 
 def sim(
@@ -40,78 +38,63 @@ def sim(
     report: Report = None,
 ) -> None:
     """Run the firmware as four nodes on a simulated bus."""
-    from railbench._files.disk import refuse_overwriting, replacing
-    from railbench._files.shipped import EXAMPLES, find_toml
-    from railbench._output.terminal import open_console
-    from railbench._sim.events import LONGEST_RUN
-    from railbench._sim.micropython import micropython_command, micropython_version
-    from railbench._sim.printing import print_entry, print_summary
-    from railbench._sim.scenario import make_scenario, read_scenario
-    from railbench._sim.simulation import Simulation
+    from railbench._files.disk import refuse_overwriting
+    from railbench._files.errors import InputError
+    from railbench._sim.scenario import choose_scenario
 
-    if scenario is None:
-        script = make_scenario({})
-    else:
-        script = read_scenario(find_toml(scenario, EXAMPLES / "scenarios", "scenario"))
-    if profile:
-        script.use_profile(profile)
-    if seed is not None:
-        script.seed = seed
+    chosen = choose_scenario(
+        scenario, seconds=seconds, seed=seed, kill=kill or (), boot=boot or (), profile=profile
+    )
     if hunt:
         if any((seconds, kill, boot, micropython, output, report)):
             raise InputError("--hunt: makes its own runs, so it takes only --seed and --profile")
-        raise typer.Exit(_hunt(script, hunt))
-    if seconds is not None:
-        if not 0 < seconds <= LONGEST_RUN:
-            raise InputError(f"--seconds {seconds:g}: expected more than 0, up to {LONGEST_RUN}")
-        script.seconds = seconds
-        if late := sum(event.at > seconds for event in script.events):
-            say(f"--seconds {seconds:g}: ends before {late} of the scenario's events.")
-    for text in kill or ():
-        script.add_switching("--kill", text)
-    for text in boot or ():
-        script.add_switching("--boot", text)
-    refuse_overwriting(output, script.sources)
-    refuse_overwriting(report, [*script.sources, *filter(None, [output])])
-    command = micropython_command() if micropython else None
-    interpreter = micropython_version(command) if command else "CPython"
-
-    console = open_console()
+        raise typer.Exit(_hunt(chosen, hunt))
+    if seconds and (late := sum(event.at > seconds for event in chosen.events)):
+        say(f"--seconds {seconds:g}: ends before {late} of the scenario's events.")
+    refuse_overwriting(report, [*chosen.sources, *filter(None, [output])])
     with TemporaryDirectory() as scratch:
-        path = output or (report and Path(scratch, "simulation"))
-        with replacing(path) if path else nullcontext() as capture:
-            simulation = Simulation(script, capture, command)
-            console.print(
-                f"Simulating {script.duration:g} s, with the firmware under {interpreter}.\n"
-            )
-            for entry in simulation.run():
-                print_entry(console, entry)
-        print_summary(console, simulation.history)
+        capture = output or (report and Path(scratch, "simulation"))
+        simulation = _simulate(chosen, capture, micropython)
         if output:
-            console.print(f"Wrote {simulation.packets} packets to {output}.")
-        if report and path:
-            console.print(f"{_write_report(path, report)} See {report}.")
+            print(f"Wrote {simulation.packets} packets to {output}.")
+        if report and capture:
+            from railbench._analysis.library import verify
+
+            print(f"{verify(capture, report=report).conclusion} See {report}.")
     raise typer.Exit(1 if simulation.history.broken_count else 0)
 
 
+def _simulate(scenario: "Scenario", capture: Path | None, in_micropython: bool) -> "Simulation":
+    from railbench._output.progress import showing_progress
+    from railbench._output.terminal import open_console
+    from railbench._sim.micropython import micropython_command, micropython_version
+    from railbench._sim.printing import print_entry, print_summary
+    from railbench._sim.simulation import open_simulation
+
+    command = micropython_command() if in_micropython else None
+    interpreter = micropython_version(command) if command else "CPython"
+    console = open_console()
+    with open_simulation(scenario, capture, command) as simulation:
+        console.print(
+            f"Simulating {scenario.duration:g} s, with the firmware under {interpreter}.\n"
+        )
+        with showing_progress(console, "Simulating", simulation.progress):
+            for entry in simulation.run():
+                print_entry(console, entry)
+    print_summary(console, simulation.history)
+    return simulation
+
+
 def _hunt(scenario: "Scenario", trials: int) -> int:
+    from railbench._output.progress import showing_progress
     from railbench._output.terminal import open_console
     from railbench._sim.hunt import Hunt
     from railbench._sim.printing import print_catches
 
     if scenario.events:
         say("--hunt: uses the scenario's rig, and leaves out its events.")
-    catches = Hunt(scenario).run(trials)
-    print_catches(open_console(), catches)
+    console, hunt = open_console(), Hunt(scenario)
+    with showing_progress(console, "Hunting", lambda: hunt.trials_run / trials):
+        catches = hunt.run(trials)
+    print_catches(console, catches)
     return int(any(catch.is_failure for catch in catches))
-
-
-def _write_report(capture: Path, report: Path) -> str:
-    from railbench._analysis.selection import Choices, open_source
-    from railbench._analysis.verify import Verification
-    from railbench._link.policy import Policy
-
-    with open_source(capture, Choices()) as source:
-        verification = Verification(source, Policy(), report)
-        deque(verification.findings(), maxlen=0)
-    return verification.judgement.conclusion()

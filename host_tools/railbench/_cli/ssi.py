@@ -13,7 +13,7 @@ from railbench._cli.options import Json, Report, finite
 if TYPE_CHECKING:
     from railbench._ssi.network import Network
 
-app = typer.Typer(help="Timing of SSI trackside networks.", rich_markup_mode=None)
+app = typer.Typer(name="ssi", help="Timing of SSI trackside networks.", rich_markup_mode=None)
 
 _Network = Annotated[
     str, Argument(metavar="NETWORK", help="A TOML file, or an example: line, far, ldt.")

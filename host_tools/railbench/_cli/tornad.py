@@ -2,43 +2,47 @@
 
 import json
 from pathlib import Path
-from typing import Annotated
+from typing import TYPE_CHECKING, Annotated
 
 import typer
 from typer import Argument, Option
 
 from railbench._cli import options
-from railbench._cli.analysis import File, opened
-from railbench._files.errors import InputError
+from railbench._cli.options import choosing, say
+
+if TYPE_CHECKING:
+    from railbench._analysis.choices import Choices
+
 
 app = typer.Typer(
-    help="Exports from KTX TORNAD captures, and VME addresses.", rich_markup_mode=None
+    name="tornad",
+    help="Exports from KTX TORNAD captures, and VME addresses.",
+    rich_markup_mode=None,
 )
 
 
 @app.command()
+@choosing("dictionary", "devices", "dates", link="tornad")
 def export(
-    file: File,
+    choices: "Choices",
+    file: options.File,
     output: Annotated[
         Path, Option("--output", "-o", metavar="FILE", help=".pcap, or .csv for a time series.")
     ],
-    dictionary: options.Dictionary = None,
-    devices: options.Devices = None,
-    dates: options.Dates = None,
 ) -> None:
     """Write the frames for Wireshark, or the dictionary's variables for a spreadsheet."""
-    from railbench._analysis.selection import Choices
+    from railbench._analysis.selection import open_source
     from railbench._files.disk import refuse_overwriting
+    from railbench._files.errors import InputError
     from railbench._tornad.export import export_pcap, export_series
 
-    choices = Choices("tornad", dates=dates, dictionary=dictionary, devices=devices)
     refuse_overwriting(output, [file, *choices.files])
-    writers = {".pcap": export_pcap} | ({".csv": export_series} if dictionary else {})
+    writers = {".pcap": export_pcap} | ({".csv": export_series} if choices.dictionary else {})
     if not (write := writers.get(output.suffix.lower())):
         raise InputError(f"{output}: expected a .pcap, or a .csv with --dictionary")
-    with opened(file, choices) as source:
+    with open_source(file, choices, say) as source:
         write(source, output)
-    options.say(f"Wrote {output}.")
+    say(f"Wrote {output}.")
 
 
 @app.command()
@@ -52,4 +56,4 @@ def vme(
     for access in [access for trace in traces for access in accesses(trace, notes)]:
         where = f"{access.board} + {access.offset:05X}" if access.board else "not in the map"
         print(json.dumps(access._asdict()) if as_json else f"{access.address:06X}  {where}")
-    options.say(*notes)
+    say(*notes)

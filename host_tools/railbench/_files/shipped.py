@@ -9,6 +9,7 @@ from railbench._files.errors import InputError
 PACKAGE = Path(__file__).parents[1]
 ATPBUS = Path(atpbus.__file__).parent
 EXAMPLES = PACKAGE / "examples"
+IDL = PACKAGE / "_dds" / "krs_sg_0062.idl"  # here, because it is wanted without DDS too
 
 _ROOT = PACKAGE / "_data" if (PACKAGE / "_data").is_dir() else PACKAGE.parents[1]
 BOARDS = _ROOT / "boards"

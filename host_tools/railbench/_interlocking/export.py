@@ -1,8 +1,8 @@
 """The table for a terminal, and as HTML, XLSX, CSV and JSON."""
 
 import json
+from dataclasses import asdict
 from pathlib import Path
-from typing import Any
 
 from rich import box
 from rich.table import Table as TerminalTable
@@ -10,8 +10,11 @@ from rich.table import Table as TerminalTable
 from railbench._files.disk import replacing, write_text
 from railbench._files.errors import InputError
 from railbench._files.sheets import write_csv, write_xlsx
-from railbench._interlocking.columns import COLUMNS, LOCKING_COLUMNS, Column, remarks
-from railbench._interlocking.table import Route, Table
+from railbench._interlocking.columns import COLUMNS, LOCKING_COLUMNS, Column
+from railbench._interlocking.diagram import draw, preview_of
+from railbench._interlocking.library import plain_table_of
+from railbench._interlocking.table import Table
+from railbench._output.templating import template
 
 
 def _grid(table: Table, columns: tuple[Column, ...], language: str) -> list[list[str]]:
@@ -35,32 +38,8 @@ def terminal_table(table: Table, language: str) -> TerminalTable:
     return shown
 
 
-def _fields(route: Route) -> dict[str, Any]:
-    return {
-        "route": route.name,
-        "kind": route.kind,
-        "signal": route.signal,
-        "destination": route.destination,
-        "path": list(map(str, route.path)),
-        "points": route.points,
-        "overlap": route.overlap,
-        "locked_signals": route.locked_signals,
-        "locked_routes": route.locked_routes,
-        "conditional": [{"lock": each.lock, "when": each.when} for each in route.conditional],
-        "group": route.group,
-        "signal_control": route.control,
-        "block": route.block,
-        "route_locking": route.sectional,
-        "release_seconds": route.release_seconds,
-        "approach": route.approach,
-        "approach_seconds": route.approach_seconds,
-        "remarks": remarks(route),
-    }
-
-
 def table_json(table: Table) -> str:
-    routes = [_fields(route) for route in table.routes.values()]
-    return json.dumps({"name": table.layout.name, "routes": routes}, indent=1, ensure_ascii=False)
+    return json.dumps(asdict(plain_table_of(table)), indent=1, ensure_ascii=False)
 
 
 def write_table(table: Table, path: Path, language: str) -> None:
@@ -77,9 +56,6 @@ def write_table(table: Table, path: Path, language: str) -> None:
 
 
 def _page(table: Table, language: str) -> str:
-    from railbench._interlocking.diagram import draw, preview_of
-    from railbench._output.templating import template
-
     return template(__file__, "interlocking.html").render(
         name=table.layout.name,
         language=language,

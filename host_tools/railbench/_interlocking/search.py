@@ -7,6 +7,8 @@ from typing import NamedTuple
 from railbench._files.errors import InputError
 from railbench._interlocking.layout import Destination, End, Layout
 
+DEFAULT_LIMIT = 500_000  # steps for one signal, which take under a second
+
 
 class Step(NamedTuple):
     track: str

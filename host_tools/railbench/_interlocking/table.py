@@ -9,8 +9,7 @@ from typing import NoReturn
 
 from railbench._files.errors import InputError
 from railbench._interlocking.layout import Choice, Condition, End, Layout, route_name
-from railbench._interlocking.limits import DEFAULT_LIMIT
-from railbench._interlocking.search import Steps, chosen_paths, station_paths
+from railbench._interlocking.search import DEFAULT_LIMIT, Steps, chosen_paths, station_paths
 
 _APPROACH_SECONDS = {"home": 90, "call_on": 90}  # call-on is assumed: it shares the home's mast
 _OTHER_APPROACH_SECONDS = 30
@@ -56,12 +55,12 @@ class Table:
     routes: dict[str, Route]
 
 
-def make_table(layout: Layout, limit: int = DEFAULT_LIMIT) -> Table:
+def make_table(layout: Layout, limit: int | None = None) -> Table:
     signals_at = defaultdict(list)
     for name, signal in layout.signals.items():
         signals_at[signal.entry].append(name)
     routes: dict[str, Route] = {}
-    for ends, paths in station_paths(layout, limit).items():
+    for ends, paths in station_paths(layout, limit or DEFAULT_LIMIT).items():
         route = _RouteMaker(layout, signals_at, *ends).make(paths)
         if routes.setdefault(route.name, route) is not route:
             raise InputError(f"{layout.path}: two routes would be named {route.name}")

@@ -4,9 +4,10 @@ from collections import Counter, defaultdict
 from collections.abc import Iterable
 from typing import NamedTuple
 
-from railbench._capture.records import span
+from railbench._capture.records import SECOND, span
 from railbench._link.packets import Packet
 from railbench._link.policy import ASSUMED, Policy, Standing
+from railbench._link.results import Finding, Outage
 from railbench._output.summary import Summary
 
 Place = tuple[int, int]  # a packet's time and number
@@ -20,52 +21,12 @@ class Rule(NamedTuple):
     fineness_ns: int | None = None  # a timing rule needs a capture that resolves this much
 
 
-class Finding(NamedTuple):
-    rule: str
-    time_ns: int
-    number: int  # the packet's, from 1
-    node: str
-    what: str
-    measured: str
-    limit: str
-    standing: Standing
-    setting: str  # that would clear it
-
-    @property
-    def detail(self) -> str:
-        return f"{self.what}: {self.measured}, expected {self.limit}"
-
-
 class Event(NamedTuple):
     """Worth knowing, and no fault."""
 
     time_ns: int
     number: int
     text: str
-
-
-class Outage(NamedTuple):
-    """A time in which the link did not do its job."""
-
-    start_ns: int
-    end_ns: int
-    ending: str  # the link that mended it, or one of the two below
-
-    @property
-    def duration_ns(self) -> int:
-        return self.end_ns - self.start_ns
-
-    @property
-    def length(self) -> str:
-        return span(round(self.duration_ns, -6))
-
-    @property
-    def is_mended(self) -> bool:
-        return self.ending not in (NEVER_MENDED, LOST_SIGHT_OF)
-
-
-NEVER_MENDED = "never mended"
-LOST_SIGHT_OF = "cut off by a gap"
 
 
 class Histogram:
@@ -181,9 +142,19 @@ class Checker:
             self.broken[rule] += 1
             standing = self.rules[rule].standing
             setting = setting or self.rules[rule].setting or f"--waive {rule}"
-            place = at or (self.time_ns, self.packets)
-            cure = setting if standing == ASSUMED else ""
-            self.findings.append(Finding(rule, *place, node, what, measured, limit, standing, cure))
+            time_ns, number = at or (self.time_ns, self.packets)
+            finding = Finding(
+                rule=rule,
+                time=time_ns / SECOND if self.is_timed else None,
+                detail=f"{what}: {measured}, expected {limit}",
+                node=node,
+                measured=measured,
+                limit=limit,
+                frame=number,
+                standing=standing,
+                setting=setting if standing == ASSUMED else None,
+            )
+            self.findings.append(finding)
 
     def note(self, text: str) -> None:
         self.events.append(Event(self.time_ns, self.packets, text))

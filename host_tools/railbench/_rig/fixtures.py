@@ -31,7 +31,7 @@ def bus_rig(bus_capture: Path, pytestconfig: pytest.Config) -> Iterator["BusRig"
     port = pytestconfig.getoption("--railbench-port")
     if not port:
         pytest.skip("no rig: give --railbench-port")
-    from railbench._analysis.selection import Choices
+    from railbench._analysis.choices import Choices
     from railbench._capture.listening import USB_RESOLUTION_NS
     from railbench._link.opening import open_framed_line
     from railbench.testing import BusRig

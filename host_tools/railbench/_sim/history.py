@@ -1,16 +1,17 @@
 """Turns the engine's records into the story of the link, with its outages and their causes."""
 
 from collections.abc import Iterator
-from typing import Literal, NamedTuple
+from dataclasses import dataclass
+from typing import Literal
 
 from atpbus import ASLEEP, CALLING, LINKED, LISTENING, STANDBY, WAITING
 from railbench._bus.frames import LAWFUL
 from railbench._bus.link import BusLink
 from railbench._bus.outages import OutageMeter
 from railbench._bus.times import Times
-from railbench._capture.records import span
+from railbench._capture.records import SECOND
 from railbench._link.packets import Packet
-from railbench._link.rules import NEVER_MENDED, Outage
+from railbench._link.results import NEVER_MENDED, Outage, outage_length
 from railbench._sim.interpreters import EngineRecord
 from railbench._sim.invariants import Invariants
 from railbench._sim.scenario import Scenario
@@ -26,8 +27,9 @@ _PHRASES = {
 }
 
 
-class Entry(NamedTuple):
-    time_ns: int
+@dataclass(frozen=True, slots=True)
+class Entry:
+    time: float  # in seconds
     kind: Literal["state", "event", "recovery", "outage", "print", "broken"]
     text: str
 
@@ -38,7 +40,7 @@ class History:
         self._events = scenario.events
         self._invariants = Invariants(self.link.bus, scenario.events)
         self._meter = OutageMeter(self.link.bus, RESOLUTION_NS)
-        self.limit_ns = Times(self.link.bus).recovery
+        self.limit = Times(self.link.bus).recovery / SECOND
         self._peers: dict[str, str] = {}
         self._has_flowed = False
         self._cause = ""  # the first event since the last exchange
@@ -48,11 +50,11 @@ class History:
         self.counters: dict[str, dict[str, int]] = {}  # summed over a node's power-ups
         self.outages: list[tuple[Outage, str]] = []  # the first, each with its cause
         self.outage_count = 0
-        self.longest_outage_ns = 0
+        self.longest_outage = 0.0
         self.broken_count = 0
 
     def note(self, record: EngineRecord) -> Iterator[Entry]:
-        time, kind = record[:2]
+        time, kind = record[0] / SECOND, record[1]
         if broken := self._invariants.check(record):
             self.broken_count += 1
             yield Entry(time, "broken", broken)
@@ -87,23 +89,25 @@ class History:
         served_until, was_up = self._meter.served_until, self._meter.has_been_up
         if outage := self._meter.add(frame):
             self._keep(outage)
+            time, length = frame.end / SECOND, outage_length(outage.duration)
             link = " to ".join(map(str.upper, outage.ending.split(" to ")))
             if not was_up:
-                yield Entry(frame.end, "outage", f"the first link took {outage.length}: {link}")
-            elif outage.duration_ns > self.limit_ns:
-                text = f"an outage of {outage.length} ends, over the {span(self.limit_ns)} allowed"
-                yield Entry(frame.end, "outage", f"{text}: {link}")
+                yield Entry(time, "outage", f"the first link took {length}: {link}")
+            elif outage.duration > self.limit:
+                text = f"an outage of {length} ends, over the {outage_length(self.limit)} allowed"
+                yield Entry(time, "outage", f"{text}: {link}")
             else:
-                yield Entry(frame.end, "recovery", f"recovered in {outage.length}: {link}")
+                yield Entry(time, "recovery", f"recovered in {length}: {link}")
         if served_until not in (None, self._meter.served_until):
             self._late_cause, self._cause = "" if outage else self._cause, ""
 
-    def finish(self, time: int) -> Iterator[Entry]:
-        if outage := self._meter.finish(time, NEVER_MENDED):
+    def finish(self, end_ns: int) -> Iterator[Entry]:
+        if outage := self._meter.finish(end_ns, NEVER_MENDED):
             self._keep(outage)
-            yield Entry(time, "outage", f"an outage of {outage.length} is {NEVER_MENDED}")
+            length = outage_length(outage.duration)
+            yield Entry(outage.end, "outage", f"an outage of {length} is {NEVER_MENDED}")
 
-    def _state(self, time: int, node: str, state: str, peer: str | None) -> Iterator[Entry]:
+    def _state(self, time: float, node: str, state: str, peer: str | None) -> Iterator[Entry]:
         self.states[node] = state
         if state == LINKED and peer:
             self._peers[node] = peer
@@ -116,7 +120,7 @@ class History:
 
     def _keep(self, outage: Outage) -> None:
         self.outage_count += 1
-        self.longest_outage_ns = max(self.longest_outage_ns, outage.duration_ns)
-        if len(self.outages) < _OUTAGES_KEPT or not outage.is_mended:
+        self.longest_outage = max(self.longest_outage, outage.duration)
+        if len(self.outages) < _OUTAGES_KEPT or not outage.mended:
             under_way = next(reversed(self._under_way.values()), "")
             self.outages.append((outage, self._late_cause or self._cause or under_way))

@@ -28,7 +28,7 @@ KINDS = tuple(product(ROLES, _FAULTS))
 
 class Catch(NamedTuple):
     event: dict[str, Any]  # as a scenario file has it
-    outage_ns: int
+    outage: float  # in seconds
     is_unmended: bool
     is_too_long: bool
     is_out_of_turn: bool
@@ -49,6 +49,7 @@ class Hunt:
 
     def __init__(self, scenario: Scenario) -> None:
         self._scenario = scenario
+        self.trials_run = 0
         self._chance = Random(scenario.seed)
         bus = bus_settings(scenario.bus)
         self._cycle = bus.cycle / 1e6
@@ -60,10 +61,10 @@ class Hunt:
         worst: dict[tuple[str, str], Catch] = {}
         for number, kind in enumerate(islice(cycle(kinds), trials)):
             known = worst.get(kind)
-            is_promising = known and known.outage_ns and number >= trials // 2
-            catch = self._try(
-                self._vary(known.event) if known and is_promising else self._draw(*kind)
-            )
+            if known and known.outage and number >= trials // 2:
+                catch = self._try(self._vary(known.event))
+            else:
+                catch = self._try(self._draw(*kind))
             worst[kind] = max(known or catch, catch, key=_badness)
         return sorted(worst.values(), key=_badness, reverse=True)
 
@@ -83,16 +84,15 @@ class Hunt:
         return _event(event["do"], event["node"], at, *varied)
 
     def _try(self, event: dict[str, Any]) -> Catch:
+        self.trials_run += 1
         seconds = event["at"] + _RECOVERIES_WATCHED * self._recovery
         events = [msgspec.convert(event, AnyEvent)]
         simulation = Simulation(replace(self._scenario, seconds=seconds, events=events), None)
         deque(simulation.run(), maxlen=0)
         history = simulation.history
-        longest = history.longest_outage_ns
-        is_unmended = any(o.duration_ns == longest and not o.is_mended for o, _ in history.outages)
-        return Catch(
-            event, longest, is_unmended, longest > history.limit_ns, history.broken_count > 0
-        )
+        longest = history.longest_outage
+        is_unmended = any(o.duration == longest and not o.mended for o, _ in history.outages)
+        return Catch(event, longest, is_unmended, longest > history.limit, history.broken_count > 0)
 
 
 def _event(fault: str, node: str, at: float, *faulty_and_well: float) -> dict[str, Any]:
@@ -104,5 +104,5 @@ def _event(fault: str, node: str, at: float, *faulty_and_well: float) -> dict[st
     return event
 
 
-def _badness(catch: Catch) -> tuple[bool, int]:
-    return catch.is_failure, catch.outage_ns
+def _badness(catch: Catch) -> tuple[bool, float]:
+    return catch.is_failure, catch.outage

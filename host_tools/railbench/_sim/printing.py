@@ -6,7 +6,7 @@ from rich.console import Console
 from rich.text import Text
 
 from atpbus._config import ROLES
-from railbench._capture.records import MS, clock, span
+from railbench._link.results import OUTAGE_HEADINGS, outage_length, outage_row
 from railbench._output.terminal import plain_table, printable
 from railbench._sim.history import Entry, History
 from railbench._sim.hunt import Catch
@@ -25,17 +25,17 @@ _COUNTERS = ("sent", "received", "lost", "junk_bytes", "late", "links")
 
 def print_entry(console: Console, entry: Entry) -> None:
     mark, style = _LOOKS[entry.kind]
-    console.print(Text(f"{entry.time_ns / 1e9:10.3f} s {mark} {printable(entry.text)}", style))
+    console.print(Text(f"{entry.time:10.3f} s {mark} {printable(entry.text)}", style))
 
 
 def print_summary(console: Console, history: History) -> None:
     if history.outages:
-        outages = plain_table("Outage at", "Length", "Ended by", "Cause")
+        outages = plain_table(*OUTAGE_HEADINGS, "Cause")
         for outage, cause in history.outages[:_OUTAGES_SHOWN]:
-            outages.add_row(clock(outage.start_ns, MS), outage.length, outage.ending, cause or "-")
+            outages.add_row(*outage_row(outage), cause or "-")
         console.print(outages)
     if history.outage_count > _OUTAGES_SHOWN:
-        longest = span(round(history.longest_outage_ns, -6))
+        longest = outage_length(history.longest_outage)
         console.print(f"{history.outage_count} outages in all, the longest of {longest}.")
 
     nodes = plain_table("Node", "State", *(n.replace("_", " ").capitalize() for n in _COUNTERS))
@@ -55,7 +55,7 @@ def print_summary(console: Console, history: History) -> None:
 def print_catches(console: Console, catches: list[Catch]) -> None:
     table = plain_table("Longest outage", "", "Event")
     for catch in catches:
-        length = span(round(catch.outage_ns, -6)) + " or more" * catch.is_unmended
+        length = outage_length(catch.outage) + " or more" * catch.is_unmended
         remark = "one pair cannot survive it" if catch.is_hopeless else "too long"
         if catch.is_out_of_turn:
             remark = "a node drove the line out of turn, or crashed"
@@ -63,6 +63,6 @@ def print_catches(console: Console, catches: list[Catch]) -> None:
             remark = ""
         event = ", ".join(f"{key} = {json.dumps(value)}" for key, value in catch.event.items())
         style = "red" if catch.is_failure else ""
-        table.add_row(length if catch.outage_ns else "none", remark, f"{{{event}}}", style=style)
+        table.add_row(length if catch.outage else "none", remark, f"{{{event}}}", style=style)
     console.print(table)
     console.print("To run one again, put `event = [{...}]` at the top of a scenario.")

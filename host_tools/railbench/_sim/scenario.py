@@ -1,6 +1,8 @@
 """Scenario files, and their reduction to a plan for the engine."""
 
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
+from os import PathLike, fspath
 from pathlib import Path
 from typing import Annotated, Any, Literal, get_args
 
@@ -19,6 +21,7 @@ from railbench._bus.settings import (
 )
 from railbench._files.errors import InputError
 from railbench._files.schema import FirstFormat, Strict, convert
+from railbench._files.shipped import EXAMPLES, find_toml
 from railbench._files.toml import read_toml
 from railbench._sim.events import (
     LONGEST_RUN,
@@ -172,3 +175,32 @@ _CHOICES = {
     "nodes": list(ROLES),
     "transceiver": ["de", "automatic"],
 }
+
+
+def choose_scenario(
+    source: str | PathLike[str] | Mapping[str, Any] | None,
+    *,
+    seconds: float | None = None,
+    seed: int | None = None,
+    kill: Iterable[str] = (),
+    boot: Iterable[str] = (),
+    profile: Path | None = None,
+) -> Scenario:
+    """From a file, an example's name or a file's keys, with these changes."""
+    if source is None or isinstance(source, Mapping):
+        scenario = make_scenario(dict(source or {}))
+    else:
+        scenario = read_scenario(find_toml(fspath(source), EXAMPLES / "scenarios", "scenario"))
+    if profile:
+        scenario.use_profile(profile)
+    if seconds is not None:
+        if not 0 < seconds <= LONGEST_RUN:
+            raise InputError(f"--seconds {seconds:g}: expected more than 0, up to {LONGEST_RUN}")
+        scenario.seconds = seconds
+    if seed is not None:
+        scenario.seed = int(seed)
+    for text in kill:
+        scenario.add_switching("--kill", text)
+    for text in boot:
+        scenario.add_switching("--boot", text)
+    return scenario

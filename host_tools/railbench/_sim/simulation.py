@@ -1,10 +1,13 @@
 """One run of a scenario, from plan to history and capture."""
 
 from collections.abc import Iterator
+from contextlib import contextmanager, nullcontext
+from pathlib import Path
 from typing import BinaryIO
 
 from railbench._capture.formats.pcapng import PcapngWriter
 from railbench._capture.records import Record
+from railbench._files.disk import refuse_overwriting, replacing
 from railbench._link.link import as_record
 from railbench._link.packets import Packet
 from railbench._sim.history import RESOLUTION_NS, Entry, History
@@ -23,11 +26,16 @@ class Simulation:
         self._packetizer = link.packetizer(RESOLUTION_NS)
         self._writer = capture and PcapngWriter(capture, link.interface(RESOLUTION_NS))
         self.packets = 0
+        self._now_ns = 0
+
+    def progress(self) -> float:
+        return self._now_ns / int(self._plan["end"] or 1)
 
     def run(self) -> Iterator[Entry]:
         """Yield the history as it is made."""
         plan, command = self._plan, self._micropython
         for record in run_in_micropython(plan, command) if command else run_here(plan):
+            self._now_ns = record[0]
             if record[1] == "bytes":
                 yield from self._hear(self._packetizer.feed(Record(record[0], record[3])))
             else:
@@ -43,6 +51,16 @@ class Simulation:
             if self._writer:
                 self._writer.write(as_record(packet))
             yield from self.history.hear(Packet(_as_stored(packet.time_ns), *packet[1:]))
+
+
+@contextmanager
+def open_simulation(
+    scenario: Scenario, output: Path | None, micropython: list[str] | None = None
+) -> Iterator[Simulation]:
+    """The capture is written whole, on leaving, or not at all."""
+    refuse_overwriting(output, scenario.sources)
+    with replacing(output) if output else nullcontext() as capture:
+        yield Simulation(scenario, capture, micropython)
 
 
 def _as_stored(time_ns: int) -> int:

@@ -1,15 +1,21 @@
 """From a capture to conclusions, and from those to a profile."""
 
 import tomllib
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from pathlib import Path
 from typing import NamedTuple
 
+from railbench._analysis.choices import Choices
 from railbench._analysis.detection.bus import BusReading
 from railbench._analysis.detection.envelope import Sample, best_fits, envelope_conclusions
 from railbench._analysis.detection.findings import Conclusion
 from railbench._analysis.detection.krs import KrsReading
 from railbench._bus.link import BusLink
 from railbench._bus.settings import blaming
+from railbench._capture.reading import open_capture, refuse_if_damaged
 from railbench._capture.records import Capture
+from railbench._files.disk import refuse_overwriting, write_text
 from railbench._files.errors import InputError
 from railbench._krs.link import KrsLink
 
@@ -21,6 +27,26 @@ class Detection(NamedTuple):
     conclusions: list[Conclusion]
     profile: str  # in TOML
     obstacle: str  # why no profile can describe the link, if none can
+
+
+@contextmanager
+def open_detection(
+    path: Path, choices: Choices, output: Path | None, on_note: Callable[[str], object]
+) -> Iterator[list[Conclusion]]:
+    """The conclusions come first, since they help even where no profile follows from them."""
+    refuse_overwriting(output, [path])
+    if choices.link == "tornad":
+        raise InputError("--link tornad: its format is known; `detect` is for bus and krs")
+    with open_capture(path, choices.dates) as capture:
+        conclusions, profile, obstacle = detect(capture, choices.link)
+    yield conclusions
+    if obstacle:
+        raise InputError(f"{path}: no profile was written: {obstacle}")
+    if output:
+        write_text(output, profile)
+    for note in (*capture.notes, f"Wrote {output}." if output else "Give -o to write the profile."):
+        on_note(note)
+    refuse_if_damaged(capture)
 
 
 def detect(capture: Capture, link_name: str | None) -> Detection:

@@ -15,7 +15,8 @@ from railbench._bus.times import Times
 from railbench._capture.records import MS, SECOND, clock, span
 from railbench._link.packets import GAP, Packet
 from railbench._link.policy import Policy
-from railbench._link.rules import LOST_SIGHT_OF, NEVER_MENDED, Checker
+from railbench._link.results import LOST_SIGHT_OF, NEVER_MENDED
+from railbench._link.rules import Checker
 from railbench._output.summary import Summary
 
 _LONGEST_GLITCH = 2  # bytes, as a DE edge makes on an unbiased pair; no frame hides in them

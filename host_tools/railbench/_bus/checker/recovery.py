@@ -9,8 +9,9 @@ from atpbus._config import BusSettings
 from railbench._bus.frames import ATPS, MMIS, Frame
 from railbench._bus.outages import OutageMeter
 from railbench._bus.times import Times
-from railbench._capture.records import MS, span
-from railbench._link.rules import Checker, Outage
+from railbench._capture.records import MS, nanoseconds_of, span
+from railbench._link.results import Outage, outage_length
+from railbench._link.rules import Checker
 
 
 class Recovery:
@@ -76,15 +77,16 @@ class Recovery:
 
     def _judge_mended(self, outage: Outage) -> None:
         judge = self._judge
-        ran = max(self._longest, outage.end_ns - max(self._clock_from, outage.start_ns))
+        start, end = nanoseconds_of(outage.start), nanoseconds_of(outage.end)
+        ran = max(self._longest, end - max(self._clock_from, start))
         if judge.fails("recovery", ran <= self._limit + judge.doubt_ns):
-            found = "outage", span(outage.duration_ns), f"at most {span(self._limit)}"
-            setting = f"bus.recovery_ms = {outage.duration_ns // MS + 1}"
+            found = "outage", span(end - start), f"at most {span(self._limit)}"
+            setting = f"bus.recovery_ms = {(end - start) // MS + 1}"
             judge.report("recovery", outage.ending.split()[0], *found, setting=setting)
         else:
             self._leave_undecided(outage, "came of damage, a grace or a second failure")
 
     def _leave_undecided(self, outage: Outage, why: str) -> None:
-        if outage.duration_ns > self._limit + self._judge.doubt_ns:
-            reason = f"cannot speak for an outage of {outage.length} that {why}"
+        if nanoseconds_of(outage.duration) > self._limit + self._judge.doubt_ns:
+            reason = f"cannot speak for an outage of {outage_length(outage.duration)} that {why}"
             self._judge.undecided.setdefault("recovery", reason)

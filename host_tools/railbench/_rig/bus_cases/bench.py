@@ -12,7 +12,7 @@ from railbench._link.framed_line import FramedLine
 from railbench._link.link import as_record
 from railbench._link.packets import Packet
 from railbench._link.policy import Policy
-from railbench._link.rules import Finding
+from railbench._link.results import Finding
 from railbench._rig.bus_rig import BusFrame, BusRig
 from railbench._rig.cases import Failure, require
 from railbench._rig.stopwatch import LATENCY_TIMER_NS, OutOfTime, Stopwatch
@@ -67,7 +67,7 @@ class Bench:
         with self._transcript() as packets:
             yield
         if finding := self._first_finding(packets, self.settings, "crc", "framing", "format"):
-            raise Failure(finding.detail, finding.setting)
+            raise Failure(finding.detail, finding.setting or "")
 
     @contextmanager
     def _transcript(self) -> Iterator[list[Packet]]:

@@ -45,7 +45,7 @@ class Board:
             with StandIns():
                 config = self._firmware("_config").Config(self._settings["config"])
                 self.node = self._firmware("_node").Node(config, self._application())
-        except Exception as error:
+        except (Exception, SystemExit) as error:
             self._crash(error)
             return
         self._links = self._cab_updates = 0
@@ -122,7 +122,7 @@ class Board:
             return
         try:
             wait = node.poll()
-        except Exception as error:
+        except (Exception, SystemExit) as error:
             node.stop()
             cpu.main_loop = None
             self._crash(error)
@@ -149,7 +149,7 @@ class Board:
         self.power_off()
         self.power_on()
 
-    def _crash(self, error: Exception) -> None:
+    def _crash(self, error: BaseException) -> None:
         self._print(f"{type(error).__name__}: {error}")
         self._report("crashed")
 

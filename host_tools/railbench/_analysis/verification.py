@@ -1,18 +1,24 @@
 """Runs a link's checker over a capture, in memory that does not grow with its length."""
 
-from collections.abc import Iterator
-from contextlib import ExitStack
+from collections.abc import Callable, Iterator
+from contextlib import ExitStack, contextmanager
 from pathlib import Path
 
+from railbench._analysis.choices import Choices
 from railbench._analysis.judgement import Judgement
+from railbench._analysis.report import Report
+from railbench._analysis.selection import open_source
+from railbench._files.disk import refuse_overwriting
+from railbench._files.errors import InputError
 from railbench._link.link import Source
 from railbench._link.policy import Policy
-from railbench._link.rules import Finding
+from railbench._link.results import Finding
 
 
 class Verification:
     def __init__(self, source: Source, policy: Policy, report: Path | None = None) -> None:
         self._source = source
+        self.progress = source.capture.progress
         self._report = report
         capture = source.capture
         self.judgement = Judgement(capture.path.name, source.link, capture.resolution_ns, policy)
@@ -24,8 +30,6 @@ class Verification:
         with ExitStack() as stack:
             report = None
             if self._report:
-                from railbench._analysis.report import Report
-
                 report = stack.enter_context(Report(self._report, source, judgement))
             for packet in source.packets():
                 findings = judgement.add(packet)
@@ -36,3 +40,19 @@ class Verification:
             if report:
                 report.finish(findings)
             yield from findings
+
+
+@contextmanager
+def open_verification(
+    path: Path, choices: Choices, report: Path | None, on_note: Callable[[str], object]
+) -> Iterator[Verification]:
+    """Use up its findings before leaving. A capture with nothing to judge is then refused."""
+    refuse_overwriting(report, [path, *choices.files])
+    with open_source(path, choices, on_note) as source:
+        verification = Verification(source, choices.policy(source.link), report)
+        yield verification
+    judgement = verification.judgement
+    if not judgement.checker.packets:
+        raise InputError(f"{path}: holds no frames")
+    if not judgement.checker.known_frames and not judgement.broken:
+        raise InputError(f"{path}: no frame of a type that we know; give a --profile")

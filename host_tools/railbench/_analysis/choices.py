@@ -1,0 +1,161 @@
+"""The user's choice of link and settings, over a capture's own and over the defaults."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from numbers import Real
+from os import PathLike
+from pathlib import Path
+from typing import Any, Literal, Self, TypedDict
+
+from railbench._bus.link import BusLink
+from railbench._bus.settings import Values, blaming, frame_profile, read_settings
+from railbench._capture.formats.stamps import DateOrder
+from railbench._capture.records import Capture
+from railbench._files.errors import InputError
+from railbench._files.toml import read_toml
+from railbench._krs.elements import read_elements
+from railbench._krs.link import KrsLink
+from railbench._link.link import Link, SerialLink
+from railbench._link.policy import Policy
+from railbench._tornad.devices import Devices, read_devices
+from railbench._tornad.dictionary import read_dictionary
+from railbench._tornad.link import TornadLink
+
+_LINK_OPTIONS = {"config": "bus", "elements": "krs", "dictionary": "tornad", "devices": "tornad"}
+_FILE_OPTIONS = ("profile", *_LINK_OPTIONS)
+_WORDS = {"link": ("bus", "krs", "tornad"), "dates": ("dmy", "mdy"), "rules": ("all", "paper")}
+_RANGES = {"baud": (50, 4_000_000), "resolution_ms": (0.001, 1_000_000)}
+
+FilePath = str | PathLike[str]
+
+
+class ReadingOptions(TypedDict, total=False):
+    link: Literal["bus", "krs", "tornad"] | None
+    profile: FilePath | None
+    config: FilePath | None
+    elements: FilePath | None
+    dictionary: FilePath | None
+    devices: FilePath | None
+    baud: int | None
+    dates: DateOrder | None
+
+
+class JudgingOptions(ReadingOptions, total=False):
+    resolution_ms: float | None
+    rules: Literal["all", "paper"] | None
+    waive: str | Sequence[str] | Mapping[str, str]
+    strict: bool
+
+
+@dataclass(frozen=True, kw_only=True)
+class Choices:
+    link: str | None = None
+    profile: Path | None = None
+    config: Path | None = None
+    baud: int | None = None
+    elements: Path | None = None
+    resolution_ms: float | None = None
+    dates: DateOrder | None = None
+    dictionary: Path | None = None
+    devices: Path | None = None
+    rules: str | None = None
+    waive: Sequence[str] | Mapping[str, str] | None = None  # a mapping has the reasons
+    strict: bool = False
+
+    @classmethod
+    def from_keywords(cls, options: Mapping[str, Any], known: type[ReadingOptions]) -> Self:
+        """Checks a program's keywords, as the command line's parser checks its options."""
+        given: dict[str, Any] = {}
+        for key, value in options.items():
+            if key not in known.__annotations__:
+                raise TypeError(f"no option {key}; there are {', '.join(known.__annotations__)}")
+            if value is None:
+                continue
+            if key in _WORDS and value not in _WORDS[key]:
+                raise InputError(f"{key}: expected one of {', '.join(_WORDS[key])}, got {value!r}")
+            if key in _RANGES:
+                low, high = _RANGES[key]
+                if not (isinstance(value, Real) and low <= float(value) <= high):
+                    raise InputError(f"{key}: expected {low} to {high}, got {value!r}")
+            if key == "waive" and isinstance(value, str):
+                value = [value]
+            given[key] = Path(value) if key in _FILE_OPTIONS else value
+        if "baud" in given:
+            given["baud"] = int(given["baud"])  # it may be NumPy's
+        return cls(**given)
+
+    @property
+    def files(self) -> list[Path]:
+        return [path for option in _FILE_OPTIONS if (path := getattr(self, option))]
+
+    def named_link(self) -> str | None:
+        if self.profile and not self.link:
+            return str(read_toml(self.profile).get("link", "bus"))
+        return self.link or next(iter(self._implied_links().values()), None)
+
+    def policy(self, link: Link) -> Policy:
+        """Without `rules`, a rig that accepts all that the paper allows is judged by the paper."""
+        is_lenient = isinstance(link, BusLink) and link.bus.is_lenient
+        filed = read_settings(self.config)["waive"] if self.config else {}
+        if isinstance(self.waive, Mapping):
+            filed |= self.waive
+        is_paper_only = self.rules == "paper" if self.rules else is_lenient
+        return Policy(is_paper_only, self.strict, tuple(self.waive or ()), filed)
+
+    def resolution_ns(self, default: int) -> int:
+        return max(1, round(self.resolution_ms * 1e6)) if self.resolution_ms else default
+
+    def bus_link(self, capture: Capture | None = None) -> BusLink:
+        bus = self._stored(capture, "bus")
+        if capture and capture.baud and 9600 <= capture.baud <= 230400:
+            bus["baud"] = capture.baud
+        if self.config:
+            bus |= read_settings(self.config)["bus"]
+        profile = read_toml(self.profile) if self.profile else self._stored(capture, "profile")
+        with blaming(self.profile or (capture and capture.path)):
+            frame_profile(profile)
+        with blaming("--baud" if self.baud else capture and capture.path):
+            return BusLink({**bus, "baud": self.baud} if self.baud else bus, profile)
+
+    def krs_link(self, capture: Capture | None = None) -> KrsLink:
+        values = read_toml(self.profile) if self.profile else self._stored(capture, "profile")
+        path = self.profile or (capture.path if capture else Path())
+        link = KrsLink(values, path, self.baud or (capture.baud if capture else None))
+        if self.elements:
+            link.elements = read_elements(self.elements, link.profile.kinds)
+            if capture:
+                capture.notes += link.elements.notes
+        return link
+
+    def tornad_link(self, capture: Capture) -> TornadLink:
+        self._refuse_other_links_options("tornad")
+        if self.profile:
+            raise InputError(f"{self.profile}: TORNAD takes no profile")
+        devices = read_devices(self.devices) if self.devices else Devices()
+        dictionary = read_dictionary(self.dictionary, devices) if self.dictionary else None
+        capture.notes += devices.notes + (dictionary.notes if dictionary else [])
+        return TornadLink(capture, devices, dictionary)
+
+    def serial_link(self, name: str, capture: Capture | None = None) -> SerialLink:
+        if name not in ("bus", "krs"):
+            raise InputError(f"{self.profile or '--link'}: expected bus or krs, got {name}")
+        self._refuse_other_links_options(name)
+        return self.bus_link(capture) if name == "bus" else self.krs_link(capture)
+
+    def _refuse_other_links_options(self, name: str) -> None:
+        for option, owner in self._implied_links().items():
+            if name != owner:
+                raise InputError(f"--{option}: is for the link {owner}, and this is {name}")
+
+    def _implied_links(self) -> dict[str, str]:
+        implied = {option: link for option, link in _LINK_OPTIONS.items() if getattr(self, option)}
+        if self.config:
+            settings = read_settings(self.config)
+            if settings["waive"] and not settings["bus"]:  # any link may have waivers
+                del implied["config"]
+        return implied
+
+    @staticmethod
+    def _stored(capture: Capture | None, key: str) -> Values:
+        stored = capture.settings.get(key) if capture else None
+        return dict(stored) if isinstance(stored, dict) else {}

@@ -1,0 +1,47 @@
+"""`railbench.read` and `railbench.verify`."""
+
+import logging
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Unpack
+
+from railbench._analysis.choices import Choices, FilePath, JudgingOptions, ReadingOptions
+from railbench._analysis.decode import Frame, frame_of
+from railbench._analysis.selection import open_source
+from railbench._analysis.verdict import Verdict, verdict_of
+from railbench._analysis.verification import open_verification
+
+_note = logging.getLogger("railbench").info
+
+
+def read(path: FilePath, **options: Unpack[ReadingOptions]) -> Iterator[Frame]:
+    """Stream a capture's frames, as `railbench decode` does, and with its options.
+
+    Raises InputError at once for a file that cannot be read, and after the last good frame for
+    one that is damaged.
+    """
+    frames = _frames(Path(path), Choices.from_keywords(options, ReadingOptions))
+    next(frames)
+    return filter(None, frames)
+
+
+def _frames(path: Path, choices: Choices) -> Iterator[Frame | None]:
+    """Starts with None, once the file is open."""
+    with open_source(path, choices, _note) as source:
+        yield None
+        for packet in source.packets():
+            yield frame_of(source.link, packet, source.capture.resolution_ns)
+
+
+def verify(
+    path: FilePath, *, report: FilePath | None = None, **options: Unpack[JudgingOptions]
+) -> Verdict:
+    """Judge a capture by its link's rules, as `railbench verify` does, and with its options.
+
+    A broken rule is a finding. Raises InputError only for input that is unusable.
+    """
+    choices = Choices.from_keywords(options, JudgingOptions)
+    page = None if report is None else Path(report)
+    with open_verification(Path(path), choices, page, _note) as verification:
+        findings = list(verification.findings())
+    return verdict_of(verification.judgement, findings)
