@@ -8,11 +8,10 @@ from importlib import import_module as _import_module
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
-    from railbench._analysis import read
-    from railbench._analysis import verification as verify
-    from railbench._files.errors import InputError
-    from railbench._interlocking.library import interlocking_table
-    from railbench._sim.library import simulate
+    from railbench._analysis import read, verify
+    from railbench._files import InputError
+    from railbench._interlocking import interlocking_table
+    from railbench._sim import simulate
 else:
     _PACKAGES = {
         "InputError": "_files",

@@ -1,5 +1,5 @@
 import sys
 
-from railbench._cli.app import main
+from railbench._cli import main
 
 sys.exit(main())

@@ -1,1 +1,31 @@
-"""The tools that serve every link: decoding, verifying, reporting and sniffing."""
+"""The tools that serve every link: open, decode, verify, report, sniff and detect."""
+
+from railbench._analysis.choices import Choices
+from railbench._analysis.decode import decoded_lines
+from railbench._analysis.detection.detect import open_detection
+from railbench._analysis.dissector import dissector_source, installed_path
+from railbench._analysis.library import read, verify
+from railbench._analysis.live import LiveSource, open_live_source
+from railbench._analysis.presenting import print_json, print_text
+from railbench._analysis.selection import open_source
+from railbench._analysis.sniff import open_sniffer
+from railbench._analysis.statistics import count_packets
+from railbench._analysis.verification import open_verification
+
+__all__ = [
+    "Choices",
+    "LiveSource",
+    "count_packets",
+    "decoded_lines",
+    "dissector_source",
+    "installed_path",
+    "open_detection",
+    "open_live_source",
+    "open_sniffer",
+    "open_source",
+    "open_verification",
+    "print_json",
+    "print_text",
+    "read",
+    "verify",
+]

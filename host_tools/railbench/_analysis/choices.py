@@ -7,19 +7,12 @@ from os import PathLike
 from pathlib import Path
 from typing import Any, Literal, Self, TypedDict
 
-from railbench._bus.link import BusLink
-from railbench._bus.settings import Values, blaming, frame_profile, read_settings
-from railbench._capture.formats.stamps import DateOrder
-from railbench._capture.records import Capture
-from railbench._files.errors import InputError
-from railbench._files.toml import read_toml
-from railbench._krs.elements import read_elements
-from railbench._krs.link import KrsLink
-from railbench._link.link import Link, SerialLink
-from railbench._link.policy import Policy
-from railbench._tornad.devices import Devices, read_devices
-from railbench._tornad.dictionary import read_dictionary
-from railbench._tornad.link import TornadLink
+from railbench._bus import BusLink, Values, blaming, frame_profile, read_settings
+from railbench._capture import Capture, DateOrder
+from railbench._files import InputError, read_toml
+from railbench._krs import KrsLink, read_elements
+from railbench._link import Link, Policy, SerialLink
+from railbench._tornad import Devices, TornadLink, read_devices, read_dictionary
 
 _LINK_OPTIONS = {"config": "bus", "elements": "krs", "dictionary": "tornad", "devices": "tornad"}
 _FILE_OPTIONS = ("profile", *_LINK_OPTIONS)

@@ -5,10 +5,9 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import Any
 
-from railbench._capture.records import clock, is_dated, seconds_of
-from railbench._link.link import Link, Source
-from railbench._link.packets import GAP, Packet
-from railbench._output.terminal import printable
+from railbench._capture import clock, is_dated, seconds_of
+from railbench._link import GAP, Link, Packet, Source
+from railbench._output import printable
 
 
 @dataclass(slots=True)

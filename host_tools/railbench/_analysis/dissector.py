@@ -4,8 +4,8 @@ import os
 import sys
 from pathlib import Path
 
-from railbench._link.link import SerialLink
-from railbench._output.templating import template
+from railbench._link import SerialLink
+from railbench._output import template
 
 
 def dissector_source(link: SerialLink) -> str:

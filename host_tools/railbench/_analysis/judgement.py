@@ -3,18 +3,21 @@
 from collections.abc import Callable
 from typing import Any
 
-from railbench._bus.checker.checker import BusChecker
-from railbench._bus.link import BusLink
-from railbench._capture.records import span
-from railbench._krs.checker import KrsChecker
-from railbench._krs.link import KrsLink
-from railbench._link.link import Link
-from railbench._link.packets import Packet
-from railbench._link.policy import Policy
-from railbench._link.results import NEVER_MENDED, Finding, Outage, outage_length
-from railbench._link.rules import Checker, Event
-from railbench._tornad.checker import TornadChecker
-from railbench._tornad.link import TornadLink
+from railbench._bus import BusChecker, BusLink
+from railbench._capture import span
+from railbench._krs import KrsChecker, KrsLink
+from railbench._link import (
+    NEVER_MENDED,
+    Checker,
+    Event,
+    Finding,
+    Link,
+    Outage,
+    Packet,
+    Policy,
+    outage_length,
+)
+from railbench._tornad import TornadChecker, TornadLink
 
 _CHECKERS: dict[type[Link], Callable[[Any, int | None, Policy], Checker]] = {
     BusLink: BusChecker,

@@ -4,14 +4,10 @@ import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 
-from railbench._bus.link import BusLink
-from railbench._bus.settings import blaming
-from railbench._bus.tap import TapStream
-from railbench._capture.listening import USB_RESOLUTION_NS, Backdater, Listener
-from railbench._capture.ports import LineSettings, now_ns
-from railbench._capture.records import Record
-from railbench._files.errors import InputError
-from railbench._link.link import SerialLink
+from railbench._bus import BusLink, TapStream, blaming
+from railbench._capture import USB_RESOLUTION_NS, Backdater, LineSettings, Listener, Record, now_ns
+from railbench._files import InputError
+from railbench._link import SerialLink
 
 _TURN_SECONDS = 0.1
 _GREETING_SECONDS = 0.4  # a tap greets four times a second

@@ -9,10 +9,9 @@ from rich.table import Table
 
 from railbench._analysis.verdict import verdict_of
 from railbench._analysis.verification import Verification
-from railbench._capture.records import clock, nanoseconds_of
-from railbench._link.results import OUTAGE_HEADINGS, Finding, outage_row
-from railbench._link.rules import Checker
-from railbench._output.terminal import filled_table, plain_table, printable
+from railbench._capture import clock, nanoseconds_of
+from railbench._link import OUTAGE_HEADINGS, Checker, Finding, outage_row
+from railbench._output import filled_table, plain_table, printable
 
 _SHOWN = 20  # of each rule's findings, of the events and of the outages
 

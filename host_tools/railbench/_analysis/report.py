@@ -9,13 +9,10 @@ from pathlib import Path
 from typing import Any, NamedTuple, Self
 
 from railbench._analysis.judgement import Judgement
-from railbench._capture.records import MS, clock, is_dated, nanoseconds_of, span
-from railbench._files.disk import replacing
-from railbench._link.link import UNFRAMED_LANE, Source
-from railbench._link.packets import Packet
-from railbench._link.results import Finding, outage_length
-from railbench._link.rules import Histogram
-from railbench._output.templating import template
+from railbench._capture import MS, clock, is_dated, nanoseconds_of, span
+from railbench._files import replacing
+from railbench._link import UNFRAMED_LANE, Finding, Histogram, Packet, Source, outage_length
+from railbench._output import template
 
 _CHUNK = 2048
 _OUTLINE_CELLS = 32  # in which a chunk's activity is drawn from afar

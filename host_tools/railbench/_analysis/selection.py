@@ -6,15 +6,12 @@ from itertools import chain
 from pathlib import Path
 
 from railbench._analysis.choices import Choices
-from railbench._bus.link import BusLink
-from railbench._capture.reading import open_capture, refuse_if_damaged
-from railbench._capture.records import Capture, Record
-from railbench._files.errors import InputError
-from railbench._krs.link import KrsLink
-from railbench._link.link import Link, SerialLink, Source
-from railbench._link.packets import BAD_CRC
-from railbench._tornad.network import SIGNATURE
-from railbench._tornad.sources import ANALYSER_START, read_analyser
+from railbench._bus import BusLink
+from railbench._capture import Capture, Record, open_capture, refuse_if_damaged
+from railbench._files import InputError
+from railbench._krs import KrsLink
+from railbench._link import BAD_CRC, Link, SerialLink, Source
+from railbench._tornad import ANALYSER_START, SIGNATURE, read_analyser
 
 _SAMPLE_BYTES = 1 << 16
 _LINK_TYPES = {BusLink.link_type: "bus", KrsLink.link_type: "krs"}

@@ -17,15 +17,10 @@ from railbench._analysis.decode import json_line, plain_line
 from railbench._analysis.judgement import Judgement
 from railbench._analysis.live import LiveSource, open_live_source
 from railbench._analysis.presenting import finding_line
-from railbench._capture.live_file import LiveFile, Rotation
-from railbench._capture.ports import now_ns
-from railbench._capture.records import MS, Record
-from railbench._files.disk import refuse_overwriting
-from railbench._files.errors import InputError
-from railbench._link.packets import Packet
-from railbench._link.recorder import Recorder
-from railbench._link.results import Finding
-from railbench._output.terminal import filled_table, printable
+from railbench._capture import MS, LiveFile, Record, Rotation, now_ns
+from railbench._files import InputError, refuse_overwriting
+from railbench._link import Finding, Packet, Recorder
+from railbench._output import filled_table, printable
 
 _Batch = tuple[list[Record], int]  # with the time up to which all has been heard
 

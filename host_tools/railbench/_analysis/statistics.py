@@ -2,7 +2,7 @@
 
 from collections import Counter, defaultdict
 
-from railbench._link.link import Source
+from railbench._link import Source
 
 
 def count_packets(source: Source) -> dict[str, Counter[str]]:

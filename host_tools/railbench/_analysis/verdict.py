@@ -3,8 +3,7 @@
 from dataclasses import dataclass
 
 from railbench._analysis.judgement import Judgement
-from railbench._link.policy import Standing
-from railbench._link.results import Finding, Outage
+from railbench._link import Finding, Outage, Standing
 
 
 @dataclass(frozen=True, slots=True)

@@ -8,11 +8,8 @@ from railbench._analysis.choices import Choices
 from railbench._analysis.judgement import Judgement
 from railbench._analysis.report import Report
 from railbench._analysis.selection import open_source
-from railbench._files.disk import refuse_overwriting
-from railbench._files.errors import InputError
-from railbench._link.link import Source
-from railbench._link.policy import Policy
-from railbench._link.results import Finding
+from railbench._files import InputError, refuse_overwriting
+from railbench._link import Finding, Policy, Source
 
 
 class Verification:

@@ -18,7 +18,7 @@ from railbench._boards.receipt import (
     stale_modules,
     with_receipt,
 )
-from railbench._bus.settings import (
+from railbench._bus import (
     BoardFile,
     Values,
     blaming,
@@ -28,9 +28,15 @@ from railbench._bus.settings import (
     read_profile,
     read_settings,
 )
-from railbench._files.disk import file_error, read_bytes, refuse_overwriting, replacing
-from railbench._files.errors import InputError
-from railbench._files.shipped import ATPBUS, MAIN_PY
+from railbench._files import (
+    ATPBUS,
+    MAIN_PY,
+    InputError,
+    file_error,
+    read_bytes,
+    refuse_overwriting,
+    replacing,
+)
 
 # A module in the board's root with one of these names would hide one that the firmware needs.
 _RESERVED = frozenset(

@@ -7,7 +7,7 @@ from pathlib import Path
 
 import mpy_cross
 
-from railbench._files.errors import InputError
+from railbench._files import InputError
 
 # In the order of their codes in `sys.implementation._mpy`.
 ARCHITECTURES = (

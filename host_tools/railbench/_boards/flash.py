@@ -9,8 +9,8 @@ from railbench._boards.bundle import Bundle
 from railbench._boards.bytecode import architecture_for
 from railbench._boards.install import CorruptCopyError, board_script, install
 from railbench._boards.repl import CONNECTION_FAILURES, Repl, connect
-from railbench._files.errors import InputError
-from railbench._output.terminal import printable
+from railbench._files import InputError
+from railbench._output import printable
 
 _OLDEST = (1, 27, 0)  # from here on, every port's Timer takes `hard`
 _ATTEMPTS = 3

@@ -11,7 +11,7 @@ from pathlib import Path
 from typing import Any, Protocol
 
 from railbench._boards.receipt import PACKAGE, RECEIPT, backup_names, read_receipt, stale_modules
-from railbench._files.errors import InputError
+from railbench._files import InputError
 
 _STAGING = ".railbench"  # main.py has this name too
 _CHUNK = 1536

@@ -10,8 +10,8 @@ from typing import Any
 from mpremote.transport import TransportError
 from mpremote.transport_serial import SerialTransport
 
-from railbench._capture.ports import PORT_FAILURES, list_ports, open_port
-from railbench._files.errors import InputError
+from railbench._capture import PORT_FAILURES, list_ports, open_port
+from railbench._files import InputError
 
 CONSOLE_BAUD = 115200
 CONNECTION_FAILURES: tuple[type[Exception], ...] = (TransportError, *PORT_FAILURES)

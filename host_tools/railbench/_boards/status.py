@@ -7,9 +7,9 @@ from contextlib import suppress
 from typing import Any
 
 from railbench._boards.repl import connect
-from railbench._capture.ports import PORT_FAILURES
-from railbench._files.errors import InputError
-from railbench._output.terminal import printable
+from railbench._capture import PORT_FAILURES
+from railbench._files import InputError
+from railbench._output import printable
 
 _CTRL_T = b"\x14"  # the REPL ignores it
 _ASK_AGAIN_SECONDS = 1

@@ -1,1 +1,53 @@
-"""The ATP-MMI bus, as seen from the host."""
+"""The ATP-MMI bus from the host: its frames, settings and rules, a tap, and a node on a PC."""
+
+from railbench._bus.checker.checker import BusChecker
+from railbench._bus.checker.rules import bus_rules, standing_with
+from railbench._bus.frames import ATPS, DST, LAWFUL, MMIS, PAYLOAD, SEQ, SRC, TYPE, TYPES, twin_of
+from railbench._bus.host_node import open_host_node
+from railbench._bus.link import BusLink
+from railbench._bus.outages import OutageMeter
+from railbench._bus.settings import (
+    BoardFile,
+    Values,
+    blaming,
+    bus_settings,
+    find_board,
+    frame_profile,
+    read_application,
+    read_board,
+    read_profile,
+    read_settings,
+)
+from railbench._bus.tap import TapStream
+from railbench._bus.times import Times
+
+__all__ = [
+    "ATPS",
+    "DST",
+    "LAWFUL",
+    "MMIS",
+    "PAYLOAD",
+    "SEQ",
+    "SRC",
+    "TYPE",
+    "TYPES",
+    "BoardFile",
+    "BusChecker",
+    "BusLink",
+    "OutageMeter",
+    "TapStream",
+    "Times",
+    "Values",
+    "blaming",
+    "bus_rules",
+    "bus_settings",
+    "find_board",
+    "frame_profile",
+    "open_host_node",
+    "read_application",
+    "read_board",
+    "read_profile",
+    "read_settings",
+    "standing_with",
+    "twin_of",
+]

@@ -7,7 +7,7 @@ import struct
 from typing import Any, NamedTuple
 
 from atpbus._config import ROLES, Profile
-from railbench._link.framing import TRAILER, Crc, Envelope
+from railbench._link import TRAILER, Crc, Envelope
 
 SEQ, TYPE, DST, SRC, PAYLOAD = range(2, 7)
 TYPES = ("BP", "CR", "CC", "DT")

@@ -13,8 +13,8 @@ from atpbus._mmi import Mmi
 from atpbus._ticks import ticks_add, ticks_diff
 from railbench._bus.link import BusLink
 from railbench._bus.settings import bus_settings, read_application
-from railbench._capture.ports import Line, SerialLine
-from railbench._files.errors import InputError
+from railbench._capture import Line, SerialLine
+from railbench._files import InputError
 
 Setup = Callable[[Any], None]
 

@@ -17,10 +17,8 @@ from railbench._bus.frames import (
     read_payload,
 )
 from railbench._bus.settings import Values, bus_settings, frame_profile
-from railbench._capture.ports import LineSettings
-from railbench._link.framing import TRAILER
-from railbench._link.link import Description, SerialLink, brief_hex
-from railbench._link.packets import Packet
+from railbench._capture import LineSettings
+from railbench._link import TRAILER, Description, Packet, SerialLink, brief_hex
 
 # What is left of the settings when only the paper counts.
 _BESIDE_THE_PAPER = ("baud", "parity", "stop_bits", "tolerance_ms", "clock_ppm")

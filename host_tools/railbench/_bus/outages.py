@@ -7,7 +7,7 @@ the start of the next, when at least one cycle is missing between them.
 from atpbus._config import BusSettings
 from railbench._bus.frames import ATPS, Frame
 from railbench._bus.times import Times
-from railbench._link.results import Outage, outage_between
+from railbench._link import Outage, outage_between
 
 _START_UP_CYCLES = 5  # a first link that takes longer is an outage too
 

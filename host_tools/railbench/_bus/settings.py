@@ -9,10 +9,7 @@ from typing import Any, NamedTuple
 from atpbus import ConfigError
 from atpbus._config import Board, BusSettings, Profile
 from atpbus._table import Table
-from railbench._files.disk import read_text
-from railbench._files.errors import InputError
-from railbench._files.shipped import BOARDS, find_toml
-from railbench._files.toml import read_toml
+from railbench._files import BOARDS, InputError, find_toml, read_text, read_toml
 
 Values = dict[str, Any]
 

@@ -7,8 +7,8 @@ from atpbus._tap_format import BODY, BYTES, FRAMING, HELLO, LATE_BYTES, OVERFLOW
 from atpbus._ticks import ticks_diff
 from railbench._bus.frames import envelope_of
 from railbench._bus.settings import Values, frame_profile
-from railbench._capture.records import Record
-from railbench._link.framing import Framer
+from railbench._capture import Record
+from railbench._link import Framer
 
 _LONGEST_DELAY_NS = 2_000_000_000  # between the tap's clock and ours, unless it has restarted
 

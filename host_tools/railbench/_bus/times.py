@@ -1,7 +1,7 @@
 """The limits that follow from the bus's settings, in nanoseconds."""
 
 from atpbus._config import BusSettings
-from railbench._capture.records import MS
+from railbench._capture import MS
 
 _EMPTY_FRAME = 9
 _TAKEOVER_SPARE = 25 * MS  # what a node adds to the silence that the rule demands

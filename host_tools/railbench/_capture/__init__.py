@@ -1,1 +1,66 @@
-"""Timestamped records and the files that hold them. Knows no protocol."""
+"""Ports and files in, timestamped records out. Knows no protocol."""
+
+from railbench._capture.formats.hex import parse_hex
+from railbench._capture.formats.pcap import write_pcap
+from railbench._capture.formats.pcapng import Interface, PcapngWriter
+from railbench._capture.formats.stamps import DateOrder
+from railbench._capture.formats.text import Lines
+from railbench._capture.listening import USB_RESOLUTION_NS, Backdater, Listener
+from railbench._capture.live_file import LiveFile, Rotation
+from railbench._capture.ports import (
+    PORT_FAILURES,
+    Line,
+    LineSettings,
+    ReopeningLine,
+    SerialLine,
+    is_port,
+    list_ports,
+    now_ns,
+    open_port,
+)
+from railbench._capture.reading import open_capture, refuse_if_damaged
+from railbench._capture.records import (
+    MS,
+    SECOND,
+    Capture,
+    Record,
+    clock,
+    is_dated,
+    nanoseconds_of,
+    seconds_of,
+    span,
+)
+
+__all__ = [
+    "MS",
+    "PORT_FAILURES",
+    "SECOND",
+    "USB_RESOLUTION_NS",
+    "Backdater",
+    "Capture",
+    "DateOrder",
+    "Interface",
+    "Line",
+    "LineSettings",
+    "Lines",
+    "Listener",
+    "LiveFile",
+    "PcapngWriter",
+    "Record",
+    "ReopeningLine",
+    "Rotation",
+    "SerialLine",
+    "clock",
+    "is_dated",
+    "is_port",
+    "list_ports",
+    "nanoseconds_of",
+    "now_ns",
+    "open_capture",
+    "open_port",
+    "parse_hex",
+    "refuse_if_damaged",
+    "seconds_of",
+    "span",
+    "write_pcap",
+]

@@ -7,7 +7,7 @@ from typing import Self
 
 from railbench._capture.ports import LineSettings, PortLostError, SerialLine
 from railbench._capture.records import MS, Record
-from railbench._files.errors import InputError
+from railbench._files import InputError
 
 USB_RESOLUTION_NS = 20 * MS  # adapters batch by 16 ms
 _RETRY_SECONDS = 0.2

@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 from railbench._capture.formats.pcapng import Interface, PcapngWriter
 from railbench._capture.records import Record
-from railbench._files.disk import file_error
+from railbench._files import file_error
 
 
 class Rotation(NamedTuple):

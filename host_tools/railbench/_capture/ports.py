@@ -14,7 +14,7 @@ import serial
 from serial.tools.list_ports import comports
 from serial.tools.list_ports_common import ListPortInfo
 
-from railbench._files.errors import InputError
+from railbench._files import InputError
 
 # What any call on an unplugged adapter may raise. SerialException is an OSError.
 PORT_FAILURES: tuple[type[Exception], ...] = (OSError,)

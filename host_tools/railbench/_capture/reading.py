@@ -17,8 +17,7 @@ from railbench._capture.formats.columns import as_log_lines
 from railbench._capture.formats.stamps import DateOrder
 from railbench._capture.formats.text import Lines, read_text_capture
 from railbench._capture.records import Capture, Record
-from railbench._files.disk import encodings_of, file_error
-from railbench._files.errors import InputError
+from railbench._files import InputError, encodings_of, file_error
 
 TextReader = Callable[[Lines, Capture], Iterator[Record]]
 

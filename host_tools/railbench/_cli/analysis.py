@@ -14,7 +14,7 @@ from railbench._cli.options import JUDGING, READING, choosing, finite, say
 from railbench._cli.stopping import until_stopped
 
 if TYPE_CHECKING:
-    from railbench._analysis.choices import Choices
+    from railbench._analysis import Choices
 
 
 @choosing(*READING)
@@ -25,8 +25,7 @@ def decode(
     as_json: options.Json = False,
 ) -> None:
     """Print each frame of a capture."""
-    from railbench._analysis.decode import decoded_lines
-    from railbench._analysis.selection import open_source
+    from railbench._analysis import decoded_lines, open_source
 
     with open_source(file, choices, say) as source:
         sys.stdout.writelines(f"{line}\n" for line in decoded_lines(source, as_json, brief))
@@ -40,10 +39,8 @@ def verify(
     as_json: options.Json = False,
 ) -> None:
     """Judge a capture by its link's rules."""
-    from railbench._analysis.presenting import print_json, print_text
-    from railbench._analysis.verification import open_verification
-    from railbench._output.progress import showing_progress
-    from railbench._output.terminal import open_console
+    from railbench._analysis import open_verification, print_json, print_text
+    from railbench._output import open_console, showing_progress
 
     console = open_console()
     with (
@@ -60,11 +57,8 @@ def verify(
 @choosing("link", "profile", "dates")
 def stats(choices: "Choices", file: options.File, as_json: options.Json = False) -> None:
     """Count a capture's frames by channel and type."""
-    from railbench._analysis.selection import open_source
-    from railbench._analysis.statistics import count_packets
-    from railbench._output.progress import showing_progress
-    from railbench._output.summary import count_table
-    from railbench._output.terminal import filled_table, open_console
+    from railbench._analysis import count_packets, open_source
+    from railbench._output import count_table, filled_table, open_console, showing_progress
 
     console = open_console()
     with open_source(file, choices, say) as source:
@@ -86,9 +80,8 @@ def detect(
     as_json: options.Json = False,
 ) -> None:
     """Work out the frame format of unknown equipment."""
-    from railbench._analysis.detection.detect import open_detection
-    from railbench._output.progress import showing_progress
-    from railbench._output.terminal import filled_table, open_console
+    from railbench._analysis import open_detection
+    from railbench._output import filled_table, open_console, showing_progress
 
     console = open_console()
     with ExitStack() as stack:
@@ -121,9 +114,9 @@ def sniff(
     as_json: options.Json = False,
 ) -> None:
     """Watch a live link, and record it. Never transmits."""
-    from railbench._analysis.sniff import open_sniffer
-    from railbench._capture.live_file import Rotation
-    from railbench._output.terminal import open_console
+    from railbench._analysis import open_sniffer
+    from railbench._capture import Rotation
+    from railbench._output import open_console
 
     rotation = Rotation(rotate_mb and rotate_mb * 1e6, rotate_minutes and rotate_minutes * 60e9)
     with (
@@ -144,8 +137,8 @@ def sniff(
 
 def ports() -> None:
     """List the serial ports."""
-    from railbench._capture.ports import list_ports
-    from railbench._output.terminal import filled_table, open_console
+    from railbench._capture import list_ports
+    from railbench._output import filled_table, open_console
 
     rows = [(port.device, port.description, port.hwid) for port in list_ports()]
     nothing = "No serial ports. `railbench wire` makes virtual ones."
@@ -161,8 +154,8 @@ def dissector(
     install: Annotated[bool, Option("--install", help="Put it in Wireshark's folder.")] = False,
 ) -> None:
     """Make a Wireshark dissector from a profile."""
-    from railbench._analysis.dissector import dissector_source, installed_path
-    from railbench._files.disk import refuse_overwriting, write_text
+    from railbench._analysis import dissector_source, installed_path
+    from railbench._files import refuse_overwriting, write_text
 
     refuse_overwriting(output, choices.files)
     link = choices.serial_link(choices.named_link() or "bus")

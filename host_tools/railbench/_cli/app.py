@@ -84,7 +84,7 @@ def main(arguments: list[str] | None = None) -> int:
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
         return 141
     except Exception as error:
-        from railbench._files.errors import InputError  # only now, so that --help stays quick
+        from railbench._files import InputError  # only now, so that --help stays quick
 
         if not isinstance(error, InputError):
             raise
@@ -92,7 +92,7 @@ def main(arguments: list[str] | None = None) -> int:
 
 
 def _refuse(message: str) -> int:
-    from railbench._output.terminal import printable
+    from railbench._output import printable
 
     print("railbench:", printable(message), file=sys.stderr)
     return 2

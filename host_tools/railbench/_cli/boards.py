@@ -38,7 +38,7 @@ def bundle(
     source: _Source = False,
 ) -> None:
     """Write a board's whole filesystem to a folder."""
-    from railbench._boards.bundle import make_bundle
+    from railbench._boards import make_bundle
 
     made = make_bundle(board, role.value, config, profile, app)
     architecture = None if source else made.board.architecture
@@ -59,10 +59,8 @@ def flash(
     ] = 15,
 ) -> None:
     """Put the firmware on a board that runs MicroPython, and start it."""
-    from railbench._boards.bundle import make_bundle
-    from railbench._boards.flash import Flasher
-    from railbench._boards.repl import find_board_port
-    from railbench._output.terminal import open_console
+    from railbench._boards import Flasher, find_board_port, make_bundle
+    from railbench._output import open_console
 
     made = make_bundle(board, role.value, config, profile, app)
     Flasher(made, port or find_board_port(), open_console(), source, timeout).run()
@@ -74,8 +72,7 @@ def status(
     timeout: Annotated[float, Option(min=0.1, max=3600, help="Seconds to wait.")] = 3,
 ) -> None:
     """Read a running node's state and counters, without stopping it."""
-    from railbench._boards.repl import find_board_port
-    from railbench._boards.status import describe_status, read_status
+    from railbench._boards import describe_status, find_board_port, read_status
 
     found = read_status(port or find_board_port(), timeout)
     print(json.dumps(found) if as_json else describe_status(found))

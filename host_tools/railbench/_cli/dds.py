@@ -12,8 +12,8 @@ from railbench._cli.options import choosing, say
 from railbench._cli.stopping import until_stopped
 
 if TYPE_CHECKING:
-    from railbench._analysis.choices import Choices
-    from railbench._dds.domain import Network
+    from railbench._analysis import Choices
+    from railbench._dds import Network
 
 
 _Domain = Annotated[int, Option("--domain", min=0, max=230, help="The DDS domain.")]
@@ -29,13 +29,13 @@ _Partition = Annotated[str | None, Option("--partition", help="Such as a region.
 def _network(
     domain: int, interface: str | None, peers: list[str] | None, partition: str | None
 ) -> "Network":
-    from railbench._files.errors import InputError
+    from railbench._files import InputError
 
     if not find_spec("cyclonedds"):
         raise InputError(
             "DDS needs the extra `dds`: run `pip install cyclonedds`, or install railbench[dds]"
         )
-    from railbench._dds.domain import Network
+    from railbench._dds import Network
 
     return Network(domain, interface, tuple(peers or ()), partition)
 
@@ -59,8 +59,8 @@ def gateway(
 ) -> None:
     """Publish a KRS link on DDS. Nothing on DDS can command equipment through it."""
     network = _network(domain, interface, peer, partition)
-    from railbench._dds.bridging import Pace, bridge
-    from railbench._output.terminal import filled_table, open_console
+    from railbench._dds import Pace, bridge
+    from railbench._output import filled_table, open_console
 
     pace = Pace(subscribers, speed, stay)
     with (
@@ -97,11 +97,11 @@ def subscribe(
 ) -> None:
     """Print what the gateways publish."""
     network = _network(domain, interface, peer, partition)
-    from railbench._dds.domain import joining
-    from railbench._dds.subscriber import (
+    from railbench._dds import (
         Filters,
         Subscription,
         find_topics,
+        joining,
         json_line,
         known_types,
         plain_line,
@@ -123,6 +123,6 @@ def subscribe(
 
 def idl() -> None:
     """Print the IDL of the gateway's topics."""
-    from railbench._files.shipped import IDL
+    from railbench._files import IDL
 
     print(IDL.read_text("utf-8"), end="")

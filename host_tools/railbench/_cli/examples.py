@@ -12,7 +12,7 @@ def examples(
     ] = None,
 ) -> None:
     """List or copy the example files and the board files."""
-    from railbench._files.shipped import copy_examples, example_files
+    from railbench._files import copy_examples, example_files
 
     if folder:
         for path in copy_examples(folder):

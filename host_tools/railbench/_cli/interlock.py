@@ -49,10 +49,16 @@ def routes(
     as_json: Json = False,
 ) -> None:
     """List the paths from a signal to a destination, or of the whole station."""
-    from railbench._files.errors import InputError
-    from railbench._interlocking.layout_file import read_layout, store_choice
-    from railbench._interlocking.listing import find_paths, impossible_moves, path_lines
-    from railbench._interlocking.search import DEFAULT_LIMIT, via_of
+    from railbench._files import InputError
+    from railbench._interlocking import (
+        DEFAULT_LIMIT,
+        find_paths,
+        impossible_moves,
+        path_lines,
+        read_layout,
+        store_choice,
+        via_of,
+    )
 
     station = read_layout(layout)
     found = find_paths(
@@ -84,11 +90,15 @@ def table(
     as_json: Json = False,
 ) -> None:
     """Make the interlocking table."""
-    from railbench._files.disk import refuse_overwriting
-    from railbench._interlocking.export import table_json, terminal_table, write_table
-    from railbench._interlocking.layout_file import read_layout
-    from railbench._interlocking.table import make_table
-    from railbench._output.terminal import open_console
+    from railbench._files import refuse_overwriting
+    from railbench._interlocking import (
+        make_table,
+        read_layout,
+        table_json,
+        terminal_table,
+        write_table,
+    )
+    from railbench._output import open_console
 
     made = make_table(read_layout(layout), limit)
     refuse_overwriting(output, [made.layout.path])
@@ -114,10 +124,8 @@ def check(
     as_json: Json = False,
 ) -> None:
     """Compare a hand-edited table with the layout."""
-    from railbench._interlocking.check import check_table
-    from railbench._interlocking.layout_file import read_layout
-    from railbench._interlocking.table import make_table
-    from railbench._output.terminal import printable
+    from railbench._interlocking import check_table, make_table, read_layout
+    from railbench._output import printable
 
     made = make_table(read_layout(layout), limit)
     differences, notes = check_table(made, table)
@@ -141,10 +149,8 @@ def diagram(
     limit: _Limit = None,
 ) -> None:
     """Draw the station as SVG."""
-    from railbench._files.disk import refuse_overwriting, write_text
-    from railbench._interlocking.diagram import draw, draw_preview
-    from railbench._interlocking.layout_file import read_layout
-    from railbench._interlocking.table import make_table
+    from railbench._files import refuse_overwriting, write_text
+    from railbench._interlocking import draw, draw_preview, make_table, read_layout
 
     station = read_layout(layout)
     refuse_overwriting(output, [station.path])

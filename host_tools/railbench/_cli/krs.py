@@ -13,7 +13,7 @@ from railbench._cli.options import choosing, finite, say
 from railbench._cli.stopping import until_stopped
 
 if TYPE_CHECKING:
-    from railbench._analysis.choices import Choices
+    from railbench._analysis import Choices
 
 
 @choosing("elements", "profile", "baud", "dates", link="krs")
@@ -41,9 +41,9 @@ def eis(
     seconds: options.Seconds = None,
 ) -> None:
     """Play a station's interlocking on a KRS link."""
-    from railbench._analysis.selection import open_source
-    from railbench._files.disk import refuse_overwriting
-    from railbench._krs.emulation import EisEmulation
+    from railbench._analysis import open_source
+    from railbench._files import refuse_overwriting
+    from railbench._krs import EisEmulation
 
     files = filter(None, (script, replay, Path(layout or "")))
     refuse_overwriting(output, [*choices.files, *files])
@@ -81,10 +81,9 @@ def ldts(
     as_json: options.Json = False,
 ) -> None:
     """Poll a station, send it controls, and keep its state."""
-    from railbench._capture.ports import now_ns
-    from railbench._files.disk import refuse_overwriting, write_text
-    from railbench._krs.ldts import Ldts, parse_order
-    from railbench._krs.playing import open_line, play
+    from railbench._capture import now_ns
+    from railbench._files import refuse_overwriting, write_text
+    from railbench._krs import Ldts, open_line, parse_order, play
 
     refuse_overwriting(output, choices.files)
     refuse_overwriting(state, [*choices.files, *filter(None, [output])])
@@ -114,9 +113,8 @@ def ldts(
 
 
 def _tell(text: str) -> None:
-    from railbench._capture.ports import now_ns
-    from railbench._capture.records import MS, clock
-    from railbench._output.terminal import printable
+    from railbench._capture import MS, clock, now_ns
+    from railbench._output import printable
 
     print(clock(now_ns(), MS), printable(text), flush=True)
 
@@ -130,9 +128,8 @@ def elements(
     ] = None,
 ) -> None:
     """Show an element list as it is understood, or make one from a layout."""
-    from railbench._files.disk import refuse_overwriting
-    from railbench._files.sheets import write_sheet
-    from railbench._output.terminal import filled_table, open_console
+    from railbench._files import refuse_overwriting, write_sheet
+    from railbench._output import filled_table, open_console
 
     choices = replace(choices, elements=source)
     refuse_overwriting(output, choices.files)
@@ -153,8 +150,8 @@ def history(
     as_json: options.Json = False,
 ) -> None:
     """List one element's states and controls in a KRS log."""
-    from railbench._analysis.selection import open_source
-    from railbench._krs.history import history_lines
+    from railbench._analysis import open_source
+    from railbench._krs import history_lines
 
     with open_source(file, choices, say) as source:
         for line in history_lines(source, element, as_json):

@@ -114,7 +114,7 @@ def choosing(*names: str, **fixed: str) -> Callable[[Command], Command]:
     def decorate(command: Command) -> Command:
         @wraps(command)
         def gather(**arguments: Any) -> None:
-            from railbench._analysis.choices import Choices
+            from railbench._analysis import Choices
 
             chosen: dict[str, Any] = {name: arguments.pop(name) for name in names} | fixed
             command(Choices(**chosen), **arguments)
@@ -137,7 +137,7 @@ def _parameter(name: str) -> Parameter:
 
 def say(*lines: str) -> None:
     """Progress and notes, which stay out of piped output."""
-    from railbench._output.terminal import printable
+    from railbench._output import printable
 
     for line in lines:
         print(printable(line), file=sys.stderr, flush=True)

@@ -12,7 +12,7 @@ from railbench._cli.options import JUDGING, choosing, say
 from railbench._cli.stopping import until_stopped
 
 if TYPE_CHECKING:
-    from railbench._analysis.choices import Choices
+    from railbench._analysis import Choices
 
 
 class _Node(StrEnum):
@@ -43,9 +43,8 @@ def node(
     seconds: options.Seconds = None,
 ) -> None:
     """Play one node of the bus on a serial port."""
-    from railbench._bus.host_node import open_host_node
-    from railbench._capture.ports import now_ns
-    from railbench._capture.records import MS, clock
+    from railbench._bus import open_host_node
+    from railbench._capture import MS, clock, now_ns
 
     with (
         until_stopped(seconds) as is_stopped,
@@ -72,8 +71,8 @@ def wire(
     seconds: options.Seconds = None,
 ) -> None:
     """Offer a virtual bus, and print its ports."""
-    from railbench._capture.ports import LineSettings
-    from railbench._rig.virtual_wire import VirtualWire
+    from railbench._capture import LineSettings
+    from railbench._rig import VirtualWire
 
     bus = VirtualWire(LineSettings(baud).char_ns, echo, not full_duplex)
     with until_stopped(seconds) as is_stopped, bus:
@@ -100,9 +99,8 @@ def conform(
     ] = None,
 ) -> None:
     """Test a device: play the other nodes, and provoke each rule."""
-    from railbench._output.terminal import open_console
-    from railbench._rig.conformance import Conformance
-    from railbench._rig.results import STYLES, result_line
+    from railbench._output import open_console
+    from railbench._rig import STYLES, Conformance, result_line
 
     console = open_console()
     run = Conformance(dut.value, choices, only or (), grace, move)

@@ -10,8 +10,7 @@ from typer import Argument, Option
 from railbench._cli.options import CaptureOutput, Profile, Report, say
 
 if TYPE_CHECKING:
-    from railbench._sim.scenario import Scenario
-    from railbench._sim.simulation import Simulation
+    from railbench._sim import Scenario, Simulation
 
 
 def sim(
@@ -38,9 +37,8 @@ def sim(
     report: Report = None,
 ) -> None:
     """Run the firmware as four nodes on a simulated bus."""
-    from railbench._files.disk import refuse_overwriting
-    from railbench._files.errors import InputError
-    from railbench._sim.scenario import choose_scenario
+    from railbench._files import InputError, refuse_overwriting
+    from railbench._sim import choose_scenario
 
     chosen = choose_scenario(
         scenario, seconds=seconds, seed=seed, kill=kill or (), boot=boot or (), profile=profile
@@ -58,18 +56,21 @@ def sim(
         if output:
             print(f"Wrote {simulation.packets} packets to {output}.")
         if report and capture:
-            from railbench._analysis.library import verify
+            from railbench._analysis import verify
 
             print(f"{verify(capture, report=report).conclusion} See {report}.")
     raise typer.Exit(1 if simulation.history.broken_count else 0)
 
 
 def _simulate(scenario: "Scenario", capture: Path | None, in_micropython: bool) -> "Simulation":
-    from railbench._output.progress import showing_progress
-    from railbench._output.terminal import open_console
-    from railbench._sim.micropython import micropython_command, micropython_version
-    from railbench._sim.printing import print_entry, print_summary
-    from railbench._sim.simulation import open_simulation
+    from railbench._output import open_console, showing_progress
+    from railbench._sim import (
+        micropython_command,
+        micropython_version,
+        open_simulation,
+        print_entry,
+        print_summary,
+    )
 
     command = micropython_command() if in_micropython else None
     interpreter = micropython_version(command) if command else "CPython"
@@ -86,10 +87,8 @@ def _simulate(scenario: "Scenario", capture: Path | None, in_micropython: bool) 
 
 
 def _hunt(scenario: "Scenario", trials: int) -> int:
-    from railbench._output.progress import showing_progress
-    from railbench._output.terminal import open_console
-    from railbench._sim.hunt import Hunt
-    from railbench._sim.printing import print_catches
+    from railbench._output import open_console, showing_progress
+    from railbench._sim import Hunt, print_catches
 
     if scenario.events:
         say("--hunt: uses the scenario's rig, and leaves out its events.")

@@ -11,7 +11,7 @@ from typer import Argument, Option
 from railbench._cli.options import Json, Report, finite
 
 if TYPE_CHECKING:
-    from railbench._ssi.network import Network
+    from railbench._ssi import Network
 
 app = typer.Typer(name="ssi", help="Timing of SSI trackside networks.", rich_markup_mode=None)
 
@@ -37,9 +37,8 @@ def limits(
     """Derive the delay and length limits from the timing parameters."""
     from msgspec import structs
 
-    from railbench._output.terminal import filled_table, open_console
-    from railbench._ssi.parameters import Parameters, changed, derive_limits
-    from railbench._ssi.presenting import limits_table
+    from railbench._output import filled_table, open_console
+    from railbench._ssi import Parameters, changed, derive_limits, limits_table
 
     parameters = changed(Parameters(), settings or ())
     found, values = derive_limits(parameters, first_km, spacing_km), structs.asdict(parameters)
@@ -55,9 +54,8 @@ def limits(
 
 
 def _read(name: str, settings: list[str] | None, report: Path | None) -> "Network":
-    from railbench._files.disk import refuse_overwriting
-    from railbench._ssi.network import read_network
-    from railbench._ssi.parameters import changed
+    from railbench._files import refuse_overwriting
+    from railbench._ssi import changed, read_network
 
     network = read_network(name)
     refuse_overwriting(report, [network.path])
@@ -69,11 +67,16 @@ def check(
     network: _Network, settings: _Settings = None, report: Report = None, as_json: Json = False
 ) -> None:
     """Check each TFM's timing, also after every single failure."""
-    from railbench._output.terminal import filled_table, open_console, printable
-    from railbench._ssi.check import Check
-    from railbench._ssi.presenting import check_fields, conclusions, failure_table, timing_table
-    from railbench._ssi.report import write_report
-    from railbench._ssi.simulation import Simulation
+    from railbench._output import filled_table, open_console, printable
+    from railbench._ssi import (
+        Check,
+        Simulation,
+        check_fields,
+        conclusions,
+        failure_table,
+        timing_table,
+        write_report,
+    )
 
     checked = Check(_read(network, settings, report))
     if report:
@@ -99,11 +102,8 @@ def simulate(
     as_json: Json = False,
 ) -> None:
     """Run one cycle of 64 addresses, and list late replies and collisions."""
-    from railbench._output.terminal import printable
-    from railbench._ssi.check import Check
-    from railbench._ssi.presenting import incidents
-    from railbench._ssi.report import write_report
-    from railbench._ssi.simulation import Simulation
+    from railbench._output import printable
+    from railbench._ssi import Check, Simulation, incidents, write_report
 
     ring = _read(network, settings, report)
     simulation = Simulation(ring, ring.find_failure(fail))

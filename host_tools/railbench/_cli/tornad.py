@@ -11,7 +11,7 @@ from railbench._cli import options
 from railbench._cli.options import choosing, say
 
 if TYPE_CHECKING:
-    from railbench._analysis.choices import Choices
+    from railbench._analysis import Choices
 
 
 app = typer.Typer(
@@ -31,10 +31,9 @@ def export(
     ],
 ) -> None:
     """Write the frames for Wireshark, or the dictionary's variables for a spreadsheet."""
-    from railbench._analysis.selection import open_source
-    from railbench._files.disk import refuse_overwriting
-    from railbench._files.errors import InputError
-    from railbench._tornad.export import export_pcap, export_series
+    from railbench._analysis import open_source
+    from railbench._files import InputError, refuse_overwriting
+    from railbench._tornad import export_pcap, export_series
 
     refuse_overwriting(output, [file, *choices.files])
     writers = {".pcap": export_pcap} | ({".csv": export_series} if choices.dictionary else {})
@@ -50,7 +49,7 @@ def vme(
     traces: Annotated[list[str], Argument(metavar="ADDRESS|FILE")], as_json: options.Json = False
 ) -> None:
     """Name the board that each VME address belongs to."""
-    from railbench._tornad.vme import accesses
+    from railbench._tornad import accesses
 
     notes: list[str] = []
     for access in [access for trace in traces for access in accesses(trace, notes)]:

@@ -6,14 +6,12 @@ from math import inf
 from pathlib import Path
 from typing import NamedTuple
 
-from railbench._analysis.choices import Choices
-from railbench._analysis.live import open_live_source
-from railbench._analysis.selection import open_source
-from railbench._capture.ports import is_port
+from railbench._analysis import Choices, open_live_source, open_source
+from railbench._capture import is_port
 from railbench._dds.domain import Network, joining
 from railbench._dds.feeding import Feeder
 from railbench._dds.gateway import Gateway
-from railbench._files.errors import InputError
+from railbench._files import InputError
 
 
 class Pace(NamedTuple):

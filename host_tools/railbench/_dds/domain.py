@@ -12,7 +12,7 @@ from cyclonedds.core import DDSException
 from cyclonedds.domain import Domain, DomainParticipant
 from cyclonedds.qos import Policy, Qos
 
-from railbench._files.errors import InputError
+from railbench._files import InputError
 
 _MOST_PROCESSES = 100  # on one computer, in one domain
 

@@ -3,11 +3,10 @@
 import time
 from collections.abc import Callable, Iterable
 
-from railbench._analysis.live import LiveSource
-from railbench._capture.ports import now_ns
-from railbench._capture.records import MS, SECOND
+from railbench._analysis import LiveSource
+from railbench._capture import MS, SECOND, now_ns
 from railbench._dds.gateway import Gateway
-from railbench._link.packets import Packet
+from railbench._link import Packet
 
 _DISCOVERY_SECONDS = 1
 _PARTING_SECONDS = 15  # Cyclone gives up on a silent subscriber after 10

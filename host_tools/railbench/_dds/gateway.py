@@ -14,9 +14,8 @@ from cyclonedds.topic import Topic
 from railbench._dds import topics, types
 from railbench._dds.outbox import Outbox
 from railbench._dds.types import Control, ControlState, Header, Request, Response, StateInfo, Update
-from railbench._krs.link import CONTROL, REQUESTS, RESPONSES, KrsLink, Message, pair_of
-from railbench._krs.profile import Kind
-from railbench._link.packets import GAP, Packet
+from railbench._krs import CONTROL, REQUESTS, RESPONSES, Kind, KrsLink, Message, pair_of
+from railbench._link import GAP, Packet
 
 _MEMBERS: dict[str, tuple[str, Any]] = {
     "point": ("switch_point", types.SwitchPoint),

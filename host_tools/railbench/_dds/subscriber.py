@@ -13,14 +13,13 @@ from cyclonedds.qos import Policy, Qos
 from cyclonedds.sub import DataReader, Subscriber
 from cyclonedds.topic import Topic
 
-from railbench._capture.records import MS, SECOND, clock
+from railbench._capture import MS, SECOND, clock
 from railbench._dds.topics import NORMAL, TOPICS, TopicPlan
 from railbench._dds.types import Control, Sample, Update
-from railbench._files.errors import InputError
-from railbench._krs.link import REQUESTS, RESPONSES
-from railbench._krs.profile import KINDS
-from railbench._link.link import brief_hex
-from railbench._output.terminal import printable
+from railbench._files import InputError
+from railbench._krs import KINDS, REQUESTS, RESPONSES
+from railbench._link import brief_hex
+from railbench._output import printable
 
 _BATCH = 256
 _MOST_UNREAD = 100_000  # then a reliable writer has to wait

@@ -1,1 +1,69 @@
-"""What users save."""
+"""What users save, read however it was saved and written without loss; and InputError."""
+
+from railbench._files.disk import (
+    encodings_of,
+    file_error,
+    read_bytes,
+    read_text,
+    refuse_overwriting,
+    replacing,
+    write_text,
+)
+from railbench._files.errors import InputError
+from railbench._files.schema import FirstFormat, Strict, convert
+from railbench._files.sheets import (
+    DELIMITERS,
+    NoHeaderError,
+    Row,
+    folded,
+    header_notes,
+    heading_keys,
+    read_sheet,
+    write_csv,
+    write_sheet,
+    write_xlsx,
+)
+from railbench._files.shipped import (
+    ATPBUS,
+    BOARDS,
+    EXAMPLES,
+    IDL,
+    MAIN_PY,
+    copy_examples,
+    example_files,
+    find_toml,
+)
+from railbench._files.toml import read_toml
+
+__all__ = [
+    "ATPBUS",
+    "BOARDS",
+    "DELIMITERS",
+    "EXAMPLES",
+    "IDL",
+    "MAIN_PY",
+    "FirstFormat",
+    "InputError",
+    "NoHeaderError",
+    "Row",
+    "Strict",
+    "convert",
+    "copy_examples",
+    "encodings_of",
+    "example_files",
+    "file_error",
+    "find_toml",
+    "folded",
+    "header_notes",
+    "heading_keys",
+    "read_bytes",
+    "read_sheet",
+    "read_text",
+    "read_toml",
+    "refuse_overwriting",
+    "replacing",
+    "write_csv",
+    "write_sheet",
+    "write_text",
+    "write_xlsx",
+]

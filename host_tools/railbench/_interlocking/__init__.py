@@ -1,1 +1,35 @@
 """From a track layout to routes, an interlocking table, a diagram and a running interlocking."""
+
+from railbench._interlocking.check import check_table
+from railbench._interlocking.diagram import draw, draw_preview, leg_key, route_legs
+from railbench._interlocking.export import table_json, terminal_table, write_table
+from railbench._interlocking.layout_file import read_layout, store_choice
+from railbench._interlocking.library import interlocking_table
+from railbench._interlocking.listing import find_paths, impossible_moves, path_lines
+from railbench._interlocking.running import Interlocking, Refused
+from railbench._interlocking.search import DEFAULT_LIMIT, via_of
+from railbench._interlocking.table import Route, Table, make_table
+
+__all__ = [
+    "DEFAULT_LIMIT",
+    "Interlocking",
+    "Refused",
+    "Route",
+    "Table",
+    "check_table",
+    "draw",
+    "draw_preview",
+    "find_paths",
+    "impossible_moves",
+    "interlocking_table",
+    "leg_key",
+    "make_table",
+    "path_lines",
+    "read_layout",
+    "route_legs",
+    "store_choice",
+    "table_json",
+    "terminal_table",
+    "via_of",
+    "write_table",
+]

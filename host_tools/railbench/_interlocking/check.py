@@ -5,8 +5,7 @@ from collections.abc import Iterator
 from pathlib import Path
 from typing import NamedTuple
 
-from railbench._files.errors import InputError
-from railbench._files.sheets import Row, folded, read_sheet
+from railbench._files import InputError, Row, folded, read_sheet
 from railbench._interlocking.columns import COLUMNS, LOCKING_COLUMNS, Column
 from railbench._interlocking.table import Route, Table
 

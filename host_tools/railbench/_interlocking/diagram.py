@@ -3,11 +3,11 @@
 from collections.abc import Mapping
 from typing import Any
 
-from railbench._files.errors import InputError
+from railbench._files import InputError
 from railbench._interlocking.layout import End, Layout
 from railbench._interlocking.placement import place_tracks
 from railbench._interlocking.table import Route, Table
-from railbench._output.templating import template
+from railbench._output import template
 
 _COLUMN, _ROW = 124, 96
 _LEFT, _TOP = 110, 84

@@ -7,14 +7,12 @@ from pathlib import Path
 from rich import box
 from rich.table import Table as TerminalTable
 
-from railbench._files.disk import replacing, write_text
-from railbench._files.errors import InputError
-from railbench._files.sheets import write_csv, write_xlsx
+from railbench._files import InputError, replacing, write_csv, write_text, write_xlsx
 from railbench._interlocking.columns import COLUMNS, LOCKING_COLUMNS, Column
 from railbench._interlocking.diagram import draw, preview_of
 from railbench._interlocking.library import plain_table_of
 from railbench._interlocking.table import Table
-from railbench._output.templating import template
+from railbench._output import template
 
 
 def _grid(table: Table, columns: tuple[Column, ...], language: str) -> list[list[str]]:

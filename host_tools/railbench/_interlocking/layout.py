@@ -8,7 +8,7 @@ from typing import Annotated, Literal, NamedTuple
 
 from msgspec import Meta
 
-from railbench._files.schema import Strict
+from railbench._files import Strict
 
 Leg = Literal["C", "N", "R"]
 Lie = Literal["N", "R"]

@@ -5,11 +5,17 @@ from collections.abc import Collection, Iterable
 from pathlib import Path
 from typing import Any, NoReturn, TypeVar, get_args
 
-from railbench._files.disk import read_text, write_text
-from railbench._files.errors import InputError
-from railbench._files.schema import FirstFormat, Strict, convert
-from railbench._files.shipped import EXAMPLES, find_toml
-from railbench._files.toml import read_toml
+from railbench._files import (
+    EXAMPLES,
+    FirstFormat,
+    InputError,
+    Strict,
+    convert,
+    find_toml,
+    read_text,
+    read_toml,
+    write_text,
+)
 from railbench._interlocking.layout import (
     Choice,
     Destination,

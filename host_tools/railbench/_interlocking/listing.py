@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator
 
-from railbench._files.errors import InputError
+from railbench._files import InputError
 from railbench._interlocking.layout import Layout, route_name
 from railbench._interlocking.search import (
     Steps,

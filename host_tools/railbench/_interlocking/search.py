@@ -4,7 +4,7 @@ from collections import deque
 from collections.abc import Iterable, Iterator
 from typing import NamedTuple
 
-from railbench._files.errors import InputError
+from railbench._files import InputError
 from railbench._interlocking.layout import Destination, End, Layout
 
 DEFAULT_LIMIT = 500_000  # steps for one signal, which take under a second

@@ -7,7 +7,7 @@ from functools import reduce
 from operator import or_
 from typing import NoReturn
 
-from railbench._files.errors import InputError
+from railbench._files import InputError
 from railbench._interlocking.layout import Choice, Condition, End, Layout, route_name
 from railbench._interlocking.search import DEFAULT_LIMIT, Steps, chosen_paths, station_paths
 

@@ -3,7 +3,7 @@
 from collections import Counter, defaultdict
 from dataclasses import dataclass
 
-from railbench._capture.records import MS, span
+from railbench._capture import MS, span
 from railbench._krs.link import (
     CONTROL,
     NAK,
@@ -17,11 +17,8 @@ from railbench._krs.link import (
     Message,
     pair_of,
 )
-from railbench._link.link import framing_rules
-from railbench._link.packets import GAP, Packet
-from railbench._link.policy import ASSUMED, PAPER, Policy
-from railbench._link.rules import Checker, Place, Rule
-from railbench._output.summary import Summary, count_table
+from railbench._link import ASSUMED, GAP, PAPER, Checker, Packet, Place, Policy, Rule, framing_rules
+from railbench._output import Summary, count_table
 
 
 @dataclass(slots=True)

@@ -3,8 +3,8 @@
 from collections import deque
 from collections.abc import Callable, Iterable, Sequence
 
-from railbench._capture.records import MS, SECOND
-from railbench._interlocking.running import Refused
+from railbench._capture import MS, SECOND
+from railbench._interlocking import Refused
 from railbench._krs.faults import BAD_CRC, LATE, REFUSAL, SILENCE, Fault
 from railbench._krs.link import (
     ACK,

@@ -5,13 +5,11 @@ from collections.abc import Iterable, Mapping
 from pathlib import Path
 from typing import TYPE_CHECKING, NamedTuple
 
-from railbench._files.errors import InputError
-from railbench._files.sheets import Row, folded, read_sheet
-from railbench._files.shipped import EXAMPLES
+from railbench._files import EXAMPLES, InputError, Row, folded, read_sheet
 from railbench._krs.profile import KINDS, Kind
 
 if TYPE_CHECKING:
-    from railbench._interlocking.table import Table
+    from railbench._interlocking import Table
 
 _COLUMNS = {
     "id": (
@@ -85,8 +83,7 @@ def read_elements(path: Path, own_words: Mapping[str, Kind]) -> Elements:
     """From a sheet, or from a layout."""
     is_example = not path.exists() and (EXAMPLES / "layouts" / f"{path}.toml").is_file()
     if is_example or path.suffix.lower() == ".toml":
-        from railbench._interlocking.layout_file import read_layout
-        from railbench._interlocking.table import make_table
+        from railbench._interlocking import make_table, read_layout
 
         return elements_of(make_table(read_layout(str(path))))
 

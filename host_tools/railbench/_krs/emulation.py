@@ -6,15 +6,15 @@ from contextlib import contextmanager
 from heapq import merge
 from pathlib import Path
 
-from railbench._capture.ports import now_ns
-from railbench._files.errors import InputError
+from railbench._capture import now_ns
+from railbench._files import InputError
 from railbench._krs.eis import Eis
 from railbench._krs.faults import parse_fault
 from railbench._krs.interlocked import InterlockedStation, make_station
 from railbench._krs.link import KrsLink
 from railbench._krs.playing import open_line, play
 from railbench._krs.script import read_script, replay_cues
-from railbench._link.link import Source
+from railbench._link import Source
 
 
 class EisEmulation:

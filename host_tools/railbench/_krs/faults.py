@@ -4,7 +4,7 @@ import re
 from math import inf
 from typing import NamedTuple
 
-from railbench._files.errors import InputError
+from railbench._files import InputError
 
 BAD_CRC, SILENCE, REFUSAL, LATE = _KINDS = ("bad-crc", "silence", "nak", "late")
 _SPELLING = re.compile(r"([a-z-]+)(?:/([1-9]\d{0,8}))?(?:@(\d+\.?\d*)(?:-(\d+\.?\d*))?)?")

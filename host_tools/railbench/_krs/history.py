@@ -4,12 +4,11 @@ import json
 from collections import Counter
 from collections.abc import Iterator
 
-from railbench._capture.records import clock, seconds_of
-from railbench._files.errors import InputError
+from railbench._capture import clock, seconds_of
+from railbench._files import InputError
 from railbench._krs.link import CONTROL, KrsLink
-from railbench._link.link import Source
-from railbench._link.packets import Packet
-from railbench._output.terminal import printable
+from railbench._link import Packet, Source
+from railbench._output import printable
 
 
 def history_lines(source: Source, name: str, as_json: bool) -> Iterator[str]:

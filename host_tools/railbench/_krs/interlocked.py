@@ -3,9 +3,7 @@
 from collections.abc import Callable, Iterator
 from functools import partial
 
-from railbench._interlocking.layout_file import read_layout
-from railbench._interlocking.running import Interlocking, Refused
-from railbench._interlocking.table import Route, make_table
+from railbench._interlocking import Interlocking, Refused, Route, make_table, read_layout
 from railbench._krs.elements import elements_of
 from railbench._krs.link import KrsLink
 from railbench._krs.profile import Kind

@@ -5,8 +5,8 @@ from collections import deque
 from collections.abc import Callable, Iterable
 from typing import Any, NamedTuple
 
-from railbench._capture.records import MS, SECOND
-from railbench._files.errors import InputError
+from railbench._capture import MS, SECOND
+from railbench._files import InputError
 from railbench._krs.link import (
     CONTROL,
     NAK,

@@ -12,13 +12,11 @@ from typing import Any, NamedTuple
 
 from msgspec import structs
 
-from railbench._capture.ports import LineSettings
+from railbench._capture import LineSettings
 from railbench._krs.elements import Elements
 from railbench._krs.profile import make_profile
 from railbench._krs.status import Meaning, StatusBits
-from railbench._link.framing import TRAILER, Crc, Envelope
-from railbench._link.link import Description, SerialLink, brief_hex
-from railbench._link.packets import Packet
+from railbench._link import TRAILER, Crc, Description, Envelope, Packet, SerialLink, brief_hex
 
 POLL, UPDATE, CONTROL, ACK, NAK = "poll", "update", "control", "ack", "nak"
 SCAN_REQUEST, SCAN_REPLY = "scan_request", "scan_reply"

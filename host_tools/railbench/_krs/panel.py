@@ -18,11 +18,11 @@ from socketserver import ThreadingTCPServer
 from typing import Any
 from urllib.parse import urlsplit
 
-from railbench._files.errors import InputError
-from railbench._interlocking.diagram import draw, leg_key, route_legs
+from railbench._files import InputError
+from railbench._interlocking import draw, leg_key, route_legs
 from railbench._krs.eis import Eis
 from railbench._krs.interlocked import InterlockedStation
-from railbench._output.templating import template
+from railbench._output import template
 
 _LARGEST_REQUEST = 4096
 _LAMPS = {"PF": "failed", "LK": "locked", "STOP": "stop", "PROCEED": "clear"}

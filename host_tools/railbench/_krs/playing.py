@@ -5,12 +5,9 @@ from contextlib import AbstractContextManager, nullcontext
 from pathlib import Path
 from typing import Protocol
 
-from railbench._capture.listening import USB_RESOLUTION_NS
-from railbench._capture.ports import ReopeningLine
-from railbench._capture.records import MS
+from railbench._capture import MS, USB_RESOLUTION_NS, ReopeningLine
 from railbench._krs.link import KrsLink
-from railbench._link.framed_line import FramedLine
-from railbench._link.opening import open_framed_line
+from railbench._link import FramedLine, open_framed_line
 
 _LONGEST_WAIT_NS = 100 * MS
 

@@ -7,10 +7,7 @@ from typing import Annotated, Any, Literal, NoReturn, get_args
 
 from msgspec import Meta, structs
 
-from railbench._files.errors import InputError
-from railbench._files.schema import FirstFormat, Strict, convert
-from railbench._files.shipped import EXAMPLES
-from railbench._files.toml import read_toml
+from railbench._files import EXAMPLES, FirstFormat, InputError, Strict, convert, read_toml
 
 Kind = Literal[
     "point",

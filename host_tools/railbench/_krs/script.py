@@ -9,14 +9,12 @@ from typing import Annotated, NamedTuple
 
 from msgspec import Meta
 
-from railbench._capture.records import MS, SECOND
-from railbench._files.errors import InputError
-from railbench._files.schema import FirstFormat, Strict, convert
-from railbench._files.toml import read_toml
+from railbench._capture import MS, SECOND
+from railbench._files import FirstFormat, InputError, Strict, convert, read_toml
 from railbench._krs.interlocked import InterlockedStation
 from railbench._krs.link import State, pair_of
 from railbench._krs.station import Station
-from railbench._link.link import Source
+from railbench._link import Source
 
 _SUBJECTS = {
     **dict.fromkeys(("train", "set", "cancel"), "route"),

@@ -1,6 +1,6 @@
 """What stands behind an emulated EIS. Free of I/O: its owner says how much time passes."""
 
-from railbench._interlocking.running import Refused
+from railbench._interlocking import Refused
 from railbench._krs.link import KrsLink
 
 _AT_REST = ("NP", "STOP", "OPEN")

@@ -1,1 +1,68 @@
-"""What every link shares."""
+"""What every link shares: framing, packets, rules and their results, and a framed live line."""
+
+from railbench._link.framed_line import FramedLine
+from railbench._link.framing import TRAILER, Crc, Envelope, Framer
+from railbench._link.link import (
+    UNFRAMED_LANE,
+    Description,
+    Link,
+    SerialLink,
+    Source,
+    as_record,
+    brief_hex,
+    framing_rules,
+)
+from railbench._link.opening import open_framed_line
+from railbench._link.packets import BAD_CRC, EDGE, GAP, Packet
+from railbench._link.policy import ASSUMED, PAPER, Policy, Standing
+from railbench._link.recorder import Recorder
+from railbench._link.results import (
+    LOST_SIGHT_OF,
+    NEVER_MENDED,
+    OUTAGE_HEADINGS,
+    Finding,
+    Outage,
+    outage_between,
+    outage_length,
+    outage_row,
+)
+from railbench._link.rules import Checker, Event, Histogram, Place, Rule
+
+__all__ = [
+    "ASSUMED",
+    "BAD_CRC",
+    "EDGE",
+    "GAP",
+    "LOST_SIGHT_OF",
+    "NEVER_MENDED",
+    "OUTAGE_HEADINGS",
+    "PAPER",
+    "TRAILER",
+    "UNFRAMED_LANE",
+    "Checker",
+    "Crc",
+    "Description",
+    "Envelope",
+    "Event",
+    "Finding",
+    "FramedLine",
+    "Framer",
+    "Histogram",
+    "Link",
+    "Outage",
+    "Packet",
+    "Place",
+    "Policy",
+    "Recorder",
+    "Rule",
+    "SerialLink",
+    "Source",
+    "Standing",
+    "as_record",
+    "brief_hex",
+    "framing_rules",
+    "open_framed_line",
+    "outage_between",
+    "outage_length",
+    "outage_row",
+]

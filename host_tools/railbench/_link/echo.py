@@ -7,7 +7,7 @@ is, and how the stream fell into reads makes no difference.
 from collections import deque
 from dataclasses import dataclass
 
-from railbench._capture.records import MS
+from railbench._capture import MS
 from railbench._link.packets import Packet
 
 _LONGEST_DELAY_NS = 1000 * MS

@@ -2,9 +2,7 @@
 
 from collections import deque
 
-from railbench._capture.listening import Backdater
-from railbench._capture.ports import Line
-from railbench._capture.records import MS, Record, span
+from railbench._capture import MS, Backdater, Line, Record, span
 from railbench._link.echo import EchoFilter
 from railbench._link.link import SerialLink, as_record
 from railbench._link.packets import Packet

@@ -5,9 +5,7 @@ from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
-from railbench._capture.formats.pcapng import Interface
-from railbench._capture.ports import LineSettings
-from railbench._capture.records import Capture, Record
+from railbench._capture import Capture, Interface, LineSettings, Record
 from railbench._link.framing import Envelope
 from railbench._link.packets import BAD_CRC, EDGE, GAP, JUNK, Packet, Packetizer
 from railbench._link.policy import Standing

@@ -4,8 +4,7 @@ from collections.abc import Callable, Iterator
 from contextlib import ExitStack, closing, contextmanager
 from pathlib import Path
 
-from railbench._capture.live_file import LiveFile, Rotation
-from railbench._capture.ports import LineSettings, SerialLine
+from railbench._capture import LineSettings, LiveFile, Rotation, SerialLine
 from railbench._link.framed_line import FramedLine
 from railbench._link.link import SerialLink
 from railbench._link.recorder import Recorder

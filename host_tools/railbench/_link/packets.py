@@ -5,7 +5,7 @@ from collections.abc import Iterable, Iterator
 from heapq import heappop, heappush
 from typing import Any, NamedTuple
 
-from railbench._capture.records import Record
+from railbench._capture import Record
 from railbench._link.framing import Envelope, Framer, Piece
 
 # A packet's fault. An intact frame has none.

@@ -4,7 +4,7 @@ from collections.abc import Collection, Mapping
 from dataclasses import dataclass, field
 from typing import Literal
 
-from railbench._files.errors import InputError
+from railbench._files import InputError
 
 # Whether a source paper demands it, or we decided it.
 Standing = Literal["paper", "assumed"]

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 
-from railbench._capture.records import MS, Record
+from railbench._capture import MS, Record
 from railbench._link.link import SerialLink, as_record
 from railbench._link.packets import Packet
 

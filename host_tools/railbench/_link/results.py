@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 
-from railbench._capture.records import MS, SECOND, clock, nanoseconds_of, span
+from railbench._capture import MS, SECOND, clock, nanoseconds_of, span
 from railbench._link.policy import Standing
 
 NEVER_MENDED = "never mended"

@@ -4,11 +4,11 @@ from collections import Counter, defaultdict
 from collections.abc import Iterable
 from typing import NamedTuple
 
-from railbench._capture.records import SECOND, span
+from railbench._capture import SECOND, span
 from railbench._link.packets import Packet
 from railbench._link.policy import ASSUMED, Policy, Standing
 from railbench._link.results import Finding, Outage
-from railbench._output.summary import Summary
+from railbench._output import Summary
 
 Place = tuple[int, int]  # a packet's time and number
 

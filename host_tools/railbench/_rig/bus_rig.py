@@ -4,12 +4,9 @@ from collections import Counter
 from typing import NamedTuple
 
 from atpbus._config import ROLES
-from railbench._bus.frames import DST, PAYLOAD, SEQ, SRC, TYPE, TYPES
-from railbench._bus.link import BusLink
-from railbench._capture.records import SECOND
-from railbench._link.framed_line import FramedLine
-from railbench._link.framing import TRAILER
-from railbench._link.packets import EDGE, Packet
+from railbench._bus import DST, PAYLOAD, SEQ, SRC, TYPE, TYPES, BusLink
+from railbench._capture import SECOND
+from railbench._link import EDGE, TRAILER, FramedLine, Packet
 
 _SHARED = "bus"  # the counter that follows every frame
 

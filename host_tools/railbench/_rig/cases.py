@@ -3,11 +3,9 @@
 from collections.abc import Callable, Iterator, Sequence
 from typing import Any, Literal, NamedTuple
 
-from railbench._capture.records import span
-from railbench._files.errors import InputError
-from railbench._link.framed_line import FramedLine
-from railbench._link.link import SerialLink
-from railbench._link.policy import ASSUMED, Policy, Standing
+from railbench._capture import span
+from railbench._files import InputError
+from railbench._link import ASSUMED, FramedLine, Policy, SerialLink, Standing
 
 # A case's name is its function's, and its docstring says what must hold.
 Test = Callable[[Any], str | None]

@@ -4,13 +4,11 @@ from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from pathlib import Path
 
-from railbench._analysis.choices import Choices
-from railbench._bus.link import BusLink
-from railbench._capture.listening import USB_RESOLUTION_NS
-from railbench._files.disk import refuse_overwriting
-from railbench._files.errors import InputError
-from railbench._link.framed_line import FramedLine
-from railbench._link.opening import open_framed_line
+from railbench._analysis import Choices
+from railbench._bus import BusLink
+from railbench._capture import USB_RESOLUTION_NS
+from railbench._files import InputError, refuse_overwriting
+from railbench._link import FramedLine, open_framed_line
 from railbench._rig.bus_cases.suite import bus_suite
 from railbench._rig.cases import Result, run_cases, select_cases
 from railbench._rig.eis_cases import eis_suite

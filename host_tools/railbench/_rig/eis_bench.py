@@ -1,10 +1,8 @@
 """The PC as an LDTS, toward an EIS under test."""
 
-from railbench._capture.records import MS, span
-from railbench._krs.link import ACK, NAK, POLL, SCAN_REPLY, SCAN_REQUEST, UPDATE, KrsLink, Message
-from railbench._link.framed_line import FramedLine
-from railbench._link.link import brief_hex
-from railbench._link.packets import Packet
+from railbench._capture import MS, span
+from railbench._krs import ACK, NAK, POLL, SCAN_REPLY, SCAN_REQUEST, UPDATE, KrsLink, Message
+from railbench._link import FramedLine, Packet, brief_hex
 from railbench._rig.cases import Failure, require
 
 _MOST_FRAMES = 1000

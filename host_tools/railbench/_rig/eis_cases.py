@@ -2,9 +2,9 @@
 
 from collections.abc import Callable
 
-from railbench._capture.records import MS, SECOND, span
-from railbench._files.errors import InputError
-from railbench._krs.link import (
+from railbench._capture import MS, SECOND, span
+from railbench._files import InputError
+from railbench._krs import (
     ACK,
     CONTROL,
     POLL,
@@ -15,9 +15,7 @@ from railbench._krs.link import (
     UPDATE,
     KrsLink,
 )
-from railbench._link.link import brief_hex
-from railbench._link.packets import EDGE
-from railbench._link.policy import PAPER
+from railbench._link import EDGE, PAPER, brief_hex
 from railbench._rig.cases import Case, Failure, NotJudged, Suite, require
 from railbench._rig.eis_bench import EisBench
 

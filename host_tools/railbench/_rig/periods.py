@@ -5,7 +5,7 @@ A steady error adds up over the cycles, while the port's doubt counts only once.
 
 from collections.abc import Iterable, Sequence
 
-from railbench._capture.records import span
+from railbench._capture import span
 from railbench._rig.cases import Failure, NotJudged
 
 _WINDOW = 3  # of starts, of which the least delayed stands for all

@@ -5,10 +5,10 @@ from collections.abc import Sequence
 from pathlib import Path
 from xml.etree.ElementTree import Element, ElementTree, SubElement
 
-from railbench._capture.records import SECOND
-from railbench._files.disk import replacing
-from railbench._link.policy import Policy
-from railbench._output.terminal import printable
+from railbench._capture import SECOND
+from railbench._files import replacing
+from railbench._link import Policy
+from railbench._output import printable
 from railbench._rig.cases import Case, Result
 
 STYLES = {"pass": "green", "fail": "bold red", "not judged": "yellow", "waived": "yellow"}

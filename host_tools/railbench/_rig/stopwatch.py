@@ -7,8 +7,8 @@ The rest is fixed, and an echo measures it. With no echo, no reply can be quicke
 
 from collections.abc import Iterable
 
-from railbench._capture.records import MS, span
-from railbench._link.framed_line import FramedLine
+from railbench._capture import MS, span
+from railbench._link import FramedLine
 from railbench._rig.cases import Failure, NotJudged
 
 LATENCY_TIMER_NS = 16 * MS

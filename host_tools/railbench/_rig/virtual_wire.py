@@ -10,9 +10,8 @@ from functools import partial
 from pathlib import Path
 from typing import Self
 
-from railbench._capture.ports import now_ns
-from railbench._files.disk import file_error
-from railbench._files.errors import InputError
+from railbench._capture import now_ns
+from railbench._files import InputError, file_error
 
 _LONGEST_QUEUE = 1 << 16
 

@@ -4,7 +4,7 @@ from typing import Annotated, Any, Literal
 
 from msgspec import Meta, Struct
 
-from railbench._capture.formats.hex import parse_hex
+from railbench._capture import parse_hex
 
 NodeName = Literal["atp1", "atp2", "mmi1", "mmi2"]
 

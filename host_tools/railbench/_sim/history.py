@@ -5,13 +5,9 @@ from dataclasses import dataclass
 from typing import Literal
 
 from atpbus import ASLEEP, CALLING, LINKED, LISTENING, STANDBY, WAITING
-from railbench._bus.frames import LAWFUL
-from railbench._bus.link import BusLink
-from railbench._bus.outages import OutageMeter
-from railbench._bus.times import Times
-from railbench._capture.records import SECOND
-from railbench._link.packets import Packet
-from railbench._link.results import NEVER_MENDED, Outage, outage_length
+from railbench._bus import LAWFUL, BusLink, OutageMeter, Times
+from railbench._capture import SECOND
+from railbench._link import NEVER_MENDED, Outage, Packet, outage_length
 from railbench._sim.interpreters import EngineRecord
 from railbench._sim.invariants import Invariants
 from railbench._sim.scenario import Scenario

@@ -13,10 +13,8 @@ from typing import Any, NamedTuple
 import msgspec
 
 from atpbus._config import ROLES
-from railbench._bus.frames import ATPS
-from railbench._bus.settings import bus_settings
-from railbench._bus.times import Times
-from railbench._capture.records import SECOND
+from railbench._bus import ATPS, Times, bus_settings
+from railbench._capture import SECOND
 from railbench._sim.events import AnyEvent
 from railbench._sim.scenario import Scenario
 from railbench._sim.simulation import Simulation

@@ -7,8 +7,7 @@ from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
-from railbench._files.errors import InputError
-from railbench._files.shipped import ATPBUS
+from railbench._files import ATPBUS, InputError
 from railbench._sim.engine import child
 from railbench._sim.engine.world import World
 

@@ -6,7 +6,7 @@ from os import PathLike
 from pathlib import Path
 from typing import Any
 
-from railbench._link.results import Outage
+from railbench._link import Outage
 from railbench._sim.history import Entry
 from railbench._sim.micropython import micropython_command
 from railbench._sim.scenario import choose_scenario

@@ -6,7 +6,7 @@ import subprocess
 import sys
 from importlib.util import find_spec
 
-from railbench._files.errors import InputError
+from railbench._files import InputError
 
 
 def micropython_command() -> list[str]:

@@ -6,8 +6,8 @@ from rich.console import Console
 from rich.text import Text
 
 from atpbus._config import ROLES
-from railbench._link.results import OUTAGE_HEADINGS, outage_length, outage_row
-from railbench._output.terminal import plain_table, printable
+from railbench._link import OUTAGE_HEADINGS, outage_length, outage_row
+from railbench._output import plain_table, printable
 from railbench._sim.history import Entry, History
 from railbench._sim.hunt import Catch
 

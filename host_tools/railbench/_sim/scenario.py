@@ -10,7 +10,7 @@ import msgspec
 from msgspec import Meta
 
 from atpbus._config import ROLES, Config
-from railbench._bus.settings import (
+from railbench._bus import (
     Values,
     blaming,
     bus_settings,
@@ -19,10 +19,15 @@ from railbench._bus.settings import (
     read_board,
     read_profile,
 )
-from railbench._files.errors import InputError
-from railbench._files.schema import FirstFormat, Strict, convert
-from railbench._files.shipped import EXAMPLES, find_toml
-from railbench._files.toml import read_toml
+from railbench._files import (
+    EXAMPLES,
+    FirstFormat,
+    InputError,
+    Strict,
+    convert,
+    find_toml,
+    read_toml,
+)
 from railbench._sim.events import (
     LONGEST_RUN,
     AnyEvent,

@@ -5,11 +5,9 @@ from contextlib import contextmanager, nullcontext
 from pathlib import Path
 from typing import BinaryIO
 
-from railbench._capture.formats.pcapng import PcapngWriter
-from railbench._capture.records import Record
-from railbench._files.disk import refuse_overwriting, replacing
-from railbench._link.link import as_record
-from railbench._link.packets import Packet
+from railbench._capture import PcapngWriter, Record
+from railbench._files import refuse_overwriting, replacing
+from railbench._link import Packet, as_record
 from railbench._sim.history import RESOLUTION_NS, Entry, History
 from railbench._sim.interpreters import run_here, run_in_micropython
 from railbench._sim.scenario import Scenario

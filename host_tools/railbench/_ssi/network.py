@@ -11,10 +11,15 @@ from typing import Annotated, Any, Literal, NamedTuple, NoReturn
 
 from msgspec import Meta, field
 
-from railbench._files.errors import InputError
-from railbench._files.schema import FirstFormat, Strict, convert
-from railbench._files.shipped import EXAMPLES, find_toml
-from railbench._files.toml import read_toml
+from railbench._files import (
+    EXAMPLES,
+    FirstFormat,
+    InputError,
+    Strict,
+    convert,
+    find_toml,
+    read_toml,
+)
 from railbench._ssi.parameters import Parameters
 
 AR, BS = LOOPS = ("AR", "BS")

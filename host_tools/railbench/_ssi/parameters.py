@@ -6,8 +6,7 @@ from typing import Annotated, NamedTuple
 
 from msgspec import Meta, structs
 
-from railbench._files.errors import InputError
-from railbench._files.schema import Strict, convert
+from railbench._files import InputError, Strict, convert
 
 _Positive = Annotated[float, Meta(ge=0.001, le=1e4)]
 _Delay = Annotated[float, Meta(ge=0, le=1e4)]

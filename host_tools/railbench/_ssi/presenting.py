@@ -4,8 +4,8 @@ from collections.abc import Iterator, Sequence
 from itertools import groupby
 from typing import Any, NamedTuple
 
-from railbench._capture.records import MS
-from railbench._output.summary import Summary
+from railbench._capture import MS
+from railbench._output import Summary
 from railbench._ssi.check import Check
 from railbench._ssi.network import LOOPS
 from railbench._ssi.parameters import Limits

@@ -3,9 +3,9 @@
 from pathlib import Path
 from typing import Any
 
-from railbench._capture.records import MS
-from railbench._files.disk import write_text
-from railbench._output.templating import template
+from railbench._capture import MS
+from railbench._files import write_text
+from railbench._output import template
 from railbench._ssi.check import Check
 from railbench._ssi.network import LOOPS
 from railbench._ssi.presenting import conclusions, failure_table, incidents, ranges, timing_table

@@ -11,7 +11,7 @@ from heapq import heappop, heappush
 from itertools import count
 from typing import NamedTuple
 
-from railbench._capture.records import MS
+from railbench._capture import MS
 from railbench._ssi.network import ADDRESSES, AR, HEALTHY, LOOPS, Failure, Network
 
 SSI = -1

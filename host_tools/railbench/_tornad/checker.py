@@ -4,11 +4,9 @@ from dataclasses import dataclass, field
 from math import log
 from statistics import median_low
 
-from railbench._capture.records import MS, span
-from railbench._link.packets import GAP, Packet
-from railbench._link.policy import ASSUMED, PAPER, Policy
-from railbench._link.rules import Checker, Place, Rule
-from railbench._output.summary import Summary
+from railbench._capture import MS, span
+from railbench._link import ASSUMED, GAP, PAPER, Checker, Packet, Place, Policy, Rule
+from railbench._output import Summary
 from railbench._tornad.devices import PERIODS_MS
 from railbench._tornad.frames import BAD_CHECKSUM, MALFORMED, TRUNCATED, Frame
 from railbench._tornad.link import TornadLink

@@ -3,9 +3,8 @@
 from pathlib import Path
 from typing import NamedTuple
 
-from railbench._capture.formats.hex import parse_hex
-from railbench._files.errors import InputError
-from railbench._files.sheets import Row, read_sheet
+from railbench._capture import parse_hex
+from railbench._files import InputError, Row, read_sheet
 from railbench._tornad.octets import Fields
 
 PERIODS_MS = {"MPU": 100, "APU": 100, "TPU": 200, "MBU": 1000}

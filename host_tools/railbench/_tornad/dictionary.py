@@ -4,8 +4,7 @@ import re
 from pathlib import Path
 from typing import Literal, NamedTuple
 
-from railbench._files.errors import InputError
-from railbench._files.sheets import Row, folded, read_sheet
+from railbench._files import InputError, Row, folded, read_sheet
 from railbench._tornad.devices import Devices, read_address
 from railbench._tornad.frames import Frame
 

@@ -3,12 +3,9 @@
 from collections.abc import Iterator
 from pathlib import Path
 
-from railbench._capture.formats.pcap import write_pcap
-from railbench._capture.reading import refuse_if_damaged
-from railbench._capture.records import Record, clock, seconds_of
-from railbench._files.disk import replacing
-from railbench._files.sheets import write_csv
-from railbench._link.link import Source
+from railbench._capture import Record, clock, refuse_if_damaged, seconds_of, write_pcap
+from railbench._files import replacing, write_csv
+from railbench._link import Source
 from railbench._tornad.frames import Frame
 from railbench._tornad.link import TornadLink
 from railbench._tornad.sources import ETHERNET, JUMBO_LLC, LONGEST_802_3

@@ -3,9 +3,8 @@
 from collections.abc import Iterable, Iterator
 from typing import Any
 
-from railbench._capture.records import Capture, Record
-from railbench._link.link import UNFRAMED_LANE, Description, Link, brief_hex
-from railbench._link.packets import GAP, Packet
+from railbench._capture import Capture, Record
+from railbench._link import GAP, UNFRAMED_LANE, Description, Link, Packet, brief_hex
 from railbench._tornad.devices import Devices
 from railbench._tornad.dictionary import Dictionary
 from railbench._tornad.frames import Frame, decode_frame

@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 
-from railbench._capture.records import MS
+from railbench._capture import MS
 from railbench._tornad.octets import Fields, Malformed
 
 MOST_BYTES = 4 << 20

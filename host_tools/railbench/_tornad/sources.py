@@ -4,10 +4,8 @@ import re
 from collections.abc import Iterable, Iterator
 from datetime import datetime
 
-from railbench._capture.formats.hex import parse_hex
-from railbench._capture.formats.text import Lines
-from railbench._capture.records import SECOND, Capture, Record
-from railbench._files.errors import InputError
+from railbench._capture import SECOND, Capture, Lines, Record, parse_hex
+from railbench._files import InputError
 from railbench._tornad.network import OSI_SAP, SIGNATURE, declared_size
 
 ETHERNET, LINUX_COOKED = 1, 113

@@ -5,9 +5,7 @@ from collections.abc import Iterator
 from pathlib import Path
 from typing import NamedTuple
 
-from railbench._files.disk import read_text
-from railbench._files.errors import InputError
-from railbench._files.sheets import NoHeaderError, read_sheet
+from railbench._files import InputError, NoHeaderError, read_sheet, read_text
 
 # The paper's scan has a digit too many in most end addresses. These are 24-bit ranges.
 _MEMORY_MAP = {

@@ -7,9 +7,8 @@ from itertools import pairwise
 from railbench._analysis.detection.envelope import Fit
 from railbench._analysis.detection.findings import Conclusion
 from railbench._analysis.detection.roles import Guesses, role_conclusions
-from railbench._bus.frames import ATPS, DST, MMIS, PAYLOAD, SRC, TYPE, TYPES
-from railbench._bus.link import BusLink
-from railbench._link.framing import TRAILER
+from railbench._bus import ATPS, DST, MMIS, PAYLOAD, SRC, TYPE, TYPES, BusLink
+from railbench._link import TRAILER
 
 
 class BusReading:

@@ -11,13 +11,10 @@ from railbench._analysis.detection.bus import BusReading
 from railbench._analysis.detection.envelope import Sample, best_fits, envelope_conclusions
 from railbench._analysis.detection.findings import Conclusion
 from railbench._analysis.detection.krs import KrsReading
-from railbench._bus.link import BusLink
-from railbench._bus.settings import blaming
-from railbench._capture.reading import open_capture, refuse_if_damaged
-from railbench._capture.records import Capture
-from railbench._files.disk import refuse_overwriting, write_text
-from railbench._files.errors import InputError
-from railbench._krs.link import KrsLink
+from railbench._bus import BusLink, blaming
+from railbench._capture import Capture, open_capture, refuse_if_damaged
+from railbench._files import InputError, refuse_overwriting, write_text
+from railbench._krs import KrsLink
 
 _WORDS = ("polynomial", "initial", "final_xor")
 _DECIMALS = ("length_extra", "first", "last")

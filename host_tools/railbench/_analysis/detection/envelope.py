@@ -8,8 +8,8 @@ from typing import NamedTuple
 from railbench._analysis.detection.crcs import CATALOGUE, Check, catalogued_checks, fitted_checks
 from railbench._analysis.detection.findings import Conclusion, Confidence, hex_byte
 from railbench._analysis.detection.shapes import Shape, likely_shapes
-from railbench._capture.records import Capture
-from railbench._files.errors import InputError
+from railbench._capture import Capture
+from railbench._files import InputError
 
 _SAMPLE_BYTES = 1 << 19
 _FRAMES_TO_BE_SURE = 6  # distinct ones; each passes a wrong CRC once in 65536

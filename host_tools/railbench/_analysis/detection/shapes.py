@@ -5,7 +5,7 @@ from collections.abc import Iterator
 from heapq import nlargest
 from typing import NamedTuple
 
-from railbench._link.framing import Crc, Envelope
+from railbench._link import Crc, Envelope
 
 LONGEST_HEADER = 12
 _SURVEYED_BYTES = 12_000

@@ -1,8 +1,7 @@
 """What DTs carry. Judged only once cab data shows that the units use the assumed layout."""
 
 from railbench._bus.frames import ATPS, Frame, read_payload
-from railbench._link.link import brief_hex
-from railbench._link.rules import Checker
+from railbench._link import Checker, brief_hex
 
 # An input may come just after the ATP has built its next slot.
 _SLOTS_TO_ACKNOWLEDGE = 2

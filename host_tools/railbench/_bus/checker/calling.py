@@ -5,8 +5,8 @@ from typing import Literal
 from atpbus._config import BusSettings
 from railbench._bus.frames import Frame, twin_of
 from railbench._bus.times import Times
-from railbench._capture.records import MS, span
-from railbench._link.rules import Checker
+from railbench._capture import MS, span
+from railbench._link import Checker
 
 Grace = Literal["possible", "due", "over"]
 Occasion = Literal["start-up", "loss", "takeover"]

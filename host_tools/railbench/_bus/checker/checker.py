@@ -12,12 +12,9 @@ from railbench._bus.checker.rules import bus_rules
 from railbench._bus.frames import ATPS, LAWFUL, Frame, describe_cab, twin_of
 from railbench._bus.link import BusLink
 from railbench._bus.times import Times
-from railbench._capture.records import MS, SECOND, clock, span
-from railbench._link.packets import GAP, Packet
-from railbench._link.policy import Policy
-from railbench._link.results import LOST_SIGHT_OF, NEVER_MENDED
-from railbench._link.rules import Checker
-from railbench._output.summary import Summary
+from railbench._capture import MS, SECOND, clock, span
+from railbench._link import GAP, LOST_SIGHT_OF, NEVER_MENDED, Checker, Packet, Policy
+from railbench._output import Summary
 
 _LONGEST_GLITCH = 2  # bytes, as a DE edge makes on an unbiased pair; no frame hides in them
 

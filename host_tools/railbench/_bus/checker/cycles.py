@@ -3,8 +3,8 @@
 from atpbus._config import BusSettings
 from railbench._bus.frames import Frame
 from railbench._bus.times import Times
-from railbench._capture.records import MS, span
-from railbench._link.rules import Checker
+from railbench._capture import MS, span
+from railbench._link import Checker
 
 
 class Cycles:

@@ -5,7 +5,7 @@ from collections.abc import Collection
 from atpbus._config import BusSettings
 from railbench._bus.frames import Frame
 from railbench._bus.times import Times
-from railbench._link.rules import Checker
+from railbench._link import Checker
 
 _LINKING = ("CR", "CC")
 

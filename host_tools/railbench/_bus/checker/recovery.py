@@ -9,9 +9,8 @@ from atpbus._config import BusSettings
 from railbench._bus.frames import ATPS, MMIS, Frame
 from railbench._bus.outages import OutageMeter
 from railbench._bus.times import Times
-from railbench._capture.records import MS, nanoseconds_of, span
-from railbench._link.results import Outage, outage_length
-from railbench._link.rules import Checker
+from railbench._capture import MS, nanoseconds_of, span
+from railbench._link import Checker, Outage, outage_length
 
 
 class Recovery:

@@ -2,10 +2,8 @@
 
 from railbench._bus.link import BusLink
 from railbench._bus.times import Times
-from railbench._capture.records import MS, SECOND, span
-from railbench._link.link import framing_rules
-from railbench._link.policy import ASSUMED, PAPER, Standing
-from railbench._link.rules import Rule
+from railbench._capture import MS, SECOND, span
+from railbench._link import ASSUMED, PAPER, Rule, Standing, framing_rules
 
 _PAPER_TIMES = {"atp_slot_ms": 100, "mmi_slot_ms": 100, "call_ms": 100, "grace_ms": 120_000}
 _SEQUENCES = {

@@ -9,8 +9,7 @@ from typing import NamedTuple
 from railbench._capture.formats.stamps import STAMP
 from railbench._capture.formats.text import Lines
 from railbench._capture.records import Capture
-from railbench._files.errors import InputError
-from railbench._files.sheets import DELIMITERS, header_notes, heading_keys
+from railbench._files import DELIMITERS, InputError, header_notes, heading_keys
 
 _COLUMNS = {
     "date": ("날짜", "일자"),

@@ -11,7 +11,7 @@ from contextlib import suppress
 from typing import IO, Any, NamedTuple, Protocol
 
 from railbench._capture.records import SECOND, Capture, Record
-from railbench._files.errors import InputError
+from railbench._files import InputError
 
 _MAGIC = b"\n\r\r\n"
 LARGEST_BLOCK = 16 << 20

@@ -7,7 +7,7 @@ from typing import NamedTuple
 from railbench._capture.formats.hex import Dump, has_hex, parse_hex, starts_dump
 from railbench._capture.formats.stamps import STAMP, AmbiguousDateError, Calendar, DateOrder
 from railbench._capture.records import SECOND, Capture, Record
-from railbench._files.errors import InputError
+from railbench._files import InputError
 
 Lines = Iterable[tuple[int, str]]
 

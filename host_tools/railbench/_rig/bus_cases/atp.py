@@ -3,8 +3,8 @@
 from contextlib import suppress
 from itertools import pairwise
 
-from railbench._bus.frames import twin_of
-from railbench._capture.records import MS, span
+from railbench._bus import twin_of
+from railbench._capture import MS, span
 from railbench._rig.bus_cases.atp_bench import AtpBench
 from railbench._rig.bus_cases.bench import cleared_by, damaged, guard_for, ns
 from railbench._rig.cases import NotJudged, require

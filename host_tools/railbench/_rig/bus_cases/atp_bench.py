@@ -2,9 +2,8 @@
 
 from collections.abc import Iterator
 
-from railbench._bus.frames import ATPS, twin_of
-from railbench._bus.link import BusLink
-from railbench._link.framed_line import FramedLine
+from railbench._bus import ATPS, BusLink, twin_of
+from railbench._link import FramedLine
 from railbench._rig.bus_cases.bench import Bench, damaged, ns
 from railbench._rig.bus_rig import BusFrame
 from railbench._rig.cases import Failure, NotJudged, require

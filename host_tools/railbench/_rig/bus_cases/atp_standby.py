@@ -2,8 +2,8 @@
 
 from contextlib import suppress
 
-from railbench._bus.frames import MMIS, twin_of
-from railbench._capture.records import MS
+from railbench._bus import MMIS, twin_of
+from railbench._capture import MS
 from railbench._rig.bus_cases.atp import require_turns
 from railbench._rig.bus_cases.atp_bench import AtpBench
 from railbench._rig.bus_cases.bench import cleared_by, ns, require_silence

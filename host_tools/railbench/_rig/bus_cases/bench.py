@@ -3,16 +3,9 @@
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 
-from railbench._bus.checker.checker import BusChecker
-from railbench._bus.link import BusLink
-from railbench._bus.settings import Values
-from railbench._bus.times import Times
-from railbench._capture.records import MS, SECOND
-from railbench._link.framed_line import FramedLine
-from railbench._link.link import as_record
-from railbench._link.packets import Packet
-from railbench._link.policy import Policy
-from railbench._link.results import Finding
+from railbench._bus import BusChecker, BusLink, Times, Values
+from railbench._capture import MS, SECOND
+from railbench._link import Finding, FramedLine, Packet, Policy, as_record
 from railbench._rig.bus_rig import BusFrame, BusRig
 from railbench._rig.cases import Failure, require
 from railbench._rig.stopwatch import LATENCY_TIMER_NS, OutOfTime, Stopwatch

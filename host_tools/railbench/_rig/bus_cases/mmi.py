@@ -1,6 +1,6 @@
 """The cases for an MMI."""
 
-from railbench._bus.frames import SEQ, twin_of
+from railbench._bus import SEQ, twin_of
 from railbench._rig.bus_cases.bench import cleared_by, damaged, guard_for, ns, require_silence
 from railbench._rig.bus_cases.mmi_bench import MmiBench
 from railbench._rig.cases import require

@@ -3,9 +3,8 @@
 from collections.abc import Iterator
 from typing import NamedTuple
 
-from railbench._bus.frames import twin_of
-from railbench._bus.link import BusLink
-from railbench._link.framed_line import FramedLine
+from railbench._bus import BusLink, twin_of
+from railbench._link import FramedLine
 from railbench._rig.bus_cases.bench import Bench, ns
 from railbench._rig.bus_rig import BusFrame
 from railbench._rig.cases import Failure, NotJudged, require

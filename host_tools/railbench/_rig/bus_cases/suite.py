@@ -1,10 +1,7 @@
 """The cases for each kind of device, with their standing and the rules that they test."""
 
-from railbench._bus.checker.rules import bus_rules, standing_with
-from railbench._bus.frames import ATPS, MMIS
-from railbench._bus.link import BusLink
-from railbench._link.framed_line import FramedLine
-from railbench._link.policy import ASSUMED, PAPER, Standing
+from railbench._bus import ATPS, MMIS, BusLink, bus_rules, standing_with
+from railbench._link import ASSUMED, PAPER, FramedLine, Standing
 from railbench._rig.bus_cases import atp, atp_standby, mmi
 from railbench._rig.bus_cases.atp_bench import AtpBench
 from railbench._rig.bus_cases.mmi_bench import MmiBench

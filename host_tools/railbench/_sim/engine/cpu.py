@@ -10,9 +10,8 @@ if TYPE_CHECKING:
     from typing import Any
 
     from .agenda import Agenda, Dice
-    from .peripherals import Uart
     from .ports import Port
-    from .wire import Transceiver, Wire
+    from .wire import Receiver, Transceiver, Wire
 
 TICKS_PERIOD = 1 << 30
 WAKE_NS = 100_000  # from an interrupt or a deadline to the main loop's next pass
@@ -42,7 +41,7 @@ class Cpu:
         self.de_pin = settings["config"]["board"]["de"]
         self.early_txdone: bool = settings["early_txdone"]
         self.drift_ppm: int = settings["drift_ppm"]
-        self.uart: Uart | None = None
+        self.uart: Receiver | None = None
         self.timers_taken: list[int] = []
         self.alive = True
         self.now = self._booted_at = agenda.now

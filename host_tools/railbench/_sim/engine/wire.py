@@ -6,8 +6,17 @@ was last called, and is called before every read and every change to the wire.
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
+    from typing import Protocol
+
     from .agenda import Agenda, Dice
-    from .peripherals import Uart
+
+    class Receiver(Protocol):
+        def hear(self, data: bytes, end: int) -> None: ...
+
+        def check_idle(self, quiet_since: int) -> None: ...
+
+        def stall(self) -> None: ...
+
 
 IDLE_BITS = 32
 
@@ -18,7 +27,7 @@ class Transceiver:
         self.automatic = automatic  # drives exactly while it sends, with no DE pin
         self.echo = echo  # hears the line while it drives
         self.floating = False  # reads 0x00 at every DE edge on the line
-        self.uart: Uart | None = None
+        self.uart: Receiver | None = None
         self.enabled = False  # DE is high
         self.driving = False
         self.mutes = self.deafenings = 0  # how many such faults it has now

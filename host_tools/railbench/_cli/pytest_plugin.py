@@ -1,4 +1,4 @@
-"""The pytest plugin. It is loaded into every pytest run, so it imports nothing until it is used."""
+"""railbench's options and fixtures in pytest. Every run loads this, so it imports nothing yet."""
 
 from collections.abc import Iterator
 from pathlib import Path
@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING
 import pytest
 
 if TYPE_CHECKING:
-    from railbench.testing import BusRig
+    from railbench._rig import BusRig
 
 
 def pytest_addoption(parser: pytest.Parser) -> None:
@@ -31,10 +31,10 @@ def bus_rig(bus_capture: Path, pytestconfig: pytest.Config) -> Iterator["BusRig"
     port = pytestconfig.getoption("--railbench-port")
     if not port:
         pytest.skip("no rig: give --railbench-port")
-    from railbench._analysis.choices import Choices
-    from railbench._capture.listening import USB_RESOLUTION_NS
-    from railbench._link.opening import open_framed_line
-    from railbench.testing import BusRig
+    from railbench._analysis import Choices
+    from railbench._capture import USB_RESOLUTION_NS
+    from railbench._link import open_framed_line
+    from railbench._rig import BusRig
 
     config, profile = map(pytestconfig.getoption, ("--railbench-config", "--railbench-profile"))
     link = Choices(config=config, profile=profile).bus_link()
