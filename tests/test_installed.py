@@ -53,7 +53,7 @@ def installed(request, scripts, tmp_path):
     )
 
 
-def test_all_that_it_needs_ships_with_it(installed, tmp_path):
+def test_all_that_it_needs_ships_with_it(installed, scripts, tmp_path):
     assert installed("examples").split() == list(example_files())
     installed("examples ex")
     assert "no findings" in installed("sim ex/scenarios/demo.toml --report demo.html")
@@ -69,4 +69,5 @@ def test_all_that_it_needs_ships_with_it(installed, tmp_path):
     assert "APU P02" in installed("decode ex/tornad/apu.hex")
     assert "Proto" in installed("dissector --link krs")
     assert "module KRS_SG_0062" in installed("idl")
+    assert list(scripts.parent.glob("lib/*/site-packages/railbench/py.typed"))
     assert "railbench[dds]" in installed("gateway ex/logs/point.log", code=2)

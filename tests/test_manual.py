@@ -1,5 +1,6 @@
 """The manual's `sh` blocks are run. A command that needs hardware stands in a plain block."""
 
+import doctest
 import os
 import re
 import shlex
@@ -44,6 +45,16 @@ def test_the_commands_work(name, spawn, tmp_path):
         for process in reversed(background):
             process.terminate()
             assert process.wait() == 0, process.args
+
+
+def test_the_librarys_examples_print_what_they_say(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    text = PAGES["library.md"].read_text("utf-8").replace("\n```", "\n\n```")
+    examples = doctest.DocTestParser().get_doctest(text, {}, "library.md", None, 0)
+    failed, attempted = doctest.DocTestRunner(optionflags=doctest.NORMALIZE_WHITESPACE).run(
+        examples
+    )
+    assert (failed, attempted > 10) == (0, True)
 
 
 @pytest.mark.parametrize("name", PAGES)

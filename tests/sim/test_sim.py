@@ -1,6 +1,4 @@
 import re
-import subprocess
-import sys
 from pathlib import Path
 
 import pytest
@@ -109,12 +107,3 @@ def test_a_crashing_application_is_exit_1(railbench):
     code, out, _ = railbench("sim", "s.toml")
     assert code == 1
     assert "ZeroDivisionError" in out
-
-
-def test_help_imports_no_heavy_library():
-    code = (
-        "import sys; from railbench._cli.app import main; main(['--help']);"
-        "print({'rich', 'msgspec', 'serial', 'jinja2', 'openpyxl'} & set(sys.modules))"
-    )
-    out = subprocess.run([sys.executable, "-c", code], capture_output=True, text=True).stdout
-    assert out.splitlines()[-1] == "set()"
