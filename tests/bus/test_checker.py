@@ -191,7 +191,9 @@ def test_every_rule_has_a_fault_here():
 
 def test_a_finding_has_its_time_node_value_and_limit():
     (finding,) = judge(script(LINKED + "452 BP atp1 mmi1")).findings
-    assert finding[1:7] == (452 * MS, 6, "atp1", "time between BPs", "202 ms", "200 ms ± 1 ms")
+    assert (finding.time, finding.frame, finding.node) == (0.452, 6, "atp1")
+    assert finding.detail == "time between BPs: 202 ms, expected 200 ms ± 1 ms"
+    assert (finding.measured, finding.limit) == ("202 ms", "200 ms ± 1 ms")
 
 
 def test_order_is_judged_without_times():

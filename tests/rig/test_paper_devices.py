@@ -56,6 +56,10 @@ def test_a_lawful_device_passes_by_the_paper_and_so_does_its_capture(run, comman
         ("mmi --delay 50", "waits-for-its-slot"),
         ("mmi --delay 98", "waits-for-its-slot"),
         ("mmi --delay 202", "ends-within-its-slot"),
+        ("mmi --delay 212", "ends-within-its-slot"),
+        ("mmi --delay 218", "ends-within-its-slot"),
+        ("atp --period 120", "keeps-the-cycle"),
+        ("atp --first 115", "links-on-cc"),
         ("atp -o anycc", "ignores-misaddressed-cc"),
         ("atp --period 198", "keeps-the-cycle"),
         ("atp --period 202", "keeps-the-cycle"),
@@ -184,6 +188,8 @@ def test_the_tolerance_and_the_clocks_are_settings(run):
     [
         ("mmi --delay 50", "mmi-slot"),
         ("mmi -o wrongdst", "sleeper"),
+        ("mmi -o nosleep", "sleeper"),
+        ("mmi -o nodrop", "sleeper"),
         ("mmi -o badcrc", "crc"),
         ("atp -o anycc", "no-link"),
         ("atp --first 400", "link-start"),
@@ -192,3 +198,9 @@ def test_the_tolerance_and_the_clocks_are_settings(run):
 def test_the_capture_still_shows_the_devices_faults(run, command, rule):
     result = run(command, "--resolution-ms", 0.04, bus=ALONE, batch_ns=20_000)
     assert rule in dict(result.findings())
+
+
+def test_a_dead_port_is_soon_given_up(railbench):
+    line = SimulatedLine(**USB)
+    assert conform(railbench, line, "atp", *PAPER).code == 1
+    assert line.now() < 25 * SECOND

@@ -95,6 +95,8 @@ class Stopwatch:
         found = f"{what}: {span(longest)}, expected at most {span(limit)}"
         if longest - delay > limit:
             raise OutOfTime(found, longest)
+        if len(seen) > 2 and seen[-3] - self._doubt > limit:  # too often for stalls
+            raise OutOfTime(f"{what}: {span(seen[-3])}, expected at most {span(limit)}", longest)
         if longest > limit:
             raise TooClose(f"{found}, but the port may add {span(delay)}")
         return found

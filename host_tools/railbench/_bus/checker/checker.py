@@ -115,6 +115,8 @@ class BusChecker(Checker):
             if is_answered and not is_obscured and self.fails("link-start", False):
                 self.report("link-start", cr.src, "after CC", "CR", "BP")
             self._calling.add(cr, is_obscured)
+        else:
+            self._calling = Calling(self, self._bus, cr, "possible", "unseen", "loss")
         self._cc = self._cycles = None
 
     def _check_turns(self, cr: Frame) -> None:
@@ -153,15 +155,16 @@ class BusChecker(Checker):
 
     def _check_takeover(self, cr: Frame, beat: Frame, silence: int) -> None:
         times = self._times
-        found = f"silence since {beat.src}", span(silence), f"at least {span(times.takeover)}"
+        found = f"silence since {beat.src}", span(silence)
         turn = times.cycle if beat.type == "BP" else times.call  # the other's, until it is over
         if self.fails("two-masters", silence + self.doubt_ns >= turn - times.tolerance):
-            self.report("two-masters", cr.src, *found)
+            self.report("two-masters", cr.src, *found, f"at least {span(turn)}")
         elif self.fails("takeover", silence + self.doubt_ns >= times.takeover):
             setting = 'bus.authority = "pin"' if silence >= times.beat else ""
             if silence >= times.beat + max(times.atp_slot, times.call):
                 setting = f"bus.takeover_ms = {silence // MS}"
-            self.report("takeover", cr.src, *found, setting=setting)
+            limit = f"at least {span(times.takeover)}"
+            self.report("takeover", cr.src, *found, limit, setting=setting)
 
     def _on_link_lost(self, cr: Frame, cycles: Cycles, is_obscured: bool) -> None:
         self.note(f"{cr.src} has lost {cycles.mmi}")
@@ -190,9 +193,7 @@ class BusChecker(Checker):
         choice = getattr(self._bus, key)
         due = {"last": last, "other": twin_of(last)}.get(choice, choice)
         if self.fails("turn-taking", cr.dst == due):
-            setting = f'bus.{key} = "{"last" if cr.dst == last else "other"}"'
-            if cr.dst == "mmi1" != last:
-                setting = f'bus.{key} = "mmi1" or "other"'
+            setting = f'bus.{key} = "{"last" if cr.dst == last else "other"}" or "{cr.dst}"'
             self.report("turn-taking", cr.src, "first CR to", cr.dst, due, setting=setting)
 
     def _on_cc(self, cc: Frame) -> None:
@@ -228,7 +229,14 @@ class BusChecker(Checker):
                     "two-masters", frame.src, "masters", f"{beat.src} and {frame.src}", "one"
                 )
                 return
+            if frame.src in self.played and not is_unseen and not self._cc:
+                self.provocations += 1  # and no link, so an answer is the device's fault
+                return
             cycles = self._start_link(frame, is_unseen)
+        elif frame.src in self.played and cycles.has_lapsed(frame):
+            self._cycles = None
+            self.provocations += 1
+            return
         if frame.type == "BP":
             self._beat = frame
             self.checked["two-masters"] += 1

@@ -20,7 +20,7 @@ class Cycles:
         self.bp: Frame | None = None
         self.used_slots = 0
         self.was_obscured = False
-        self._bps = 0
+        self._bps = self._atp_spoke_at = 0
         self._is_obscured = False  # since `bp`, so that a later BP may have been missed
         self._is_answered = False
         self._empty = 0  # slots in a row that were surely empty, before this cycle's
@@ -31,6 +31,12 @@ class Cycles:
         """Whether the MMI has yet to earn a second chance."""
         needed = self._bus.trial_slots if self._is_second_chance else 1
         return self.used_slots < needed or self.was_obscured
+
+    def has_lapsed(self, frame: Frame) -> bool:
+        """Whether the ATP was silent for so long that the MMI must have dropped the link."""
+        longest = self._times.cycle + 3 * self._times.atp_slot // 2 + self._judge.doubt_ns
+        is_sure = self._judge.is_timed and not self._is_obscured
+        return is_sure and self.bp is not None and frame.start - self._atp_spoke_at > longest
 
     def obscure(self) -> None:
         self._is_obscured = True
@@ -48,9 +54,11 @@ class Cycles:
                 self._judge.report("link-loss", bp.src, *found, setting=setting)
         self.bp = bp
         self._bps += 1
+        self._atp_spoke_at = bp.start
         self._is_obscured = self._is_answered = False
 
     def add_atp_data(self, frame: Frame) -> None:
+        self._atp_spoke_at = frame.start
         if self.bp and not self._is_obscured:
             end = frame.end - self.bp.start
             if self._ends_in_time("atp-slot", frame, end, self._times.atp_slot):

@@ -5,9 +5,9 @@ from itertools import pairwise
 
 from railbench._bus import twin_of
 from railbench._capture import MS, span
-from railbench._rig.bus_cases.atp_bench import AtpBench
+from railbench._rig.bus_cases.atp_bench import AtpBench, NoSlot
 from railbench._rig.bus_cases.bench import cleared_by, damaged, guard_for, ns
-from railbench._rig.cases import NotJudged, require
+from railbench._rig.cases import Failure, NotJudged, require
 from railbench._rig.periods import WrongPeriod
 from railbench._rig.stopwatch import require_within
 
@@ -96,7 +96,10 @@ def keeps_the_first_bp(bench: AtpBench) -> str:
 
 def keeps_the_cycle(bench: AtpBench) -> str:
     """BP comes once a cycle."""
-    return bench.require_period(bench.bps(bench.link()), bench.limits.cycle, bench.limits.cycle)
+    try:
+        return bench.require_period(bench.bps(bench.link()), bench.limits.cycle, bench.limits.cycle)
+    except NoSlot as reason:
+        raise Failure(str(reason)) from None
 
 
 def ends_within_its_slot(bench: AtpBench) -> str:

@@ -3,6 +3,7 @@
 from collections.abc import Iterator
 
 from railbench._bus import ATPS, BusLink, twin_of
+from railbench._capture import span
 from railbench._link import FramedLine
 from railbench._rig.bus_cases.bench import Bench, damaged, ns
 from railbench._rig.bus_rig import BusFrame
@@ -15,6 +16,10 @@ _LONGEST_HOLD = 60  # empty slots that we wait for it to give a link up, if the 
 _LINK_ATTEMPTS = 3
 
 
+class NoSlot(NotJudged):
+    """Its cycle is too short for us to answer in, which only one case holds against it."""
+
+
 class AtpBench(Bench):
     def __init__(
         self, line: FramedLine, link: BusLink, judged: BusLink, atp: str, waits_for_grace: bool
@@ -25,9 +30,15 @@ class AtpBench(Bench):
         longest_wait = (link.bus.takeover + 3 * link.bus.stagger) / 1e6
         self.patience = max(longest_wait, self.limits.recovery / 1e9) + 20 * self.cycle
         self.longest_hold = max(_LONGEST_HOLD, link.bus.empty_slots + 2)
+        self._last_bp: BusFrame | None = None
+        self._short_cycles = 0  # in a row
+        self._has_spoken = self._seems_dead = False
 
     def hear(self, *types: str, until: float) -> BusFrame | None:
         while frame := self.rig.expect(within=until - self.rig.now()):
+            self._has_spoken = True
+            if frame.type == "BP":
+                self._watch_the_cycle(frame)
             if frame.type in types:
                 self.atp = self.atp or frame.src
                 require(frame.src == self.atp in ATPS, f"{frame.type} comes from {frame.src}")
@@ -36,11 +47,24 @@ class AtpBench(Bench):
                 break
         return None
 
+    def _watch_the_cycle(self, bp: BusFrame) -> None:
+        last, self._last_bp = self._last_bp, bp
+        period = bp.start - last.start if last else self.cycle
+        if self._line.lateness_ns > ns(self.lag) or 0.9 < period / self.cycle < 1.1:
+            self._short_cycles = 0
+        elif period < self.slot + (self.cycle - self.slot) / 2:
+            self._short_cycles += 1
+            if self._short_cycles > 1:
+                raise NoSlot(f"BPs come {span(ns(period))} apart, which leaves the MMI no slot")
+
     def next(self, *types: str, within: float | None = None) -> BusFrame:
         """By default the next BP or CR."""
         types = types or _BEATS
-        if frame := self.hear(*types, until=self.rig.now() + (within or self.patience)):
+        is_hopeless = self._seems_dead and not self._has_spoken
+        patience = 5 * self.cycle if is_hopeless else self.patience
+        if frame := self.hear(*types, until=self.rig.now() + (within or patience)):
             return frame
+        self._seems_dead = True
         raise Failure(f"no {' or '.join(types)}; is it on, wired, and at this baud rate?")
 
     def next_cr(self) -> BusFrame:

@@ -26,6 +26,7 @@ class MmiBench(Bench):
         self.mmi = mmi
         self._first_bp = max(self.margin, min(link.bus.first_bp / 1e6, self.call / 5))
         self._latest_end: float | None = None  # of any slot, from its BP
+        self._empty_until = 0.0  # a BP before this follows a slot that seemed empty
 
     def let_the_link_drop(self) -> None:
         self.rig.listen(self.cycle + self.slot)
@@ -73,9 +74,17 @@ class MmiBench(Bench):
         rig, junk = self.rig, len(self.rig.junk)
         bp = rig.send("BP", atp, self.mmi)
         # Our next BP waits for a slot that may end late, or be heard late.
-        may_be_full = self._latest_end is None or self._latest_end > self.cycle - 2 * self.lag
-        end = bp.start + self.cycle + self.slot / 4 * may_be_full
-        frames = self.listen_until(self.next_phase(watch, end))
+        latest = self.cycle if self._latest_end is None else self._latest_end
+        wait = self.cycle
+        if latest > self.cycle - 2 * self.lag:
+            wait = min(max(latest, self.cycle), self.cycle + self.slot / 2) + self.slot / 4
+        frames = self.listen_until(self.next_phase(watch, bp.start + wait))
+        # What comes at once after a slot that seemed empty is that slot's, heard late.
+        doubt = rig.resolution if bp.start < self._empty_until else 0
+        self._empty_until = 0 if frames else rig.now() + self.slot / 4
+        if overrun := [frame for frame in frames if frame.start < bp.end + doubt]:
+            frames = frames[len(overrun) :]
+            self._latest_end = max(latest, self.cycle + self.slot / 4)
         if frames:
             self._latest_end = max(self._latest_end or 0, frames[-1].end - bp.start)
         is_damaged = any(data.strip(b"\0") for data in rig.junk[junk:])
