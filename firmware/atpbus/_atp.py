@@ -14,7 +14,6 @@ call. If it answers it is on trial, and the other MMI is called first when it fa
 
 from . import CALLING, LINKED, LISTENING, STANDBY
 from ._atp_endpoint import AtpEndpoint
-from ._codec import HEADER
 from ._station import Station
 from ._ticks import ticks_add, ticks_diff
 
@@ -43,7 +42,7 @@ class Atp(Station):
             self._silence = max(bus.cycle, bus.call) + (1 + rank) * bus.stagger
             self._first_silence = self._silence
         # Two masters that call in step are deaf to each other. ATP2 slides out of step.
-        self._call_period = bus.call_period + rank * (bus.tolerance >> 1)
+        self._call_period = bus.call + rank * (bus.tolerance >> 1)
         latest_bp = bus.call - self._empty_frame - bus.margin
         self._first_bp = max(bus.margin, min(bus.first_bp, latest_bp))
         self._relink_bp = max(bus.margin, min(bus.relink_bp, latest_bp))
@@ -111,8 +110,12 @@ class Atp(Station):
         elif destination != self._peers[0]:
             self._starting_up = False
         if kind == self._dt:
-            deframer = self._deframer
-            self.endpoint._overhear(deframer.data, deframer.start + HEADER, deframer.head - 3)
+            codec = self._codec
+            start, end = codec.start + codec.header, codec.end - codec.trailer
+            self.endpoint._overhear(codec.frame, start, end)
+
+    def _awaited_peer(self) -> int:
+        return self._called if self._state == CALLING and self._called is not None else self._peer
 
     def _calls_after_rival(self) -> bool:
         """Whether a CR of ours follows the one in hand, which we read too late to stop it."""
@@ -188,6 +191,8 @@ class Atp(Station):
             self._start_calling(start, self._callee, self._bus.grace_after_loss)
             self._hurried_calls = _HURRIED_CALLS
         self._next = ticks_add(start, self._call_period)
+        if self._bus.call_from == "end":
+            self._next = ticks_add(self._next, self._bus.line.duration(self.burst.size_sent))
         if sent:
             self._called = self._callee
             self._hurried_calls = max(-1, self._hurried_calls - 1)

@@ -2,7 +2,6 @@
 
 from struct import pack_into
 
-from ._codec import OVERHEAD
 from ._endpoint import CAB_DATA, CAB_DATA_SIZE, INPUTS, INPUTS_ACK, INPUTS_ACK_SIZE, Endpoint
 
 TYPE_CHECKING = False
@@ -17,10 +16,10 @@ class AtpEndpoint(Endpoint):
     def __init__(self, config: "Config") -> None:
         bus = config.bus
         # Half a guard is kept for a BP that is late but still on the grid.
-        room = bus.line.chars_in(bus.atp_slot - bus.margin - (bus.margin >> 1)) - OVERHEAD
-        if not bus.raw_data:
-            room -= 2 * OVERHEAD + CAB_DATA_SIZE + INPUTS_ACK_SIZE
-        super().__init__(config, room)
+        room = bus.line.chars_in(bus.atp_slot - bus.margin - (bus.margin >> 1))
+        overhead = config.profile.layout.overhead
+        ours = overhead if bus.raw_data else 3 * overhead + CAB_DATA_SIZE + INPUTS_ACK_SIZE
+        super().__init__(config, room - ours - ours // 4 * (bus.growth - 1))
         self.on_input: Callable[[int, int], None] | None = None
         self._cab_payload = bytearray(CAB_DATA_SIZE)  # untagged until the first set_cab
         self._ack = bytearray((INPUTS_ACK, 0))  # holds the number of the next input

@@ -2,13 +2,13 @@
 
 from array import array
 
-from ._codec import HEADER, OVERHEAD
 from ._loops import copy
 from ._ticks import ticks_diff
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
-    from ._codec import Codec, LineTime
+    from ._codec import Codec
+    from ._line_time import LineTime
     from ._loops import Bytes
 
 # A receiver takes a jump of under 128 in SEQ for progress, so three slots must hold fewer.
@@ -34,14 +34,19 @@ class Burst:
         self.seq = 0  # for the first frame
         self._room = 0
         self._destination = 0
-        self.data = bytearray(size)
+        self._most_room = size
+        self._plain = self.data = bytearray(size)
+        self._plain_ends = self._ends
+        if codec.layout.codes:  # then what is sent is not what was built
+            self.data = bytearray(2 * size)
+            self._plain_ends = array("H", self._ends)
         self.frames = 0
         self.start = 0
         self.deadline = 0
         self.offered = False
         self.claimed = False
         self.done = False
-        self.frames_sent = 0
+        self.frames_sent = self.size_sent = 0
         self.sent_at = 0
 
     def begin(self, destination: int, start: int, deadline: int) -> None:
@@ -50,24 +55,25 @@ class Burst:
         self.start = start
         self.deadline = deadline
         self.frames = 0
-        self._room = min(len(self.data), self._line.chars_in(ticks_diff(deadline, start)))
+        self._room = min(self._most_room, self._line.chars_in(ticks_diff(deadline, start)))
 
     def add(self, kind: int, payload: "Bytes" = b"", start: int = 0, end: int = 0) -> bool:
         """Append a frame that carries payload[start:end], if it fits."""
-        frames = self.frames
-        at = self._ends[frames]
-        size = at + OVERHEAD + end - start
-        if size > self._room or frames == MAX_FRAMES:
+        frames, codec, plain = self.frames, self._codec, self._plain
+        at = self._plain_ends[frames]
+        plain_end = at + codec.layout.size_for(end - start)
+        if plain_end > self._room or frames == MAX_FRAMES:
             return False
-        data = self.data
-        data[at + 2] = (self.seq + frames) & self._seq_mask
-        data[at + 3] = kind
-        data[at + 4] = self._destination
-        data[at + 5] = self._source
-        copy(data, at + HEADER, payload, start, end)
-        self._codec.seal(data, at, size)
+        codec.lay_out(plain, at, plain_end)
+        plain[at + codec.type_at] = kind
+        plain[at + codec.dst_at] = self._destination
+        if codec.src_at >= 0:
+            plain[at + codec.src_at] = self._source
+        copy(plain, at + codec.header, payload, start, end)
+        self._plain_ends[frames + 1] = plain_end
+        if self._seal(frames) > self._room:
+            return False
         self.frames = frames + 1
-        self._ends[frames + 1] = size
         return True
 
     def renumber(self, seq: int) -> None:
@@ -76,11 +82,19 @@ class Burst:
         if self.withdraw():
             self.seq = seq
             if was_offered:
-                ends = self._ends
                 for frame in range(self.frames):
-                    self.data[ends[frame] + 2] = (seq + frame) & 0xFF
-                    self._codec.seal(self.data, ends[frame], ends[frame + 1])
+                    self._seal(frame)
                 self.offer()
+
+    def _seal(self, frame: int) -> int:
+        """Returns where it ends among the bytes to send."""
+        codec, plain = self._codec, self._plain
+        start, end = self._plain_ends[frame], self._plain_ends[frame + 1]
+        if codec.seq_at >= 0:
+            plain[start + codec.seq_at] = (self.seq + frame) & self._seq_mask
+        codec.seal(plain, start, end)
+        end = self._ends[frame + 1] = codec.encode(plain, start, end, self.data, self._ends[frame])
+        return end
 
     def offer(self) -> None:
         self.offered = True
@@ -100,7 +114,8 @@ class Burst:
         while self._ends[frames] > room:
             frames -= 1
         self.frames_sent = frames
-        return self._ends[frames]
+        self.size_sent = self._ends[frames]
+        return self.size_sent
 
     def collect(self) -> None:
         """Free the burst. Frames that were not sent use up no sequence numbers."""

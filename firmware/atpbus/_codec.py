@@ -1,165 +1,189 @@
-"""Frames to bytes and back. Nothing here allocates after construction.
+"""Frames to bytes and back, in any layout. Nothing here allocates after construction."""
 
-STX | LEN | SEQ | TYPE | DST | SRC | payload | CRC | CRC | ETX
-"""
-
-from array import array
-
-from ._loops import copy, crc16
+from ._check import make_check
+from ._loops import copy
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
-    from ._config import Profile
-    from ._loops import Bytes
+    from ._check import Check
+    from ._layout import Layout
 
-HEADER = 6
-OVERHEAD = 9
-
-
-class LineTime:
-    """Converts between characters and microseconds, in 1/64 us so as to stay in small integers."""
-
-    def __init__(self, baud: int, char_bits: int) -> None:
-        self._char = (char_bits * 64_000_000 + baud - 1) // baud
-
-    def duration(self, chars: int) -> int:
-        return (chars * self._char + 63) >> 6
-
-    def shortest(self, chars: int) -> int:
-        """The duration when the sender's baud rate is 0.8% fast."""
-        nominal = chars * self._char >> 6
-        return nominal - (nominal >> 7)
-
-    def chars_in(self, microseconds: int) -> int:
-        return (microseconds << 6) // self._char if microseconds > 0 else 0
-
-
-def _swap(word: int) -> int:
-    return (word & 0xFF) << 8 | word >> 8
-
-
-def _reflect(word: int) -> int:
-    return sum((word >> bit & 1) << (15 - bit) for bit in range(16))
+INCOMPLETE = -1
+MOST_DATA = 0xFF  # a longer frame is junk to a node
 
 
 class Codec:
-    def __init__(self, profile: "Profile") -> None:
-        self.profile = profile
-        self._table = array("H", range(256))
-        self._initial = profile.crc_initial
-        self._final_xor = profile.crc_final_xor
-        self._swap_result = not profile.crc_high_first
-        polynomial = profile.crc_polynomial
-        if profile.crc_reflected:
-            # With its register's bytes swapped, a reflected CRC runs in the unreflected loop.
-            polynomial = _reflect(polynomial)
-            self._initial = _swap(_reflect(self._initial))
-            self._final_xor = _swap(self._final_xor)
-            self._swap_result = profile.crc_high_first
-        for byte in range(256):
-            self._table[byte] = self._table_entry(byte, polynomial)
+    """For frames that go on the line as they are. `_stuffing` has the other kind."""
 
-    def _table_entry(self, crc: int, polynomial: int) -> int:
-        if self.profile.crc_reflected:
-            for _ in range(8):
-                crc = crc >> 1 ^ (crc & 1) * polynomial
-            return _swap(crc)
-        crc <<= 8
-        for _ in range(8):
-            crc = (crc << 1 & 0xFFFF) ^ (crc >> 15) * polynomial
-        return crc
+    def __init__(self, layout: "Layout") -> None:
+        self.layout = layout
+        at = layout.at
+        self.header = layout.header
+        self.trailer = layout.trailer
+        self.seq_at, self.type_at, self.dst_at, self.src_at = (
+            at.get(field, -1) for field in ("seq", "type", "dst", "src")
+        )
+        self._length_at = at.get("length", -1)
+        self._header_check_at = at.get("header_check", 0)
+        self._check_at = at.get("check", 0)
+        self._end_at = at.get("end", 0)
+        self._check = layout.check and make_check(layout.check)
+        self._header_check = layout.header_check and make_check(layout.header_check)
+        # How much shorter a frame with no data may be, for lack of a check.
+        self._shortfall = (
+            layout.check.size if layout.check and layout.without_data != "present" else 0
+        )
+        self._most_data = min(MOST_DATA, layout.most_data)
+        self.longest = layout.overhead + self._most_data
+        # The frame that was matched last is frame[start:end].
+        self.frame = layout.blank
+        self.start = self.end = 0
 
-    def crc(self, data: "Bytes", start: int, end: int) -> int:
-        """The CRC of data[start:end], with the byte that is sent first as its high byte."""
-        crc = crc16(self._table, self._initial, data, start, end) ^ self._final_xor
-        return _swap(crc) if self._swap_result else crc
+    def lay_out(self, data: bytearray, start: int, end: int) -> None:
+        """Put the marks and the constants around the data of the frame data[start:end]."""
+        blank = self.layout.blank
+        copy(data, start, blank, 0, self.header)
+        trailer = min(self.trailer, end - start - self.header)
+        copy(data, end - trailer, blank, len(blank) - trailer, len(blank))
 
     def seal(self, data: bytearray, start: int, end: int) -> None:
-        """Add delimiters, length and CRC to data[start:end], whose other fields are in place."""
-        profile = self.profile
-        data[start] = profile.stx
-        data[start + 1] = end - start - OVERHEAD + profile.length_extra
-        crc = self.crc(data, start + profile.crc_start, end - 3)
-        data[end - 3] = crc >> 8
-        data[end - 2] = crc & 0xFF
-        data[end - 1] = profile.etx
+        """Add the length and the checks, once all else is in place."""
+        layout = self.layout
+        if layout.length_size:
+            size = max(0, end - start - layout.overhead)
+            length = (size + layout.length_extra) << layout.length_shift | layout.length_flags
+            at = start + self._length_at
+            data[at] = length >> 8 if layout.is_length_high_first else length & 0xFF
+            if layout.is_length_high_first or layout.length_size == 2:
+                data[at + layout.length_size - 1] = (
+                    length & 0xFF if layout.is_length_high_first else length >> 8
+                )
+        if check := self._header_check:
+            self._work_out_header_check(check, data, start)
+            copy(data, start + self._header_check_at, check.result, 0, len(check.result))
+        if (check := self._check) and end - start >= layout.overhead:
+            self._work_out_check(check, data, start, end)
+            copy(data, end + self._check_at, check.result, 0, len(check.result))
 
-    def is_frame(self, data: bytearray, start: int, end: int) -> bool:
-        """Whether data[start:end], which begins with STX and a matching length, is intact."""
-        profile = self.profile
-        return (
-            data[end - 1] == profile.etx
-            and end - start >= OVERHEAD
-            and self.crc(data, start + profile.crc_start, end - 3)
-            == data[end - 3] << 8 | data[end - 2]
-        )
+    def encode(self, plain: bytearray, start: int, end: int, line: bytearray, at: int) -> int:
+        """Make line[at:] what is sent for plain[start:end], and return where that ends."""
+        return end  # the two buffers are one
 
-
-class Deframer:
-    """Finds frames in a byte stream, whatever lies between them.
-
-    There is no byte stuffing, so an STX may be junk and a payload may look like a frame:
-
-    - A complete candidate that fails its checks costs one byte, and the search goes on inside it.
-    - An incomplete candidate holds the search up, since what follows may be its payload.
-    - After `pause()` it no longer does, since it may be junk that will never complete.
-      It is kept all the same, and wins if it completes before a frame is found behind it.
-    """
-
-    def __init__(self, codec: Codec, chunk: int) -> None:
-        self._codec = codec
-        self._stx = bytes((codec.profile.stx,))
-        self._size_over_length = OVERHEAD - codec.profile.length_extra
-        self.data = bytearray(chunk + 0xFF + OVERHEAD)
-        self.start = 0  # the frame that was found last is data[start:head]
-        self.head = 0  # the bytes not yet accounted for are data[head:tail]
-        self.tail = 0
-        self.junk = 0  # bytes given up on; the owner may reset this
-        self._paused_at = 0
-
-    def feed(self, source: "Bytes", count: int) -> None:
-        """Add at most `chunk` bytes. Call `find()` until it fails before feeding again."""
-        held = self.tail - self.head
-        if self.head:
-            if held:
-                copy(self.data, 0, self.data, self.head, self.tail)
-            self._paused_at = max(0, self._paused_at - self.head)
-            self.head = 0
-        copy(self.data, held, source, 0, count)
-        self.tail = held + count
-
-    def is_held_up(self) -> bool:
-        return self.head < self.tail and self._paused_at < self.tail
-
-    def pause(self) -> None:
-        """Note that the line has gone quiet."""
-        self._paused_at = self.tail
-
-    def give_up(self) -> None:
-        """Take what is held for junk."""
-        self.junk += self.tail - self.head
-        self.head = self.tail
-
-    def find(self) -> bool:
-        """Move `start` and `head` to the next frame, if there is one."""
-        data = self.data
-        keep = tail = self.tail
-        at = self.head
-        while at < tail:
-            at = data.find(self._stx, at, tail)
-            if at < 0:
-                break
-            end = at + data[at + 1] + self._size_over_length if at + 1 < tail else tail + 1
-            if end > tail:
-                keep = min(keep, at)
-                if at >= self._paused_at:
-                    break
-            elif self._codec.is_frame(data, at, end):
-                self.junk += at - self.head
-                self.start = at
-                self.head = end
-                return True
+    def next_start(self, data: bytearray, at: int, tail: int, is_in_step: bool) -> int:
+        """Where a frame might start, from `at` on. `is_in_step` says that one ended at `at`."""
+        start = self.layout.start
+        if not start:
+            return at
+        if len(start[0]) == 1:
+            at = data.find(start[0], at, tail)
+            return tail if at < 0 else at
+        while at < tail and not _is_among(data[at], start[0]):
             at += 1
-        self.junk += keep - self.head
-        self.head = keep
-        return False
+        return at
+
+    def is_after_end(self, data: bytearray, at: int) -> bool:
+        """For frames with no start mark, which are found by the end of the one before."""
+        end = self.layout.end
+        return not self.layout.start and data.find(end, max(0, at - len(end)), at) >= 0
+
+    def match(self, data: bytearray, at: int, tail: int) -> int:
+        """The end of the intact frame at `at`; 0 if there is none; or INCOMPLETE."""
+        if not self._has_start(data, at, tail):
+            return 0
+        if at + self.header > tail:
+            return INCOMPLETE
+        layout = self.layout
+        if layout.length_size:
+            size = self._declared_size(data, at)
+            if not size or not self._has_right_header(data, at):
+                return 0
+            if at + size > tail:
+                return INCOMPLETE
+            return at + size if self._takes(data, at, at + size) else 0
+        if not self._has_right_header(data, at):
+            return 0
+        mark = at + layout.overhead - self._shortfall + self._end_at
+        while (mark := data.find(layout.end, mark, min(tail, at + self.longest))) >= 0:
+            end = mark - self._end_at
+            if end <= tail and self._takes(data, at, end):
+                return end
+            mark += 1
+        return INCOMPLETE if tail < at + self.longest else 0
+
+    def _has_start(self, data: bytearray, at: int, tail: int) -> bool:
+        """As far as it has come. `next_start` has seen to the first byte."""
+        start = self.layout.start
+        for i in range(1, min(len(start), tail - at)):  # noqa: SIM110, since a generator allocates
+            if not _is_among(data[at + i], start[i]):
+                return False
+        return True
+
+    def _declared_size(self, data: bytearray, start: int) -> int:
+        """0 if no frame can have this length."""
+        layout, at = self.layout, start + self._length_at
+        length = data[at]
+        if layout.length_size == 2:
+            second = data[at + 1]
+            length = length << 8 | second if layout.is_length_high_first else second << 8 | length
+        size = ((length & layout.length_mask) >> layout.length_shift) - layout.length_extra
+        if not 0 <= size <= self._most_data:
+            return 0
+        return layout.overhead + (size or -self._shortfall)
+
+    def _has_right_header(self, data: bytearray, start: int) -> bool:
+        if check := self._header_check:
+            self._work_out_header_check(check, data, start)
+            return check.is_at(data, start + self._header_check_at)
+        return True
+
+    def _takes(self, data: bytearray, start: int, end: int) -> bool:
+        """Whether data[start:end], whose header is sound, is an intact plain frame."""
+        layout = self.layout
+        size = end - start - layout.overhead
+        if size > self._most_data or (size < 0 and size != -self._shortfall):
+            return False
+        for at in layout.constants:
+            if data[at + (end if at < 0 else start)] != layout.blank[at]:
+                return False
+        if (check := self._check) and size >= 0:
+            self._work_out_check(check, data, start, end)
+            if not check.is_at(data, end + self._check_at):
+                return False
+        self.frame = data
+        self.start = start
+        self.end = end
+        return True
+
+    def _work_out_header_check(self, check: "Check", data: bytearray, start: int) -> None:
+        check.begin()
+        check.add(data, start + check.first, start + self._header_check_at)
+        check.finish()
+
+    def _work_out_check(self, check: "Check", data: bytearray, start: int, end: int) -> None:
+        check.begin()
+        if self._end_at < self._check_at:
+            mark, layout = end + self._end_at, self.layout
+            self._cover(check, data, start, mark)
+            skipped = len(layout.end) - layout.end_bytes_checked
+            check.add(data, mark + skipped, end + self._check_at)
+        else:
+            self._cover(check, data, start, end + self._check_at)
+        check.finish()
+
+    def _cover(self, check: "Check", data: bytearray, start: int, end: int) -> None:
+        check.add(data, start + check.first, end)
+
+
+def make_codec(layout: "Layout") -> Codec:
+    if layout.codes:
+        from ._stuffing import StuffedCodec
+
+        return StuffedCodec(layout)
+    return Codec(layout)
+
+
+def _is_among(byte: int, values: bytes) -> bool:
+    for value in values:  # noqa: SIM110, since a generator allocates
+        if value == byte:
+            return True
+    return False

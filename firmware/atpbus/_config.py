@@ -1,13 +1,15 @@
 """A node's settings, their defaults and their limits. Boards and host tools both use this."""
 
-from ._codec import OVERHEAD, LineTime
+from ._layout import Layout
+from ._line_time import LineTime
 from ._table import Table
 
 ROLES = ("atp1", "atp2", "mmi1", "mmi2")
 FRAME_TYPES = ("bp", "cr", "cc", "dt")
 
-# BP, cab data and an acknowledgement, or a frame with every waiting driver input.
-_SMALLEST_SLOT_BYTES = 56
+_FIRST_OVERHEAD = 9  # the bytes of an empty frame, in the first format
+# Three frames hold BP, cab data and an acknowledgement, and one holds every waiting driver input.
+_SMALLEST_SLOT_DATA = 29
 # What a node keeps clear with no guard, since two crystals never quite agree.
 _LEAST_MARGIN = 400
 
@@ -16,28 +18,45 @@ class Profile:
     """The frame format. Every default is an assumption: real units' formats are unpublished."""
 
     def __init__(self, table: Table) -> None:
-        table.version(1)
+        is_first_format = table.version(2) == 1
         table.choice("link", "bus", ("bus",))
-
-        frame = table.table("frame")
-        self.stx = frame.number("stx", 0x02, 0, 0xFF)
-        self.etx = frame.number("etx", 0x03, 0, 0xFF)
-        self.length_extra = frame.number("length_extra", 2, 0, OVERHEAD)
-        self.max_payload = min(253, 0xFF - self.length_extra)
-
-        crc = table.table("crc")
-        self.crc_polynomial = crc.number("polynomial", 0x8005, 1, 0xFFFF)
-        self.crc_initial = crc.number("initial", 0, 0, 0xFFFF)
-        self.crc_reflected = crc.flag("reflected", False)
-        self.crc_final_xor = crc.number("final_xor", 0, 0, 0xFFFF)
-        self.crc_high_first = crc.choice("byte_order", "big", ("big", "little")) == "big"
-        fields = ("stx", "length", "seq", "type")
-        self.crc_start = fields.index(crc.choice("first_field", "length", fields))
-
+        layout = self.layout = Layout(Table(_as_second_format(table)) if is_first_format else table)
+        if "type" not in layout.at or not ("src" in layout.at or "dst" in layout.at):
+            raise table.error("frame.layout", "the bus needs a type, and a dst or a src")
+        self.max_payload = min(253, layout.most_data)
         self.types = _codes(table.table("types"), FRAME_TYPES, (0xB0, 0xC0, 0xC1, 0xD0))
         self.addresses = _codes(table.table("addresses"), ROLES, (0x11, 0x12, 0x21, 0x22))
-        for finished in (frame, crc, table):
-            finished.finish()
+        for name, code in zip(FRAME_TYPES, self.types):
+            if layout.at["type"] < len(layout.start) and code not in list(layout.start[-1]):
+                raise table.error(f"types.{name}", "the start mark is the type, so it must be one")
+        table.finish()
+
+
+def _as_second_format(table: Table) -> dict[str, object]:
+    frame, crc = table.table("frame"), table.table("crc")
+    if frame.has("layout"):
+        raise table.error("format", "a profile with frame.layout needs format = 2")
+    fields = ("stx", "length", "seq", "type")
+    tables: dict[str, object] = {
+        "frame": {
+            "layout": "start length seq type dst src data check end",
+            "start": frame.number("stx", 0x02, 0, 0xFF),
+            "end": frame.number("etx", 0x03, 0, 0xFF),
+        },
+        "length": {"extra": frame.number("length_extra", 2, 0, _FIRST_OVERHEAD)},
+        "check": {
+            "kind": "crc",
+            "polynomial": crc.number("polynomial", 0x8005, 1, 0xFFFF),
+            "initial": crc.number("initial", 0, 0, 0xFFFF),
+            "reflected": crc.flag("reflected", False),
+            "final_xor": crc.number("final_xor", 0, 0, 0xFFFF),
+            "byte_order": crc.choice("byte_order", "big", ("big", "little")),
+            "from": fields.index(crc.choice("first_field", "length", fields)),
+        },
+    }
+    frame.finish()
+    crc.finish()
+    return tables
 
 
 def _codes(table: Table, names: tuple[str, ...], defaults: tuple[int, ...]) -> tuple[int, ...]:
@@ -50,16 +69,21 @@ def _codes(table: Table, names: tuple[str, ...], defaults: tuple[int, ...]) -> t
 class BusSettings:
     """The line, and each choice that the paper leaves open. Times are held in microseconds."""
 
-    def __init__(self, table: Table) -> None:
+    def __init__(self, table: Table, layout: "Layout | None" = None) -> None:
         self.baud = table.number("baud", 38400, 9600, 230400)
         self.parity = table.choice("parity", "none", ("none", "even", "odd"))
         self.stop_bits = table.number("stop_bits", 1, 1, 2)
         self.char_bits = 9 + (self.parity != "none") + self.stop_bits
         self.line = LineTime(self.baud, self.char_bits)
-        empty_frame = self.line.duration(OVERHEAD)
+        overhead = layout.overhead if layout else _FIRST_OVERHEAD
+        self.growth = 2 if layout and layout.codes else 1  # the most that stuffing can do
+        self.empty_frame = self.line.duration(layout.size_for(0) if layout else overhead)
+        self.longest_empty_frame = self.growth * self.empty_frame
 
         lenient = self.is_lenient = table.choice("accept", "own", ("own", "paper")) == "paper"
         self.sequence = table.choice("sequence", "sender", ("sender", "link", "shared", "none"))
+        if layout and "seq" not in layout.at:
+            self.sequence = "none"
         self.raw_data = table.flag("raw_data", lenient)
         self.input_slots = table.number("input_slots", 10, 2, 100)
 
@@ -74,7 +98,7 @@ class BusSettings:
 
         call = self.call = 1000 * table.number("call_ms", 100, 20, 1000)
         self.call_from = table.choice("call_from", "end" if lenient else "start", ("start", "end"))
-        self.call_period = call + empty_frame * (self.call_from == "end")
+        self.call_period = call + self.empty_frame * (self.call_from == "end")
         self.grace = 1000 * table.number("grace_ms", 120_000, 0, 500_000)
         self.first_bp = table.time("first_bp_ms", call >> 1, 0, call)
         self.relink_bp = table.time("relink_bp_ms", min(self.first_bp, call // 10), 0, call)
@@ -102,11 +126,11 @@ class BusSettings:
         self.recovery = table.time("recovery_ms", 0, 1000, 1_000_000_000)  # 0: worked out
         table.finish()
 
-        smallest_slot = self.line.duration(_SMALLEST_SLOT_BYTES) + 3 * self.margin
+        smallest_slot = self.line.duration(3 * overhead + _SMALLEST_SLOT_DATA) + 3 * self.margin
         for key, time, least in (
             ("atp_slot_ms", self.atp_slot, smallest_slot),
             ("mmi_slot_ms", self.mmi_slot, smallest_slot),
-            ("call_ms", call, 4 * empty_frame + 4 * self.margin),
+            ("call_ms", call, 4 * self.empty_frame + 4 * self.margin),
         ):
             if time < least:
                 raise table.error(
@@ -160,11 +184,23 @@ class Config:
         table.version(1)
         self.role = table.choice("role", None, ROLES + ("tap",))
         self.app = table.text("app", "atpbus.train_run")
-        self.bus = BusSettings(table.table("bus"))
         self.profile = Profile(table.table("profile"))
+        self.bus = BusSettings(table.table("bus"), self.profile.layout)
         self.board = Board(table.table("board"))
         table.finish()
         self.index = (ROLES + ("tap",)).index(self.role)
         self.is_atp = self.index < 2
+        if self.role != "tap" and (obstacle := _obstacle_to_playing(self.profile.layout)):
+            raise table.error("profile.frame.layout", f"a node cannot play it: {obstacle}")
         if self.is_atp and self.bus.authority == "pin" and self.board.authority is None:
             raise table.error("board.authority", 'needs a pin, because bus.authority is "pin"')
+
+
+def _obstacle_to_playing(layout: Layout) -> str:
+    if layout.is_open_ended:
+        return "with neither a length nor an end, it would learn too late that a frame is over"
+    if not (layout.length_size or layout.check or layout.protects_end):
+        return "with no length, check or stuffing, data that holds the end mark would be cut"
+    if "dst" not in layout.at:
+        return "with no dst, both MMIs would answer each CR"
+    return "data must have room for 26 bytes" if layout.most_data < 26 else ""

@@ -4,7 +4,6 @@ Members with a leading underscore are for the state machines.
 """
 
 from . import LINKED
-from ._codec import OVERHEAD
 from ._loops import copy
 from .cab import Cab
 
@@ -62,7 +61,8 @@ class Endpoint:
 
         self._dt = config.profile.types[3]
         self._tag_size = 0 if bus.raw_data else 1
-        self.max_send = min(config.profile.max_payload, frame_room - OVERHEAD) - self._tag_size
+        room = frame_room // bus.growth - config.profile.layout.overhead
+        self.max_send = min(config.profile.max_payload, room) - self._tag_size
         self._inbox = bytearray(0xFF)
         # A slot's worth of payloads, each after a byte with its size.
         self._queue = bytearray(bus.line.chars_in(max(bus.atp_slot, bus.mmi_slot)))
@@ -137,7 +137,7 @@ class Endpoint:
             self._queued -= count
 
     def _deliver(self, data: bytearray, start: int, end: int) -> None:
-        if start == end:
+        if start >= end:
             return
         if self._tag_size and data[start] != APP_DATA:
             if not self._take_cab_layer(data, start, end):

@@ -8,7 +8,6 @@ any      an ATP calls the other MMI  -> ASLEEP
 """
 
 from . import ASLEEP, LINKED, WAITING
-from ._codec import OVERHEAD
 from ._mmi_endpoint import MmiEndpoint
 from ._station import Station
 from ._ticks import ticks_add, ticks_diff
@@ -25,6 +24,7 @@ class Mmi(Station):
         super().__init__(config, MmiEndpoint(config), ASLEEP)
         # Timer2, stretched by 244 ppm so that a fast crystal cannot make it short.
         self._timer2 = config.bus.atp_slot + (config.bus.atp_slot >> 12)
+        self._bp_size = config.profile.layout.size_for(0)
         self._owes = False  # a CC while WAITING, a slot's frames while LINKED
         self._start = 0  # the window for what is owed
         self._deadline = 0
@@ -35,7 +35,7 @@ class Mmi(Station):
 
     def may_complete_bp(self, count: int) -> bool:
         held = self._deframer.tail - self._deframer.head
-        return self._state == LINKED and not self._owes and held + count >= OVERHEAD
+        return self._state == LINKED and not self._owes and held + count >= self._bp_size
 
     def _on_frame(self, kind: int, destination: int, source: int) -> None:
         if source not in self._peers:
@@ -71,9 +71,10 @@ class Mmi(Station):
         self.burst.withdraw()
         self._owes = True
         self._start = ticks_add(self._latest, self._timer2)
-        self._watch_from = ticks_add(self._earliest, bus.cycle - self._empty_frame)
+        rest_of_cycle = bus.cycle - bus.line.duration(self._deframer.size)
+        self._watch_from = ticks_add(self._earliest, rest_of_cycle)
         self._deadline = ticks_add(self._watch_from, -bus.margin)
-        self._timeout = ticks_add(self._latest, bus.cycle - self._empty_frame + bus.atp_slot)
+        self._timeout = ticks_add(self._latest, rest_of_cycle + bus.atp_slot)
         self._bytes_since_bp = self._deframer.tail - self._deframer.head
 
     def _on_bytes(self, count: int, latest: int) -> None:
@@ -93,7 +94,9 @@ class Mmi(Station):
     def _on_sent(self, sent: bool) -> None:
         if sent and self._offered_cc:
             bus = self._bus
-            self._watch_from = ticks_add(self.burst.sent_at, self._empty_frame)
+            self._watch_from = ticks_add(
+                self.burst.sent_at, bus.line.duration(self.burst.size_sent)
+            )
             self._timeout = ticks_add(self._watch_from, bus.call + self._empty_frame + bus.margin)
             self._enter(LINKED)
         self._offered_cc = False

@@ -3,7 +3,6 @@
 from struct import pack_into
 
 from . import LINKED
-from ._codec import OVERHEAD
 from ._endpoint import CAB_DATA, CAB_DATA_SIZE, INPUTS, INPUTS_ACK, INPUTS_ACK_SIZE, Endpoint
 from ._loops import copy
 
@@ -22,7 +21,10 @@ class MmiEndpoint(Endpoint):
     def __init__(self, config: "Config") -> None:
         bus = config.bus
         # Two guards and two characters are kept for not knowing exactly when BP came.
-        super().__init__(config, bus.line.chars_in(bus.mmi_slot - 3 * bus.margin) - OVERHEAD - 2)
+        super().__init__(
+            config,
+            bus.line.chars_in(bus.mmi_slot - 3 * bus.margin) - config.profile.layout.overhead - 2,
+        )
         self.on_cab: Callable[[Cab], None] | None = None
         self.on_input_result: Callable[[int, int, bool], None] | None = None
         # The payload that is repeated until it is acknowledged: the tag, the oldest input's

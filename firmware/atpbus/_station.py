@@ -5,8 +5,9 @@ time until the next `poll`. Times are microsecond ticks.
 """
 
 from ._burst import Burst
-from ._codec import HEADER, OVERHEAD, Codec, Deframer
+from ._codec import make_codec
 from ._config import ROLES
+from ._deframer import Deframer
 from ._ticks import ticks_add, ticks_diff
 
 TYPE_CHECKING = False
@@ -31,17 +32,18 @@ class Station:
         self._twin = addresses[config.index ^ 1]
         self._peers = addresses[2:] if config.is_atp else addresses[:2]
         self._peer = self._peers[0]
+        self._is_atp = config.is_atp
         self._peer_seq = 0  # its last, or -1 if it may start anywhere
         self._checks_seq = bus.sequence != "none" and not bus.is_lenient
         self._shares_seq = bus.sequence == "shared"
         self._new_seq = -1  # what our own count must move to
 
-        codec = Codec(config.profile)
+        codec = self._codec = make_codec(config.profile.layout)
         slot_bytes = bus.line.chars_in(max(bus.atp_slot, bus.mmi_slot))
         self.burst = Burst(codec, bus.line, self._address, slot_bytes, bus.sequence != "none")
         self.chunk = min(slot_bytes, 256)  # the most that one `receive` takes
         self._deframer = Deframer(codec, self.chunk)
-        self._empty_frame = bus.line.duration(OVERHEAD)
+        self._empty_frame = bus.longest_empty_frame
         self._pause = max(5000, bus.line.duration(8))
         # Looking this often tells a CR's age closely enough to answer it in time.
         self._longest_wait = min(bus.call >> 1, 50_000)
@@ -49,6 +51,7 @@ class Station:
         # We never know when a frame ended, only that it was between these two times.
         self._earliest = self._latest = 0
         self._chunk_earliest = self._chunk_latest = self._held_since = 0
+        self._echo_until = 0
 
     def start(self, now: int) -> None:
         """Note that the line can be heard from `now` on. Call it before anything else."""
@@ -100,11 +103,17 @@ class Station:
                 self._earliest = ticks_add(self._chunk_earliest, ahead)
             else:
                 self._earliest = self._held_since
-            data = deframer.data
-            at = deframer.start
-            if data[at + 5] != self._address:  # else our own echo
+            codec = self._codec
+            destination = codec.frame[codec.start + codec.dst_at]
+            if codec.src_at >= 0:
+                source = codec.frame[codec.start + codec.src_at]
+            else:
+                source = self._likely_source(destination)
+                if self._is_atp and destination == self._twin:
+                    destination = self._address  # an MMI cannot know which of us called
+            if source != self._address:  # else our own echo
                 self._counters.heard += 1
-                self._on_frame(data[at + 3], data[at + 4], data[at + 5])
+                self._on_frame(codec.frame[codec.start + codec.type_at], destination, source)
         if self._new_seq >= 0:
             self.burst.renumber(self._new_seq)
             self._new_seq = -1
@@ -112,9 +121,23 @@ class Station:
             self._counters.junk_bytes += deframer.junk
             deframer.junk = 0
 
+    def _likely_source(self, destination: int) -> int:
+        """Where frames do not name their sender."""
+        if destination not in self._peers:
+            return self._awaited_peer()
+        is_ours = (
+            self.burst.claimed or 0 < ticks_diff(self._echo_until, self._earliest) < self._bus.cycle
+        )
+        return self._address if is_ours else self._twin
+
+    def _awaited_peer(self) -> int:
+        return self._peer
+
     def _collect(self) -> None:
         burst = self.burst
         burst.collect()
+        length = self._bus.line.duration(burst.size_sent)
+        self._echo_until = ticks_add(burst.sent_at, length + self._bus.margin)
         self._counters.sent += burst.frames_sent
         if burst.frames_sent < burst.frames or not burst.frames:
             self._counters.late += 1
@@ -128,7 +151,8 @@ class Station:
 
     def _seq(self) -> int:
         """Of the frame in hand."""
-        return self._deframer.data[self._deframer.start + 2]
+        codec = self._codec
+        return codec.frame[codec.start + codec.seq_at] if codec.seq_at >= 0 else 0
 
     def _adopt_peer(self, address: int) -> None:
         """Count the sender's frames from the one in hand."""
@@ -161,8 +185,8 @@ class Station:
         return True
 
     def _deliver(self) -> None:
-        deframer = self._deframer
-        self.endpoint._deliver(deframer.data, deframer.start + HEADER, deframer.head - 3)
+        codec = self._codec
+        self.endpoint._deliver(codec.frame, codec.start + codec.header, codec.end - codec.trailer)
 
     def _on_bytes(self, count: int, latest: int) -> None:
         """More bytes have come, whether or not they make a frame."""

@@ -15,8 +15,15 @@ class Table:
         return ConfigError(f"{self._path}{key}: {cause}")
 
     def get(self, key: str, default: object = None) -> object:
-        self._known.append(key)
+        if key not in self._known:
+            self._known.append(key)
         return self._values.get(key, default)
+
+    def has(self, key: str) -> bool:
+        return key in self._values
+
+    def is_given(self) -> bool:
+        return bool(self._values)
 
     def unexpected(self, key: str, expected: str) -> ConfigError:
         found = f"got {self._values[key]!r}" if key in self._values else "but it is missing"
@@ -49,7 +56,7 @@ class Table:
     def text(self, key: str, default: str) -> str:
         value = self.get(key, default)
         if not isinstance(value, str) or not value:
-            raise self.unexpected(key, "a name")
+            raise self.unexpected(key, "text")
         return value
 
     def choice(self, key: str, default: "str | None", options: tuple[str, ...]) -> str:
@@ -59,10 +66,11 @@ class Table:
                 return option
         raise self.unexpected(key, "one of " + ", ".join(options))
 
-    def version(self, newest: int) -> None:
-        """Refuse a file that was written for a later release."""
-        if self.number("format", 1, 1, 9999) > newest:
+    def version(self, newest: int) -> int:
+        """Refuses a file that was written for a later release."""
+        if (version := self.number("format", 1, 1, 9999)) > newest:
             raise self.error("format", f"this release reads formats up to {newest}; upgrade it")
+        return version
 
     def distinct(self, keys: tuple[str, ...], values: tuple[object, ...]) -> None:
         for index, value in enumerate(values):

@@ -9,8 +9,8 @@ from struct import pack_into
 
 from . import _hardware
 from ._codec import Codec
-from ._config import Profile
 from ._hardware import ticks_us
+from ._layout import Layout
 from ._loops import copy
 from ._table import Table
 from ._tap_format import BODY, BYTES, FRAMING, HELLO, LATE_BYTES, OVERFLOW
@@ -37,7 +37,7 @@ class Tap:
         self._uart = _hardware.uart(config, _CAPACITY, 256)
         self._line = bus.line
         self._half_char = bus.line.duration(1) >> 1
-        self._codec = Codec(Profile(Table(FRAMING)))
+        self._codec = Codec(Layout(Table(FRAMING)))
         hello = {"baud": bus.baud, "parity": bus.parity, "stop_bits": bus.stop_bits}
         hello["resolution_us"] = 100 if config.board.port == "rp2" else 1000
         self._hello = json.dumps(hello).encode()
@@ -100,6 +100,7 @@ class Tap:
 
     def _send(self, kind: int, time: int, body: "Bytes", size: int) -> None:
         record = self._record
+        self._codec.lay_out(record, 0, BODY + size + 3)
         pack_into(">BBI", record, 2, self._seq, kind, time)
         self._seq = (self._seq + 1) & 0xFF
         copy(record, BODY, body, 0, size)

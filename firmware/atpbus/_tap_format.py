@@ -1,9 +1,13 @@
-"""What a tap sends to the PC. Records have the bus frame's shape, to share its codec:
+"""What a tap sends to the PC. Records are frames, to share the bus's codec:
 
 A5 | LEN | SEQ | KIND | time (4, microsecond ticks) | body | CRC | CRC | 5A
 """
 
-FRAMING = {"frame": {"stx": 0xA5, "etx": 0x5A, "length_extra": 0}}
+FRAMING = {
+    "frame": {"layout": "start length seq type data check end", "start": 0xA5, "end": 0x5A},
+    "length": {"extra": -2},
+    "check": {"kind": "crc", "polynomial": 0x8005},
+}
 BODY = 8  # where the body starts
 
 HELLO = 1  # the line's settings as JSON, four times a second

@@ -21,8 +21,6 @@ if TYPE_CHECKING:
 _EARLY_US = 700
 # The longest that the handler takes from deciding to send to the first start bit.
 _SETUP_US = 300
-# A port copies a whole write to its buffer before it starts, so a short one goes first.
-_FIRST_WRITE = 9
 _NEXT_WRITES = 128
 
 
@@ -43,6 +41,8 @@ class Transmitter:
         self._char = self._line.duration(1)
         self._hard = config.board.hard_irq
         self._write_blocks = config.board.port == "stm32"
+        # A port copies a whole write to its buffer before it starts, so a short one goes first.
+        self._first_write = config.profile.layout.size_for(0)
         self._aimed = False
         self._aimed_at = 0
         self._driving = False
@@ -97,9 +97,9 @@ class Transmitter:
             return
         # Looked up before the wait, because a lookup's time varies.
         write, data, de_on = self._write, burst.data, self._de_on
-        first = size if self._write_blocks else _FIRST_WRITE
+        first = size if self._write_blocks else self._first_write
         self._driving = True
-        self._is_single_frame = size == _FIRST_WRITE
+        self._is_single_frame = size == self._first_write
         _wait_for(burst.sent_at)
         de_on()
         write(data, 0, first)

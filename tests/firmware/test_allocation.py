@@ -6,6 +6,7 @@ import pytest
 
 from railbench._sim.interpreters import MICROPYTHON_PATH
 from railbench._sim.scenario import make_scenario
+from tests.profiles import random_profile, write_profile
 from tests.scenarios import APPS, each_node, event
 
 
@@ -47,6 +48,16 @@ def test_nothing_allocates_once_linked_even_through_faults(app, hard_irq, microp
 def test_nor_under_other_settings_or_with_a_half_dead_node(bus, micropython):
     events = [event("hang", 2, "mmi1"), event("hang", 4, "atp1", seconds=0.4)]
     records = run_locked(micropython, seconds=7, event=events, bus=bus)
+    assert not printed(records)
+    assert ["state", "atp2", "linked"] in [record[1:4] for record in records]
+
+
+@pytest.mark.parametrize("seed", range(12))
+def test_nor_with_any_profile(seed, micropython, tmp_path):
+    profile = write_profile(tmp_path / "profile.toml", random_profile(seed))
+    events = [event("bit_errors", 1.2, rate=1e-3, seconds=1), event("kill", 3, "atp1")]
+    keys = {"event": events, "profile": profile, "bus": {"sequence": "shared"}}
+    records = run_locked(micropython, seconds=4.5, app=str(APPS / "flood.py"), **keys)
     assert not printed(records)
     assert ["state", "atp2", "linked"] in [record[1:4] for record in records]
 

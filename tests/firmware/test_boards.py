@@ -72,10 +72,13 @@ import sys
 sys.path[:] = [{str(ATPBUS.parent)!r}]
 if {spoil!r}:
     sys.modules["atpbus._viper"] = object()
-from atpbus import _codec, _config, _loops, _table
+from atpbus import _check, _config, _loops, _table
 data = bytearray(b"..123456789")
 _loops.copy(data, 0, data, 2, 11)
-crc = _codec.Codec(_config.Profile(_table.Table({{}}))).crc(data, 0, 9)
+check = _check.make_check(_config.Profile(_table.Table({{}})).layout.check)
+check.add(data, 0, 9)
+check.finish()
+crc = int.from_bytes(check.result, "big")
 fast = getattr(sys.modules["atpbus._viper"], "crc16", None) is _loops.crc16
 print("viper" if fast else "plain", hex(crc))
 """

@@ -7,10 +7,13 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from atpbus._burst import Burst
-from atpbus._codec import Codec, Deframer, LineTime
-from railbench._bus.frames import envelope_of
+from atpbus._check import make_check
+from atpbus._codec import Codec, make_codec
+from atpbus._deframer import Deframer
+from atpbus._line_time import LineTime
 from railbench._bus.settings import frame_profile
-from railbench._link.framing import Framer
+from railbench._link.envelope import Envelope
+from railbench._link.framing import make_framer
 from tests.scenarios import encode
 
 DEFAULT = frame_profile({})
@@ -37,18 +40,18 @@ profiles = st.fixed_dictionaries(
 
 
 def build(profile, payload):
-    burst = Burst(Codec(profile), LineTime(38400, 10), 0x11, 300)
+    burst = Burst(make_codec(profile.layout), LineTime(38400, 10), 0x11, 300)
     burst.begin(0x21, 0, 100_000)
     assert burst.add(0xD0, payload, 0, len(payload))
     return bytes(burst.data[: burst.claim(0)])
 
 
 def deframe(chunks, profile=DEFAULT, pause_between=False):
-    deframer, found = Deframer(Codec(profile), 256), []
+    deframer, found = Deframer(make_codec(profile.layout), 256), []
 
     def drain():
         while deframer.find():
-            found.append(bytes(deframer.data[deframer.start : deframer.head]))
+            found.append(bytes(deframer.data[deframer.head - deframer.size : deframer.head]))
 
     for chunk in chunks:
         for at in range(0, len(chunk), 256):
@@ -73,7 +76,10 @@ def deframe(chunks, profile=DEFAULT, pause_between=False):
     ],
 )
 def test_check_values(crc, check):
-    assert Codec(frame_profile({"crc": crc})).crc(b"123456789", 0, 9) == check
+    made = make_check(frame_profile({"crc": crc}).layout.check)
+    made.add(b"123456789", 0, 9)
+    made.finish()
+    assert int.from_bytes(made.result) == check
 
 
 def test_the_default_layout():
@@ -83,7 +89,7 @@ def test_the_default_layout():
 @given(profiles, st.binary(max_size=246))
 def test_both_codecs_read_what_the_firmware_writes(profile, payload):
     frame = build(profile, payload)
-    assert Framer(envelope_of(profile)).feed(frame) == [(frame, True)]
+    assert make_framer(Envelope(profile.layout)).feed(frame) == [(frame, True)]
     assert deframe([frame], profile) == [frame]
 
 
@@ -99,7 +105,7 @@ pieces = st.one_of(
 @given(st.lists(pieces, max_size=12).map(b"".join), st.integers(1, 300))
 def test_both_codecs_find_the_same_frames_however_bytes_are_read(stream, step):
     chunks = [stream[at : at + step] for at in range(0, len(stream), step)]
-    framer = Framer(envelope_of(DEFAULT))
+    framer = make_framer(Envelope(DEFAULT.layout))
     found = [piece for chunk in chunks for piece in framer.feed(chunk)] + framer.finish()
     assert b"".join(data for data, _ in found) == stream
     assert deframe(chunks) == [data for data, is_frame in found if is_frame]
@@ -134,8 +140,8 @@ def test_no_single_bit_error_gets_through():
 )
 def test_work_grows_linearly_on_header_like_noise(noise, monkeypatch):
     checks = []
-    is_frame = Codec.is_frame
-    monkeypatch.setattr(Codec, "is_frame", lambda *args: checks.append(1) or is_frame(*args))
+    is_frame = Codec._takes
+    monkeypatch.setattr(Codec, "_takes", lambda *args: checks.append(1) or is_frame(*args))
     stream = (noise * 30_000)[:30_000]
     assert deframe([stream + BP]) == [BP]
     assert len(checks) <= len(stream) + len(BP)

@@ -61,8 +61,8 @@ class Adapter(unittest.TestCase):
         self.node = Node(self.config, lambda _bus: None)
 
     def hear(self, header):
-        frame = bytearray(header + bytes(3))
-        Codec(self.config.profile).seal(frame, 0, len(frame))
+        frame = bytearray(header + b"\0\0\3")
+        Codec(self.config.profile.layout).seal(frame, 0, len(frame))
         UART.latest.inject_data(frame)
         UART.latest.handler(UART.latest)
 
