@@ -11,19 +11,23 @@ from railbench._bus import BusLink, Values, blaming, frame_profile, read_setting
 from railbench._capture import Capture, DateOrder
 from railbench._files import InputError, read_toml
 from railbench._krs import KrsLink, read_elements
-from railbench._link import Link, Policy, SerialLink
+from railbench._link import BareLink, Link, Policy, SerialLink
 from railbench._tornad import Devices, TornadLink, read_devices, read_dictionary
 
 _LINK_OPTIONS = {"config": "bus", "elements": "krs", "dictionary": "tornad", "devices": "tornad"}
 _FILE_OPTIONS = ("profile", *_LINK_OPTIONS)
-_WORDS = {"link": ("bus", "krs", "tornad"), "dates": ("dmy", "mdy"), "rules": ("all", "paper")}
+_WORDS = {
+    "link": ("bus", "krs", "tornad", "frames"),
+    "dates": ("dmy", "mdy"),
+    "rules": ("all", "paper"),
+}
 _RANGES = {"baud": (50, 4_000_000), "resolution_ms": (0.001, 1_000_000)}
 
 FilePath = str | PathLike[str]
 
 
 class ReadingOptions(TypedDict, total=False):
-    link: Literal["bus", "krs", "tornad"] | None
+    link: Literal["bus", "krs", "tornad", "frames"] | None
     profile: FilePath | None
     config: FilePath | None
     elements: FilePath | None
@@ -120,6 +124,13 @@ class Choices:
                 capture.notes += link.elements.notes
         return link
 
+    def bare_link(self, capture: Capture | None = None) -> BareLink:
+        values = read_toml(self.profile) if self.profile else self._stored(capture, "profile")
+        if not values:
+            raise InputError("--link frames: needs a --profile; `railbench detect` makes one")
+        with blaming(self.profile or (capture and capture.path)):
+            return BareLink(values, self.baud or (capture.baud if capture else None))
+
     def tornad_link(self, capture: Capture) -> TornadLink:
         self._refuse_other_links_options("tornad")
         if self.profile:
@@ -130,10 +141,11 @@ class Choices:
         return TornadLink(capture, devices, dictionary)
 
     def serial_link(self, name: str, capture: Capture | None = None) -> SerialLink:
-        if name not in ("bus", "krs"):
-            raise InputError(f"{self.profile or '--link'}: expected bus or krs, got {name}")
+        makers = {"bus": self.bus_link, "krs": self.krs_link, "frames": self.bare_link}
+        if name not in makers:
+            raise InputError(f"{self.profile or '--link'}: expected bus, krs or frames, got {name}")
         self._refuse_other_links_options(name)
-        return self.bus_link(capture) if name == "bus" else self.krs_link(capture)
+        return makers[name](capture)
 
     def _refuse_other_links_options(self, name: str) -> None:
         for option, owner in self._implied_links().items():

@@ -9,7 +9,7 @@ from railbench._output import template
 
 
 def dissector_source(link: SerialLink) -> str:
-    return template(__file__, f"{link.name}.lua").render(link=link, envelope=link.envelope)
+    return template(__file__, f"{link.name}.lua").render(link=link, layout=link.envelope.layout)
 
 
 def installed_path(link: SerialLink) -> Path:

@@ -8,6 +8,8 @@ from railbench._capture import span
 from railbench._krs import KrsChecker, KrsLink
 from railbench._link import (
     NEVER_MENDED,
+    BareChecker,
+    BareLink,
     Checker,
     Event,
     Finding,
@@ -20,6 +22,7 @@ from railbench._link import (
 from railbench._tornad import TornadChecker, TornadLink
 
 _CHECKERS: dict[type[Link], Callable[[Any, int | None, Policy], Checker]] = {
+    BareLink: BareChecker,
     BusLink: BusChecker,
     KrsLink: KrsChecker,
     TornadLink: TornadChecker,

@@ -10,7 +10,7 @@ from railbench._bus import BusLink
 from railbench._capture import Capture, Record, open_capture, refuse_if_damaged
 from railbench._files import InputError
 from railbench._krs import KrsLink
-from railbench._link import BAD_CRC, Link, SerialLink, Source
+from railbench._link import BAD_CRC, BareLink, Link, SerialLink, Source
 from railbench._tornad import ANALYSER_START, SIGNATURE, read_analyser
 
 _SAMPLE_BYTES = 1 << 16
@@ -52,6 +52,8 @@ def _look_ahead(capture: Capture) -> list[Record]:
 def _detect(capture: Capture, sample: list[Record], choices: Choices) -> str:
     if capture.settings and capture.link_type in _LINK_TYPES:  # we wrote it
         return _LINK_TYPES[capture.link_type]
+    if capture.settings and capture.link_type == BareLink.link_type:
+        return BareLink.name
 
     def score(link: SerialLink) -> int:
         worth = {"": 4, BAD_CRC: 1}

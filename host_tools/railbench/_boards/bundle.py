@@ -38,6 +38,8 @@ from railbench._files import (
     replacing,
 )
 
+_FASTEST_FOR_BYTECODE = 115_200  # baud, for loops that touch every byte
+
 # A module in the board's root with one of these names would hide one that the firmware needs.
 _RESERVED = frozenset(
     {"main", "boot", "atpbus", "machine", "micropython"}
@@ -113,6 +115,21 @@ def _read_module(app: Path) -> bytes:
     return source.encode()
 
 
+def _refuse_slow_framing(config: Config, path: Path | None) -> None:
+    layout = config.profile.layout
+    check = layout.check
+    slow = (
+        "stuffing"
+        if layout.codes
+        else "check"
+        if check and (check.modulus or check.size > 2)
+        else ""
+    )
+    if slow and config.bus.baud > _FASTEST_FOR_BYTECODE:
+        cause = f"a board cannot keep up with it above {_FASTEST_FOR_BYTECODE} baud"
+        raise InputError(f"{path}: {slow}: {cause}, and bus.baud is {config.bus.baud}")
+
+
 def make_bundle(
     board: str, role: str, settings: Path | None, profile: Path | None, app: Path | None
 ) -> Bundle:
@@ -132,6 +149,8 @@ def make_bundle(
         application[f"{app.stem}.py"] = _read_module(app)
         config["app"] = app.stem
     with blaming(settings or board_path):
-        Config(config)
+        checked = Config(config)
+    if role != "tap":
+        _refuse_slow_framing(checked, profile)
     sources = [path for path in (board_path, settings, profile, app) if path]
     return Bundle(config, board_file, application, sources)

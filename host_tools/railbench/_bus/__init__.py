@@ -2,7 +2,7 @@
 
 from railbench._bus.checker.checker import BusChecker
 from railbench._bus.checker.rules import bus_rules, standing_with
-from railbench._bus.frames import ATPS, DST, LAWFUL, MMIS, PAYLOAD, SEQ, SRC, TYPE, TYPES, twin_of
+from railbench._bus.frames import ATPS, LAWFUL, MMIS, TYPES, twin_of
 from railbench._bus.host_node import open_host_node
 from railbench._bus.link import BusLink
 from railbench._bus.outages import OutageMeter
@@ -23,13 +23,8 @@ from railbench._bus.times import Times
 
 __all__ = [
     "ATPS",
-    "DST",
     "LAWFUL",
     "MMIS",
-    "PAYLOAD",
-    "SEQ",
-    "SRC",
-    "TYPE",
     "TYPES",
     "BoardFile",
     "BusChecker",

@@ -1,15 +1,10 @@
-"""The bus's frames and cab data, as the host reads and writes them.
-
-STX | LEN | SEQ | TYPE | DST | SRC | payload | CRC | CRC | ETX
-"""
+"""The bus's frames and cab data, as the host reads and writes them."""
 
 import struct
 from typing import Any, NamedTuple
 
-from atpbus._config import ROLES, Profile
-from railbench._link import TRAILER, Crc, Envelope
+from atpbus._config import ROLES
 
-SEQ, TYPE, DST, SRC, PAYLOAD = range(2, 7)
 TYPES = ("BP", "CR", "CC", "DT")
 ATPS, MMIS = ROLES[:2], ROLES[2:]
 
@@ -33,23 +28,6 @@ class Frame(NamedTuple):
     dst: str
     seq: int
     payload: bytes
-
-
-def envelope_of(profile: Profile) -> Envelope:
-    return Envelope(
-        profile.stx,
-        profile.etx,
-        PAYLOAD,
-        PAYLOAD + TRAILER - profile.length_extra,
-        Crc(
-            profile.crc_polynomial,
-            profile.crc_initial,
-            profile.crc_reflected,
-            profile.crc_final_xor,
-        ),
-        profile.crc_start,
-        "big" if profile.crc_high_first else "little",
-    )
 
 
 def names_by_code(codes: tuple[int, ...], names: tuple[str, ...]) -> list[str]:

@@ -12,7 +12,7 @@ from atpbus._config import Config
 from atpbus._mmi import Mmi
 from atpbus._ticks import ticks_add, ticks_diff
 from railbench._bus.link import BusLink
-from railbench._bus.settings import bus_settings, read_application
+from railbench._bus.settings import blaming, bus_settings, read_application
 from railbench._capture import Line, SerialLine
 from railbench._files import InputError
 
@@ -62,7 +62,7 @@ def _widened(link: BusLink, latency_ms: int) -> dict[str, Any]:
                 "guard_ms": link.bus.guard / 1000 + extra,
                 "tolerance_ms": link.bus.tolerance / 1000,  # else it would follow the guard
             }
-            bus_settings(wider)
+            bus_settings(wider, link.envelope.layout)
             return wider
     return bus
 
@@ -72,7 +72,8 @@ class HostNode:
 
     def __init__(self, role: str, link: BusLink, line: Line, latency_ms: int, setup: Setup) -> None:
         values = {**link.settings, "bus": _widened(link, latency_ms)}
-        self.config = Config({"role": role, "board": _NO_BOARD, **values})
+        with blaming("--profile"):
+            self.config = Config({"role": role, "board": _NO_BOARD, **values})
         self._station = Atp(self.config) if self.config.is_atp else Mmi(self.config)
         self._station.authorised |= link.bus.authority == "pin"
         self._line = line

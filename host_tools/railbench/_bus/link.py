@@ -4,21 +4,16 @@ from typing import Any
 
 from atpbus._config import ROLES
 from railbench._bus.frames import (
-    DST,
-    PAYLOAD,
-    SEQ,
-    SRC,
-    TYPE,
+    MMIS,
     TYPES,
     Frame,
     describe_cab,
-    envelope_of,
     names_by_code,
     read_payload,
 )
 from railbench._bus.settings import Values, bus_settings, frame_profile
 from railbench._capture import LineSettings
-from railbench._link import TRAILER, Description, Packet, SerialLink, brief_hex
+from railbench._link import Description, Envelope, Packet, SerialLink, brief_hex
 
 # What is left of the settings when only the paper counts.
 _BESIDE_THE_PAPER = ("baud", "parity", "stop_bits", "tolerance_ms", "clock_ppm")
@@ -33,9 +28,10 @@ class BusLink(SerialLink):
 
     def __init__(self, bus: Values, profile: Values) -> None:
         self.settings = {"bus": bus, "profile": profile}
-        self.bus = bus_settings(bus)
         self.profile = frame_profile(profile)
-        self.envelope = envelope_of(self.profile)
+        self.bus = bus_settings(bus, self.profile.layout)
+        self.envelope = Envelope(self.profile.layout)
+        self._present = {"atp": "atp1", "mmi": "mmi1"}  # for frames that lack an address
         self.line = LineSettings(self.bus.baud, self.bus.parity, self.bus.stop_bits)
         self._char_ns = self.line.char_ns
         self.types = names_by_code(self.profile.types, TYPES)
@@ -49,17 +45,29 @@ class BusLink(SerialLink):
         return BusLink({**kept, "accept": "paper", "guard_ms": 0}, self.settings["profile"])
 
     def read_frame(self, packet: Packet) -> Frame:
-        start, data, nodes = packet.time_ns, packet.data, self.nodes
-        end = start + len(data) * self._char_ns
-        kind, src, dst = self.types[data[TYPE]], nodes[data[SRC]], nodes[data[DST]]
-        return Frame(start, end, kind, src, dst, data[SEQ], data[PAYLOAD:-TRAILER])
+        start = packet.time_ns
+        seq, kind, dst, src, payload = self.envelope.open(packet.data)
+        name = self.types[kind or 0]
+        if src is None or dst is None:
+            sender, receiver = self._likely_ends(src, dst)
+        else:
+            sender, receiver = self.nodes[src], self.nodes[dst]
+        end = start + len(packet.data) * self._char_ns
+        return Frame(start, end, name, sender, receiver, seq or 0, payload)
+
+    def _likely_ends(self, src: int | None, dst: int | None) -> tuple[str, str]:
+        """The address that a frame lacks is that of the other side's node which was last named."""
+        named = self.nodes[(dst if src is None else src) or 0]
+        self._present[named[:3]] = named
+        other = self._present["atp" if named in MMIS else "mmi"]
+        return (other, named) if src is None else (named, other)
 
     def study(self, packet: Packet) -> str:
         """Somebody else's payload may look like our cab data by chance. Its neighbours tell."""
         is_settled = "raw_data" in self.settings["bus"] or self._payloads == _PAYLOADS_STUDIED
         if is_settled or not self.has_cab_layer or packet.fault:
             return ""
-        if payload := packet.data[PAYLOAD:-TRAILER]:
+        if payload := self.envelope.open(packet.data).data:
             self._payloads += 1
             self._foreign_payloads += read_payload(payload) is None
         if self._foreign_payloads < max(_FEWEST_FOREIGN, self._payloads / 4):
@@ -68,26 +76,26 @@ class BusLink(SerialLink):
         return "the payloads are not in our layout, so they are left as bytes; see bus.raw_data"
 
     def encode(self, kind: str, src: str, dst: str, seq: int, payload: bytes = b"") -> bytes:
-        header = seq % 256, self.types.index(kind), self.nodes.index(dst), self.nodes.index(src)
-        return self.envelope.seal(bytes(header) + payload)
+        ends = {"src": self.nodes.index(src), "dst": self.nodes.index(dst)}
+        return self.envelope.seal(payload, seq=seq % 256, type=self.types.index(kind), **ends)
 
     def recognises(self, frame: bytes) -> bool:
-        return self.types[frame[TYPE]] in TYPES and self.nodes[frame[SRC]] in ROLES
+        read = self.read_frame(Packet(0, frame))
+        return read.type in TYPES and read.src in ROLES
 
     def frame_fields(self, frame: bytes) -> dict[str, Any]:
-        payload = frame[PAYLOAD:-TRAILER]
+        _, _, kind, src, dst, seq, payload = self.read_frame(Packet(0, frame))
         return {
-            "type": self.types[frame[TYPE]],
-            "seq": frame[SEQ],
-            "src": self.nodes[frame[SRC]],
-            "dst": self.nodes[frame[DST]],
+            "type": kind,
+            "seq": seq if "seq" in self.envelope.layout.at else None,
+            "src": src,
+            "dst": dst,
             "payload": payload.hex(),
             **self._meaning(payload),
         }
 
     def describe_frame(self, packet: Packet) -> Description:
-        frame = packet.data
-        payload = frame[PAYLOAD:-TRAILER]
+        _, _, kind, src, dst, seq, payload = self.read_frame(packet)
         meaning = self._meaning(payload)
         if "cab" in meaning:
             text = describe_cab(meaning["cab"])
@@ -99,8 +107,8 @@ class BusLink(SerialLink):
             text = f"expects input {meaning['next_input']}"
         else:
             text = brief_hex(payload)
-        text = f"to {self.nodes[frame[DST]]}  seq {frame[SEQ]:<3}  {text}".rstrip()
-        return Description(self.nodes[frame[SRC]], self.types[frame[TYPE]], text)
+        number = f"seq {seq:<3}  " if "seq" in self.envelope.layout.at else ""
+        return Description(src, kind, f"to {dst}  {number}{text}".rstrip())
 
     def _meaning(self, payload: bytes) -> dict[str, Any]:
         return (self.has_cab_layer and read_payload(payload)) or {}

@@ -8,6 +8,7 @@ from typing import Any, NamedTuple
 
 from atpbus import ConfigError
 from atpbus._config import Board, BusSettings, Profile
+from atpbus._layout import Layout
 from atpbus._table import Table
 from railbench._files import BOARDS, InputError, find_toml, read_text, read_toml
 
@@ -23,8 +24,8 @@ def blaming(place: object) -> Iterator[None]:
         raise InputError(f"{place}: {error}") from None
 
 
-def bus_settings(values: Values) -> BusSettings:
-    return BusSettings(Table(values, "bus."))
+def bus_settings(values: Values, layout: Layout | None = None) -> BusSettings:
+    return BusSettings(Table(values, "bus."), layout)
 
 
 def frame_profile(values: Values) -> Profile:

@@ -5,10 +5,9 @@ from collections.abc import Iterator
 
 from atpbus._tap_format import BODY, BYTES, FRAMING, HELLO, LATE_BYTES, OVERFLOW
 from atpbus._ticks import ticks_diff
-from railbench._bus.frames import envelope_of
-from railbench._bus.settings import Values, frame_profile
+from railbench._bus.settings import Values
 from railbench._capture import Record
-from railbench._link import Framer
+from railbench._link import envelope_of, make_framer
 
 _LONGEST_DELAY_NS = 2_000_000_000  # between the tap's clock and ours, unless it has restarted
 
@@ -16,7 +15,7 @@ _LONGEST_DELAY_NS = 2_000_000_000  # between the tap's clock and ours, unless it
 class TapStream:
     def __init__(self) -> None:
         self.hello: Values | None = None  # the line's settings and the stamps' resolution
-        self._framer = Framer(envelope_of(frame_profile(FRAMING)))
+        self._framer = make_framer(envelope_of(FRAMING))
         self._next_seq: int | None = None
         self._ticks = 0
         self.time_ns = 0  # of the latest record

@@ -3,7 +3,6 @@
 from atpbus._config import BusSettings
 from railbench._capture import MS
 
-_EMPTY_FRAME = 9
 _TAKEOVER_SPARE = 25 * MS  # what a node adds to the silence that the rule demands
 
 
@@ -14,7 +13,8 @@ class Times:
         self.guard = 1000 * bus.guard
         self.tolerance = 1000 * bus.tolerance  # of a period
         self.drift = self.cycle * bus.clock_ppm // 1_000_000  # between two crystals, in a cycle
-        self.empty_frame = 1000 * bus.line.duration(_EMPTY_FRAME)
+        self.empty_frame = 1000 * bus.empty_frame
+        self.longest_empty_frame = 1000 * bus.longest_empty_frame
         self.call = 1000 * bus.call
         self.call_period = 1000 * bus.call_period
         self.first_bp = 1000 * max(bus.first_bp, bus.relink_bp, bus.margin)

@@ -36,6 +36,7 @@ class LinkName(StrEnum):
     BUS = auto()
     KRS = auto()
     TORNAD = auto()
+    FRAMES = auto()
 
 
 class DateOrder(StrEnum):

@@ -102,8 +102,7 @@ class KrsChecker(Checker):
 
     def check_frame(self, packet: Packet) -> None:
         time, frame, channel, _, _ = packet
-        self.checked["crc"] += 1
-        self.checked["framing"] += 1
+        self._link.judge_intact(self)
         message = self._link.decode(frame)
         self._counts[channel][message.type] += 1
         pair = self._pairs[pair_of(channel)]
@@ -143,13 +142,15 @@ class KrsChecker(Checker):
     def _check_request(self, pair: _Pair, request: _Heard) -> None:
         last = pair.request
         self._settle_stray(last)
-        if last and last.message == request.message:
+        is_like = last and last.message == request.message
+        if last and is_like and (self._link.has_seq or not last.answer):
             self._check_repeat(last, request)
         else:
             if last:
                 self._check_answered(pair, last)
                 pair.previous_seq = last.message.seq
-            self._check_number(None if pair.is_unsure else last, request)
+            if self._link.has_seq:
+                self._check_number(None if pair.is_unsure else last, request)
         if early := pair.early:
             is_near = request.place[0] - early.end_ns <= self.doubt_ns
             if is_near and early.message.seq == request.message.seq:
@@ -194,7 +195,7 @@ class KrsChecker(Checker):
     def _check_response(self, pair: _Pair, response: _Heard) -> None:
         request, (kind, seq, _) = pair.request, response.message
         self._settle_early(pair)
-        if not self._numbering.echoed:
+        if not self._numbering.echoed and self._link.has_seq:
             self._check_own_number(pair, response)
         elif request and seq != request.message.seq:
             if seq == pair.previous_seq or pair.is_unsure:
@@ -208,7 +209,7 @@ class KrsChecker(Checker):
                 request.answer = kind
             return
         if request and not request.answer:
-            self.checked["response-sequence"] += 1
+            self.checked["response-sequence"] += self._link.has_seq
             self._check_time(request, response)
         if request:
             request.answer = kind

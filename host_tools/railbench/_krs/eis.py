@@ -85,7 +85,7 @@ class Eis:
         reply = self._reply(request, NAK) if REFUSAL in faults else self._answer(request)
         data = self.link.encode(reply)
         if BAD_CRC in faults:
-            data = data[:-2] + bytes([data[-2] ^ 0xFF]) + data[-1:]
+            data = self.link.envelope.damaged(data) or data[:-1]
         if LATE in faults:
             now_ns += 3 * self.link.profile.timing.timeout_ms * MS // 2
         if SILENCE not in faults:
@@ -124,7 +124,7 @@ class Eis:
         earlier, reply = next(
             (e for e in reversed(recent) if e[0].seq == request.seq), (None, None)
         )
-        if reply and earlier == request:
+        if reply and earlier == request and self.link.has_seq:
             return reply
         if request.type == POLL:
             reply = self._reply(request, UPDATE if self._changes else ACK, self._take_changes())

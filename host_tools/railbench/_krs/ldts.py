@@ -84,12 +84,14 @@ class Ldts:
             self._give_up(f"no response to {self._request.type} in {self._tries} tries")
         if self._request:
             self.retries += 1
+            if not self.link.has_seq and self._request.type == POLL:  # an update may be lost
+                self._scanned, self.is_stale = None, True
         else:
             self._request, self._tries = self._next_request(now_ns), 0
         self._tries += 1
         frame = self.link.encode(self._request)
         # The timeout runs to the reply's first byte, but we know of a reply only at its last.
-        on_the_line = len(frame) + 0xFF + self.link.envelope.size_over_length
+        on_the_line = len(frame) + self.link.longest_frame
         self._asked_ns = now_ns
         self._due_ns = now_ns + self._timing.timeout_ms * MS + on_the_line * self.link.line.char_ns
         return [frame]
@@ -99,7 +101,9 @@ class Ldts:
         if reply.type not in RESPONSES:
             return
         last, self._last_reply = self._last_reply, reply
-        if self._numbering.echoed:
+        if not self.link.has_seq:
+            is_answer: object = True
+        elif self._numbering.echoed:
             is_answer = request and reply.seq == request.seq
         else:
             is_answer = reply != last or reply.type == NAK

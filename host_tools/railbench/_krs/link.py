@@ -1,4 +1,4 @@
-"""KRS SG 0062 as a link. A profile may put further bytes into the header.
+"""KRS SG 0062 as a link. Unless a profile says otherwise, a frame is:
 
 STX | Length | Sequence | Type | Data | CRC | CRC | ETX
 """
@@ -14,9 +14,9 @@ from msgspec import structs
 
 from railbench._capture import LineSettings
 from railbench._krs.elements import Elements
-from railbench._krs.profile import make_profile
+from railbench._krs.profile import make_envelope, make_profile
 from railbench._krs.status import Meaning, StatusBits
-from railbench._link import TRAILER, Crc, Description, Envelope, Packet, SerialLink, brief_hex
+from railbench._link import Description, Packet, SerialLink, brief_hex
 
 POLL, UPDATE, CONTROL, ACK, NAK = "poll", "update", "control", "ack", "nak"
 SCAN_REQUEST, SCAN_REPLY = "scan_request", "scan_reply"
@@ -26,6 +26,7 @@ STATE_CARRIERS = frozenset((UPDATE, SCAN_REPLY))
 
 State = tuple[int, int]  # an element's id, and its status
 STATE = struct.Struct(">HB")
+_MOST_DATA = 0xFF  # that we send in one frame
 _DIRECTION = re.compile(
     r"[ _-]*(?<![A-Z])([TR]XD?|SEN[DT]|RECV|RECEIVED?|IN|OUT)(?![A-Z])", re.IGNORECASE
 )
@@ -73,33 +74,19 @@ class KrsLink(SerialLink):
         names = {code: name for name, code in self.codes.items()}
         self.types = [names.get(code, f"0x{code:02X}") for code in range(256)]
 
-        frame, crc = profile.frame, profile.crc
-        header = ["stx", "length", "seq", "type", "data"]
-        self._extra_at = header.index(frame.extra_header_after) + 1
-        header[self._extra_at : self._extra_at] = ["extra"] * len(frame.extra_header)
-        self.seq_at, self.type_at, self._data_at = map(header.index, ("seq", "type", "data"))
-        self.envelope = Envelope(
-            frame.stx,
-            frame.etx,
-            self._data_at,
-            self._data_at + TRAILER - frame.length_extra,
-            Crc(crc.polynomial, crc.initial, crc.reflected, crc.final_xor),
-            header.index(crc.first_field),
-            crc.byte_order,
-            header.index("length"),
-        )
-        self.most_states = self.envelope.largest_payload // STATE.size
+        self.envelope = make_envelope(values, profile, path)
+        self.has_seq = "seq" in self.envelope.layout.at
+        self.most_states = min(self.envelope.layout.most_data, _MOST_DATA) // STATE.size
+        self.longest_frame = len(self.envelope.seal(bytes(STATE.size * self.most_states)))
 
     def encode(self, message: Message) -> bytes:
         kind, seq, data = message
-        header = [seq, self.codes[kind] if kind in self.codes else int(kind, 16)]
-        at = max(0, self._extra_at - 2)  # the envelope adds STX and Length
-        header[at:at] = self.profile.frame.extra_header
-        return self.envelope.seal(bytes(header) + data)
+        code = self.codes[kind] if kind in self.codes else int(kind, 16)
+        return self.envelope.seal(data, seq=seq, type=code)
 
     def decode(self, frame: bytes) -> Message:
-        kind = self.types[frame[self.type_at]]
-        return Message(kind, frame[self.seq_at], frame[self._data_at : -TRAILER])
+        seq, code, _, _, data = self.envelope.open(frame)
+        return Message(self.types[code or 0], seq or 0, data)
 
     def pack_control(self, element: int, command: int) -> bytes:
         layout = self.profile.control
@@ -142,11 +129,15 @@ class KrsLink(SerialLink):
         return f"{self.elements.label(element)}: {status:02X}{flags}"
 
     def recognises(self, frame: bytes) -> bool:
-        return self.types[frame[self.type_at]] in self.codes
+        return self.decode(frame).type in self.codes
 
     def frame_fields(self, frame: bytes) -> dict[str, Any]:
         message = self.decode(frame)
-        fields = {"type": message.type, "seq": message.seq, "payload": message.data.hex()}
+        fields: dict[str, Any] = {
+            "type": message.type,
+            "seq": message.seq if self.has_seq else None,
+            "payload": message.data.hex(),
+        }
         if message.type in STATE_CARRIERS:
             fields["elements"] = [self.state_fields(*state) for state in message.states]
         elif message.type == CONTROL and (control := self.unpack_control(message.data)):
@@ -163,4 +154,6 @@ class KrsLink(SerialLink):
         else:
             text = brief_hex(message.data)
         lane = packet.channel or ("request" if message.type in REQUESTS else "response")
-        return Description(lane, message.type, f"seq {message.seq:<3}  {text}".rstrip())
+        return Description(
+            lane, message.type, (f"seq {message.seq:<3}  " * self.has_seq + text).rstrip()
+        )

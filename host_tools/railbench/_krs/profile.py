@@ -7,7 +7,9 @@ from typing import Annotated, Any, Literal, NoReturn, get_args
 
 from msgspec import Meta, structs
 
-from railbench._files import EXAMPLES, FirstFormat, InputError, Strict, convert, read_toml
+from atpbus import ConfigError
+from railbench._files import EXAMPLES, InputError, Strict, convert, read_toml
+from railbench._link import FRAMING_TABLES, Envelope, envelope_of
 
 Kind = Literal[
     "point",
@@ -98,7 +100,7 @@ class _Meaning(Strict):
 
 
 class KrsProfile(Strict):
-    format: FirstFormat
+    format: Annotated[int, Meta(ge=1, le=2)]
     link: Literal["krs"]
     frame: _Frame
     crc: _Crc
@@ -121,6 +123,12 @@ def _defaults() -> dict[str, Any]:
 def make_profile(values: dict[str, Any], path: Path = Path("profile")) -> KrsProfile:
     """`values` are those that differ from the defaults."""
     merged = dict(_defaults())
+    if values.get("format") == 2:
+        if "crc" in values:
+            raise InputError(f"{path}: crc: is for format 1; format 2 has [check]")
+        values = {key: value for key, value in values.items() if key not in FRAMING_TABLES}
+    elif isinstance(values.get("frame"), dict) and "layout" in values["frame"]:
+        raise InputError(f"{path}: format: a profile with frame.layout needs format = 2")
     for key, value in values.items():
         is_table = isinstance(value, dict) and isinstance(merged.get(key), dict)
         merged[key] = merged[key] | value if is_table else value
@@ -147,3 +155,31 @@ def make_profile(values: dict[str, Any], path: Path = Path("profile")) -> KrsPro
     if len(places) < 3 or max(places) >= control.size:
         refuse("control", "the id and the command must lie apart, and within `size`")
     return profile
+
+
+def make_envelope(values: dict[str, Any], profile: KrsProfile, path: Path) -> Envelope:
+    try:
+        envelope = envelope_of(values if profile.format == 2 else _as_second_format(profile))
+    except ConfigError as error:
+        raise InputError(f"{path}: {error}") from None
+    layout = envelope.layout
+    if "type" not in layout.at or {"src", "dst"} & set(layout.at):
+        raise InputError(f"{path}: frame.layout: KRS needs a type, and has no src or dst; use any")
+    if layout.most_data < profile.control.size:
+        raise InputError(f"{path}: frame.most_data: leaves no room for a control")
+    return envelope
+
+
+def _as_second_format(profile: KrsProfile) -> dict[str, Any]:
+    frame, crc = profile.frame, structs.asdict(profile.crc)
+    fields = ["stx", "length", "seq", "type", "data"]
+    words = ["start", *fields[1:], "check", "end"]
+    at = fields.index(frame.extra_header_after) + 1
+    fields[at:at] = ["extra"] * len(frame.extra_header)
+    words[at:at] = [f"any:{byte:02X}" for byte in frame.extra_header]
+    crc["from"] = fields.index(crc.pop("first_field"))
+    return {
+        "frame": {"layout": " ".join(words), "start": frame.stx, "end": frame.etx},
+        "length": {"extra": frame.length_extra},
+        "check": {"kind": "crc", **crc},
+    }

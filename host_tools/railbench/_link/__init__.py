@@ -1,7 +1,9 @@
 """What every link shares: framing, packets, rules and their results, and a framed live line."""
 
+from railbench._link.bare import BareChecker, BareLink
+from railbench._link.envelope import FRAMING_TABLES, Envelope, envelope_of
 from railbench._link.framed_line import FramedLine
-from railbench._link.framing import TRAILER, Crc, Envelope, Framer
+from railbench._link.framing import make_framer
 from railbench._link.link import (
     UNFRAMED_LANE,
     Description,
@@ -32,21 +34,21 @@ __all__ = [
     "ASSUMED",
     "BAD_CRC",
     "EDGE",
+    "FRAMING_TABLES",
     "GAP",
     "LOST_SIGHT_OF",
     "NEVER_MENDED",
     "OUTAGE_HEADINGS",
     "PAPER",
-    "TRAILER",
     "UNFRAMED_LANE",
+    "BareChecker",
+    "BareLink",
     "Checker",
-    "Crc",
     "Description",
     "Envelope",
     "Event",
     "Finding",
     "FramedLine",
-    "Framer",
     "Histogram",
     "Link",
     "Outage",
@@ -60,7 +62,9 @@ __all__ = [
     "Standing",
     "as_record",
     "brief_hex",
+    "envelope_of",
     "framing_rules",
+    "make_framer",
     "open_framed_line",
     "outage_between",
     "outage_length",

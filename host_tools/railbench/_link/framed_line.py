@@ -5,7 +5,7 @@ from collections import deque
 from railbench._capture import MS, Backdater, Line, Record, span
 from railbench._link.echo import EchoFilter
 from railbench._link.link import SerialLink, as_record
-from railbench._link.packets import Packet
+from railbench._link.packets import FILL, Packet
 from railbench._link.recorder import Recorder
 
 _ABANDONED_NS = 500 * MS  # of silence, after which half a frame will stay so
@@ -84,7 +84,7 @@ class FramedLine:
             self._accept(self._echo(packet))
 
     def _accept(self, packets: list[Packet]) -> None:
-        self._ready += packets
+        self._ready += (packet for packet in packets if packet.fault != FILL)
         for packet in packets:
             self._record(packet)
 

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from typing import Any, NamedTuple
 
 from railbench._capture import Capture, Interface, LineSettings, Record
-from railbench._link.framing import Envelope
+from railbench._link.envelope import Envelope
 from railbench._link.packets import BAD_CRC, EDGE, GAP, JUNK, Packet, Packetizer
 from railbench._link.policy import Standing
 from railbench._link.rules import Checker, Rule
@@ -16,7 +16,7 @@ UNFRAMED_LANE = "unframed"
 
 def framing_rules(standing: Standing) -> list[Rule]:
     return [
-        Rule("crc", standing, "Each frame's CRC is right", "[crc] in a --profile"),
+        Rule("crc", standing, "Each frame's check is right", "the check in a --profile"),
         Rule("framing", standing, "Every byte belongs to a frame", "[frame] in a --profile"),
     ]
 
@@ -54,7 +54,7 @@ class Link(ABC):
 
 
 class SerialLink(Link):
-    """A link whose frames have the shared envelope, on an asynchronous line."""
+    """A link whose frames a profile describes, on an asynchronous line."""
 
     link_type: int
     envelope: Envelope
@@ -97,12 +97,17 @@ class SerialLink(Link):
         text = packet.detail if packet.fault == GAP else brief_hex(packet.data)
         return Description(UNFRAMED_LANE, packet.fault, text)
 
+    def judge_intact(self, checker: Checker) -> None:
+        layout = self.envelope.layout
+        checker.checked["crc"] += bool(layout.check or layout.header_check)
+        checker.checked["framing"] += 1
+
     def judge_faulty(self, checker: Checker, packet: Packet) -> None:
         """Apply the framing rules to a packet that is no intact frame."""
         if packet.fault == BAD_CRC and checker.fails("crc", False):
-            sent, right = self.envelope.crcs(packet.data)
+            sent, right = self.envelope.wrong_check(packet.data)
             sender = self.describe_frame(packet).lane
-            checker.report("crc", sender, "CRC", f"{sent:04X}", f"{right:04X}")
+            checker.report("crc", sender, "CRC", sent, right)
         elif packet.fault == JUNK and checker.fails("framing", False):
             found = f"{len(packet.data)} ({brief_hex(packet.data, 8)})"
             checker.report("framing", packet.channel, "bytes outside any frame", found, "none")

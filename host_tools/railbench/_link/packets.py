@@ -6,12 +6,14 @@ from heapq import heappop, heappush
 from typing import Any, NamedTuple
 
 from railbench._capture import Record
-from railbench._link.framing import Envelope, Framer, Piece
+from railbench._link.envelope import Envelope
+from railbench._link.framing import Piece, make_framer
 
 # A packet's fault. An intact frame has none.
 BAD_CRC = "bad CRC"
 JUNK = "junk"
 EDGE = "part of a frame"  # cut by the start or end of the recording, and so nobody's fault
+FILL = "fill"  # what the profile allows between frames
 GAP = "gap"
 
 _LONGEST_JUNK = 1024
@@ -30,9 +32,10 @@ class _Channel:
     """Stamps a framer's pieces. Each packet comes with the number of its first record."""
 
     def __init__(self, name: str, envelope: Envelope, char_ns: int, quiet_ns: int) -> None:
-        self.framer = Framer(envelope)
+        self.framer = make_framer(envelope)
         self._name = name
-        self._envelope = envelope
+        self._fill = envelope.layout.fill
+        self.heard_until = 0
         self._char_ns = char_ns
         self._quiet_ns = quiet_ns
         self.reads: deque[tuple[int, int, int]] = deque()  # time, size and number of what is held
@@ -85,14 +88,17 @@ class _Channel:
         return packets
 
     def _classify(self, junk: bytes, is_last: bool) -> Iterator[tuple[bytes, str]]:
-        envelope = self._envelope
-        shapes = list(envelope.shapes(junk))
+        if not junk.strip(self._fill) and self._fill:
+            yield junk, FILL
+            return
+        framer = self.framer
+        shapes = list(framer.shapes(junk))
         done = 0
         if self._is_fresh:
-            # The end of a frame runs up to an ETX, and its payload may look like anything.
-            starts = (start for start, _ in shapes if not start or junk[start - 1] == envelope.etx)
+            # The end of a frame runs up to an end mark, and its payload may look like anything.
+            starts = (start for start, _ in shapes if not start or framer.may_be_end(junk[:start]))
             end = next(starts, len(junk))
-            if 0 < end < 0xFF + envelope.size_over_length and junk[end - 1] == envelope.etx:
+            if framer.may_be_end(junk[:end]):
                 yield junk[:end], EDGE
                 done = end
         for start, end in shapes:
@@ -101,8 +107,7 @@ class _Channel:
                 yield junk[start:end], BAD_CRC
                 done = end
         rest = junk[done:]
-        is_start = rest[:1] == bytes([envelope.stx]) and len(rest) < envelope.declared_size(rest)
-        yield rest, EDGE if is_last and is_start else JUNK
+        yield rest, EDGE if is_last and rest and framer.may_be_start(rest) else JUNK
 
     def finish(self) -> list[tuple[int, Packet]]:
         packets = self.stamp(self.framer.finish()) + self.end_junk(is_last=True)
@@ -115,6 +120,13 @@ class Packetizer:
 
     def __init__(self, envelope: Envelope, char_ns: int, resolution_ns: int = 0) -> None:
         self._settings = envelope, char_ns, 2 * char_ns + resolution_ns
+        layout = envelope.layout
+        self._silence_ns = layout.silence and layout.silence * char_ns // 1000 + resolution_ns
+        # Where the times cannot show the silences, and no check can, each record is a frame.
+        is_blurred = not char_ns or 2 * resolution_ns > self._silence_ns
+        self._frames_by_record = bool(layout.silence) and is_blurred and not layout.check
+        self._has_silences = bool(layout.silence and char_ns) or self._frames_by_record
+        self._char_ns = char_ns
         self._channels: dict[str, _Channel] = {}
         self._holding: set[_Channel] = set()
         self._backlog: list[tuple[int, int, Packet]] = []
@@ -133,9 +145,11 @@ class Packetizer:
         if not channel:
             channel = self._channels[name] = _Channel(name, *self._settings)
         self._count += 1
+        ended = self._end_at_silence(channel, time, len(data)) if self._has_silences else None
         if data:
             channel.reads.append((time, len(data), self._count))
-        packets = self._in_order(channel, channel.stamp(channel.framer.feed(data)))
+        pieces = channel.stamp(channel.framer.feed(data))
+        packets = self._in_order(channel, ended + pieces if ended else pieces)
         if len(self._backlog) > _LONGEST_BACKLOG:  # a channel stopped in mid-frame long ago
             stuck = min(self._holding, key=_Channel.oldest)
             packets += self._in_order(stuck, stuck.finish())
@@ -160,6 +174,11 @@ class Packetizer:
     def finish(self) -> list[Packet]:
         channels = self._channels.values()
         return [packet for each in channels for packet in self._in_order(each, each.finish())]
+
+    def _end_at_silence(self, channel: _Channel, time: int, size: int) -> list[tuple[int, Packet]]:
+        is_over = self._frames_by_record or time - channel.heard_until >= self._silence_ns
+        channel.heard_until = time + size * self._char_ns
+        return channel.stamp(channel.framer.finish()) + channel.end_junk() if is_over else []
 
     def _in_order(self, channel: _Channel, packets: list[tuple[int, Packet]]) -> list[Packet]:
         holding, backlog = self._holding, self._backlog

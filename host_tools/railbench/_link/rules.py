@@ -5,7 +5,7 @@ from collections.abc import Iterable
 from typing import NamedTuple
 
 from railbench._capture import SECOND, span
-from railbench._link.packets import Packet
+from railbench._link.packets import FILL, Packet
 from railbench._link.policy import ASSUMED, Policy, Standing
 from railbench._link.results import Finding, Outage
 from railbench._output import Summary
@@ -94,6 +94,8 @@ class Checker:
     def check(self, packet: Packet) -> None:
         self.packets += 1
         self.time_ns = packet.time_ns
+        if packet.fault == FILL:
+            return
         if packet.fault:
             self._is_damaged_on_purpose = packet.channel == self.provoker
             self.check_faulty(packet)

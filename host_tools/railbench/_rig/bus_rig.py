@@ -4,9 +4,9 @@ from collections import Counter
 from typing import NamedTuple
 
 from atpbus._config import ROLES
-from railbench._bus import DST, PAYLOAD, SEQ, SRC, TYPE, TYPES, BusLink
+from railbench._bus import TYPES, BusLink
 from railbench._capture import SECOND
-from railbench._link import EDGE, TRAILER, FramedLine, Packet
+from railbench._link import EDGE, FramedLine, Packet
 
 _SHARED = "bus"  # the counter that follows every frame
 
@@ -83,8 +83,6 @@ class BusRig:
         return seq
 
     def _frame(self, packet: Packet) -> BusFrame:
-        link, data = self._link, packet.data
-        start = (packet.time_ns - self._origin_ns) / SECOND
-        end = start + link.duration_ns(packet) / SECOND
-        names = link.types[data[TYPE]], link.nodes[data[SRC]], link.nodes[data[DST]]
-        return BusFrame(start, end, *names, data[SEQ], data[PAYLOAD:-TRAILER])
+        start, end, *parts = self._link.read_frame(packet)
+        origin = self._origin_ns
+        return BusFrame._make(((start - origin) / SECOND, (end - origin) / SECOND, *parts))

@@ -5,7 +5,7 @@ from typing import Any, Literal, NamedTuple
 
 from railbench._capture import span
 from railbench._files import InputError
-from railbench._link import ASSUMED, FramedLine, Policy, SerialLink, Standing
+from railbench._link import ASSUMED, Envelope, FramedLine, Policy, SerialLink, Standing
 
 # A case's name is its function's, and its docstring says what must hold.
 Test = Callable[[Any], str | None]
@@ -59,6 +59,12 @@ class Suite(NamedTuple):
 def require(holds: object, otherwise: str, setting: str = "") -> None:
     if not holds:
         raise Failure(otherwise, setting)
+
+
+def damaged(envelope: Envelope, frame: bytes, part: Literal["check", "end"] = "check") -> bytes:
+    if spoilt := envelope.damaged(frame, part):
+        return spoilt
+    raise NotJudged(f"this frame has no {part} to damage")
 
 
 def select_cases(cases: Sequence[Case], names: Sequence[str], policy: Policy) -> list[Case]:

@@ -44,7 +44,7 @@ class EisBench:
 
     def reply(self, patience_ns: int) -> Message | None:
         """None for silence, or for a damaged frame."""
-        longest_ns = (0xFF + self.link.envelope.size_over_length) * self.link.line.char_ns
+        longest_ns = self.link.longest_frame * self.link.line.char_ns
         until = self._sent_until_ns + patience_ns + longest_ns + self.line.resolution_ns
         while (packet := self.line.receive(until)) and packet.fault:
             self.damage.append(packet)

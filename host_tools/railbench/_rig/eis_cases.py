@@ -16,7 +16,7 @@ from railbench._krs import (
     KrsLink,
 )
 from railbench._link import EDGE, PAPER, brief_hex
-from railbench._rig.cases import Case, Failure, NotJudged, Suite, require
+from railbench._rig.cases import Case, Failure, NotJudged, Suite, damaged, require
 from railbench._rig.eis_bench import EisBench
 
 _LONGEST_THROW_NS = 15 * SECOND
@@ -82,6 +82,7 @@ def response_time(bench: EisBench) -> str:
 
 def sequence(bench: EisBench) -> str:
     """Every sequence number gets the right one back, and so does the wrap."""
+    _need_seq(bench)
     numbering, last = bench.numbering, bench.poll().seq
     setting = f"sequence.echoed = {str(not numbering.echoed).lower()} in a --profile"
     first_retries = bench.retries
@@ -100,6 +101,7 @@ def sequence(bench: EisBench) -> str:
 
 def repeated_poll(bench: EisBench) -> None:
     """A repeated poll gets the same response, so that a lost update is not lost for good."""
+    _need_seq(bench)
     bench.ask(bench.request(SCAN_REQUEST), SCAN_REPLY)
     request = bench.request(POLL)
     first, second = (bench.ask(request, UPDATE, ACK) for _ in range(2))
@@ -109,8 +111,7 @@ def repeated_poll(bench: EisBench) -> None:
 def bad_crc(bench: EisBench) -> None:
     """A request with a bad CRC gets silence or a NAK, and its retry is answered."""
     request = bench.request(POLL)
-    frame = bench.link.encode(request)
-    bench.send(frame[:-2] + bytes([frame[-2] ^ 1]) + frame[-1:])
+    bench.send(damaged(bench.link.envelope, bench.link.encode(request)))
     bench.require_no_obedience("a poll with a bad CRC")
     bench.ask(request, UPDATE, ACK)
 
@@ -119,7 +120,7 @@ def noise(bench: EisBench) -> None:
     """After noise that ends in a false start of frame, it answers again within one timeout."""
 
     def poll_after_noise(frame: bytes) -> None:
-        bench.send(bytes([0xFF, 0x55, bench.link.envelope.stx, 0xF0, 0xF0]))
+        bench.send(b"\xff\x55" + bench.link.envelope.false_start() + b"\xf0")
         bench.require_no_obedience("noise")
         bench.send(frame)
 
@@ -128,6 +129,8 @@ def noise(bench: EisBench) -> None:
 
 def split_request(bench: EisBench) -> None:
     """A request with a short pause in it is still one frame."""
+    if bench.link.envelope.layout.is_open_ended:
+        raise NotJudged("a pause ends these frames")
 
     def split_poll(frame: bytes) -> None:
         bench.send(frame[:3])
@@ -135,6 +138,11 @@ def split_request(bench: EisBench) -> None:
         bench.send(frame[3:], is_continued=True)
 
     _require_answer(bench, split_poll, "a poll with a pause in it")
+
+
+def _need_seq(bench: EisBench) -> None:
+    if not bench.link.has_seq:
+        raise NotJudged("these frames have no sequence number")
 
 
 def _require_answer(bench: EisBench, send: Callable[[bytes], None], what: str) -> None:

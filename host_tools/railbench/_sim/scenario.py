@@ -88,6 +88,8 @@ class Scenario:
         self.profile = read_profile(path)
         for node in self.nodes:
             node["config"]["profile"] = self.profile
+            with blaming(path):
+                Config(node["config"])
 
     def add_switching(self, option: Literal["--kill", "--boot"], text: str) -> None:
         """Add an event that was given on the command line as NODE@SECONDS."""

@@ -6,9 +6,9 @@ from itertools import pairwise
 
 from railbench._analysis.detection.envelope import Fit
 from railbench._analysis.detection.findings import Conclusion
+from railbench._analysis.detection.first import DST, PAYLOAD, SRC, TRAILER, TYPE
 from railbench._analysis.detection.roles import Guesses, role_conclusions
-from railbench._bus import ATPS, DST, MMIS, PAYLOAD, SRC, TYPE, TYPES, BusLink
-from railbench._link import TRAILER
+from railbench._bus import ATPS, MMIS, TYPES, BusLink
 
 
 class BusReading:

@@ -8,7 +8,7 @@ from typing import Literal, NamedTuple
 
 from anycrc import CRC, models
 
-from railbench._link import TRAILER, Crc
+from railbench._analysis.detection.first import TRAILER, Crc
 
 _Order = Literal["big", "little"]
 _ORDERS: tuple[_Order, ...] = ("big", "little")

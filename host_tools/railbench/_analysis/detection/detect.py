@@ -75,7 +75,9 @@ def detect(capture: Capture, link_name: str | None) -> Detection:
         with blaming("profile"):
             envelope = (BusLink({}, values) if reading is bus else KrsLink(values)).envelope
         shape, check, _ = fits[0]
-        found = (envelope.length_at, envelope.size_over_length, envelope.crc_start)
+        layout = envelope.layout
+        first = layout.check and layout.check.first
+        found = (layout.at["length"], layout.overhead - layout.length_extra, first)
         if found != (shape.length_at, shape.size_over_length, check.start):
             obstacle = "its header has a layout that no profile can describe"
     except InputError as error:

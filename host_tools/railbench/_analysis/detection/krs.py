@@ -6,10 +6,10 @@ from itertools import pairwise
 
 from railbench._analysis.detection.envelope import Fit
 from railbench._analysis.detection.findings import Conclusion, Confidence
+from railbench._analysis.detection.first import TRAILER
 from railbench._analysis.detection.roles import Guesses, role_conclusions
 from railbench._analysis.detection.shapes import LONGEST_HEADER
 from railbench._krs import STATE, KrsLink, pair_of
-from railbench._link import TRAILER
 
 
 class KrsReading:

@@ -5,8 +5,6 @@ from collections.abc import Iterator
 from heapq import nlargest
 from typing import NamedTuple
 
-from railbench._link import Crc, Envelope
-
 LONGEST_HEADER = 12
 _SURVEYED_BYTES = 12_000
 _SHORTEST_FRAME = 7
@@ -21,17 +19,14 @@ class Shape(NamedTuple):
 
     def frames(self, stream: bytes) -> list[tuple[int, bytes]]:
         """Each with its offset. No CRC is looked at."""
-        envelope = Envelope(
-            self.stx,
-            self.etx,
-            4,
-            self.size_over_length,
-            Crc(1, 0, False, 0),
-            0,
-            "big",
-            self.length_at,
-        )
-        return [(start, stream[start:end]) for start, end in envelope.shapes(stream)]
+        frames, at = [], 0
+        while 0 <= (at := stream.find(self.stx, at)) < len(stream) - self.length_at:
+            end = at + stream[at + self.length_at] + self.size_over_length
+            if at + _SHORTEST_FRAME <= end <= len(stream) and stream[end - 1] == self.etx:
+                frames.append((at, stream[at:end]))
+                at = end - 1
+            at += 1
+        return frames
 
 
 def likely_shapes(streams: list[bytes]) -> list[Shape]:

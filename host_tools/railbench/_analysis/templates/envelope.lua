@@ -21,7 +21,7 @@ local function xor(a, b)
   return result
 end
 
-{% if envelope.crc.reflected %}
+{% if layout.check.reflected %}
 local function reflect(value, width)
   local result = 0
   for _ = 1, width do result, value = result * 2 + value % 2, math.floor(value / 2) end
@@ -34,16 +34,16 @@ local function reflect(value) return value end
 local steps = {}
 for byte = 0, 255 do
   local crc = byte * 256
-  for _ = 1, 8 do crc = crc >= 32768 and xor(crc * 2 - 65536, {{ envelope.crc.polynomial }}) or crc * 2 end
+  for _ = 1, 8 do crc = crc >= 32768 and xor(crc * 2 - 65536, {{ layout.check.polynomial }}) or crc * 2 end
   steps[byte] = crc
 end
 
 local function checksum(text)
-  local crc = {{ envelope.crc.initial }}
+  local crc = {{ layout.check.initial }}
   for i = 1, #text do
     crc = xor(crc % 256 * 256, steps[xor(math.floor(crc / 256), reflect(text:byte(i), 8))])
   end
-  return xor(reflect(crc, 16), {{ envelope.crc.final_xor }})
+  return xor(reflect(crc, 16), {{ layout.check.final_xor }})
 end
 
 {% block body %}{% endblock %}
@@ -52,17 +52,17 @@ function proto.dissector(tvb, pinfo, root)
   local size = tvb:len()
   local tree = root:add(proto, tvb())
   pinfo.cols.protocol = "{{ self.name() | upper }}"
-  if size < {{ envelope.header + 3 }} or tvb(0, 1):uint() ~= {{ envelope.stx }} or tvb(size - 1, 1):uint() ~= {{ envelope.etx }}
-    or tvb({{ envelope.length_at }}, 1):uint() + {{ envelope.size_over_length }} ~= size then
+  if size < {{ layout.header + 3 }} or tvb(0, 1):uint() ~= {{ layout.start[0][0] }} or tvb(size - 1, 1):uint() ~= {{ layout.end[0] }}
+    or tvb({{ layout.at["length"] }}, 1):uint() + {{ layout.overhead - layout.length_extra }} ~= size then
     if size > 0 then tree:add(f.junk, tvb()) end
     pinfo.cols.info = size .. " bytes outside any frame"
     return
   end
-  tree:add(f.length, tvb({{ envelope.length_at }}, 1))
-  local payload = size > {{ envelope.header + 3 }} and tvb({{ envelope.header }}, size - {{ envelope.header + 3 }}) or nil
+  tree:add(f.length, tvb({{ layout.at["length"] }}, 1))
+  local payload = size > {{ layout.header + 3 }} and tvb({{ layout.header }}, size - {{ layout.header + 3 }}) or nil
   local summary = dissect_fields(tvb, payload, pinfo, tree)
-  local sent = tvb(size - 3, 2):{{ "uint" if envelope.byte_order == "big" else "le_uint" }}()
-  local is_right = sent == checksum(tvb:raw({{ envelope.crc_start }}, size - {{ envelope.crc_start + 3 }}))
+  local sent = tvb(size - 3, 2):{{ "uint" if layout.check.is_high_first else "le_uint" }}()
+  local is_right = sent == checksum(tvb:raw({{ layout.check.first }}, size - {{ layout.check.first + 3 }}))
   tree:add(f.crc, tvb(size - 3, 2), sent)
   tree:add(f.crc_ok, tvb(size - 3, 2), is_right):set_generated()
   if not is_right then tree:add_proto_expert_info(bad_crc) end

@@ -29,7 +29,7 @@ local function add_element(tree, id)
 end
 
 local function dissect_fields(tvb, payload, pinfo, tree)
-  local seq, code = tvb({{ link.seq_at }}, 1), tvb({{ link.type_at }}, 1)
+  local seq, code = tvb({{ layout.at["seq"] }}, 1), tvb({{ layout.at["type"] }}, 1)
   tree:add(f.seq, seq)
   tree:add(f.type, code)
   local kind = types[code:uint()] or "unknown"

@@ -65,18 +65,20 @@ class Calling:
     def _check_period(self, last: Frame, cr: Frame) -> None:
         judge, times = self._judge, self._times
         period, slack = cr.start - last.start, times.tolerance + judge.doubt_ns
+        length = last.end - last.start
+        due = times.call + length * (self._call_from == "end")
         if judge.is_timed:
             judge.histograms["CR period"].add(period)
         found = cr.src, "time between CRs", span(period)
-        limit = f"{span(times.call_period)} ± {span(times.tolerance)}"
-        if judge.fails("cr-period", -slack <= period - times.call <= times.empty_frame + slack):
+        limit = f"{span(due)} ± {span(times.tolerance)}"
+        if judge.fails("cr-period", -slack <= period - times.call <= length + slack):
             judge.report("cr-period", *found, limit)
-        elif judge.fails("cr-window", abs(period - times.call_period) <= slack):
+        elif judge.fails("cr-window", abs(period - due) <= slack):
             other = "end" if self._call_from == "start" else "start"
-            other_period = times.call + times.empty_frame * (other == "end")
+            other_period = times.call + length * (other == "end")
             setting = f'bus.call_from = "{other}"'
             if abs(period - other_period) > slack:
-                setting = f"bus.tolerance_ms = {abs(period - times.call_period) // MS + 1}"
+                setting = f"bus.tolerance_ms = {abs(period - due) // MS + 1}"
             judge.report("cr-window", *found, limit, setting=setting)
 
     def _check_turn(self, last: Frame, cr: Frame) -> None:

@@ -27,7 +27,7 @@ class BusChecker(Checker):
         self._bus = judged.bus
         self._times = Times(judged.bus)
         self._cab_layer = CabLayer(self)
-        self._numbering = Numbering(self, judged.bus)
+        self._numbering = Numbering(self, judged.bus, "src" in link.envelope.layout.at)
         self._recovery = Recovery(self, judged.bus)
         self._sent: Counter[str] = Counter()
         self._latest_start = self._latest_end = 0
@@ -59,12 +59,16 @@ class BusChecker(Checker):
         if packet.fault == GAP:
             self._latest_end = max(self._latest_end, packet.time_ns)
             self._forget()
-        elif len(packet.data) > _LONGEST_GLITCH or packet.data[0] == self._link.envelope.stx:
+        elif len(packet.data) > _LONGEST_GLITCH or self._may_be_start(packet.data):
             self._latest_end = packet.time_ns + self._link.duration_ns(packet)
             self._recovery.add_damage(packet.time_ns, self._latest_end)
             self._obscure()
             if self._cycles:
                 self._cycles.obscure()
+
+    def _may_be_start(self, junk: bytes) -> bool:
+        start = self._link.envelope.layout.start
+        return junk[0] in start[0] if start else any(junk)
 
     def check_frame(self, packet: Packet) -> None:
         frame = self._link.read_frame(packet)
@@ -73,8 +77,7 @@ class BusChecker(Checker):
             self.note(f"the time steps back by {span(self._latest_start - start)}")
             self._forget()
         self._latest_start, self._latest_end = start, end
-        self.checked["crc"] += 1
-        self.checked["framing"] += 1
+        self._link.judge_intact(self)
         self._sent[src] += 1
         if packet.channel == self.provoker:
             self.played.add(src)
@@ -214,9 +217,10 @@ class BusChecker(Checker):
         if self.is_timed:
             self.histograms["CC turnaround"].add(cc.start - cr.end)
         limit = f"at most {span(times.call)}"
+        counted_from = cr.end if self._bus.call_from == "end" else cr.start
         if self.fails("cc-time", cc.end - cr.end <= times.call + self.doubt_ns):
             self.report("cc-time", cc.src, "end after CR's end", span(cc.end - cr.end), limit)
-        elif self.fails("cr-window", cc.end - cr.start <= times.call_period + self.doubt_ns):
+        elif self.fails("cr-window", cc.end - counted_from <= times.call + self.doubt_ns):
             found = "CC's end after CR's start", span(cc.end - cr.start), limit
             self.report("cr-window", cc.src, *found, setting='bus.call_from = "end"')
 

@@ -15,7 +15,8 @@ def _after(frame: Frame) -> int:
 
 
 class Numbering:
-    def __init__(self, judge: Checker, bus: BusSettings) -> None:
+    def __init__(self, judge: Checker, bus: BusSettings, names_senders: bool) -> None:
+        self._names_senders = names_senders  # else a new master passes for the old one
         self._judge = judge
         self._scheme = bus.sequence
         self._listening_ns = Times(bus).takeover
@@ -51,6 +52,9 @@ class Numbering:
         return bool(self._previous and cr.src in (self._previous.src, self._previous.dst))
 
     def _has_restarted(self, frame: Frame, last: Frame | None) -> bool:
+        if not self._names_senders and last and frame.type in _LINKING:
+            if frame.type == "CC" or frame.start - last.start >= self._listening_ns:
+                return True
         if frame.seq or frame.type not in _LINKING or (last and not _after(last)):
             return False
         if not last or frame.type == "CC":

@@ -6,8 +6,8 @@ from itertools import pairwise
 from railbench._bus import twin_of
 from railbench._capture import MS, span
 from railbench._rig.bus_cases.atp_bench import AtpBench, NoSlot
-from railbench._rig.bus_cases.bench import cleared_by, damaged, guard_for, ns
-from railbench._rig.cases import Failure, NotJudged, require
+from railbench._rig.bus_cases.bench import cleared_by, guard_for, ns
+from railbench._rig.cases import Failure, NotJudged, damaged, require
 from railbench._rig.periods import WrongPeriod
 from railbench._rig.stopwatch import require_within
 
@@ -43,7 +43,7 @@ def require_turns(called: list[str], setting: str = "") -> None:
 def paces_its_calls(bench: AtpBench) -> str:
     """With no MMI it waits the call time after each CR, from its start or from its end."""
     limits = bench.limits
-    return bench.require_period(bench.crs(), limits.call, limits.call + limits.empty_frame)
+    return bench.require_period(bench.crs(), limits.call, limits.call + limits.longest_empty_frame)
 
 
 def keeps_the_call_window(bench: AtpBench) -> str:
@@ -64,7 +64,7 @@ def keeps_the_call_window(bench: AtpBench) -> str:
 def ignores_damaged_cc(bench: AtpBench) -> None:
     """A CC with a wrong CRC makes no link."""
     cr = bench.next_cr()
-    cc = damaged(bench.rig.encode("CC", cr.dst, bench.atp))
+    cc = damaged(bench.envelope, bench.rig.encode("CC", cr.dst, bench.atp))
     require(bench.reply(cr, cc).type == "CR", "it linked")
 
 

@@ -5,9 +5,9 @@ from collections.abc import Iterator
 from railbench._bus import ATPS, BusLink, twin_of
 from railbench._capture import span
 from railbench._link import FramedLine
-from railbench._rig.bus_cases.bench import Bench, damaged, ns
+from railbench._rig.bus_cases.bench import Bench, ns
 from railbench._rig.bus_rig import BusFrame
-from railbench._rig.cases import Failure, NotJudged, require
+from railbench._rig.cases import Failure, NotJudged, damaged, require
 from railbench._rig.periods import require_period
 from railbench._rig.stopwatch import Stopwatch
 
@@ -138,7 +138,7 @@ class AtpBench(Bench):
         if early := self.hear(*_BEATS, until=bp.end + self.slot + self.margin + self.lag):
             return early
         data = self.rig.encode("DT", bp.dst, self.atp, self.payload)
-        self.rig.send_raw(damaged(data) if is_damaged else data)
+        self.rig.send_raw(damaged(self.envelope, data) if is_damaged else data)
         return self.next()
 
     def bps(self, bp: BusFrame) -> Iterator[BusFrame]:
@@ -177,7 +177,8 @@ class AtpBench(Bench):
         beat, twin = self.next(), twin_of(self.atp)
         self.listen_until(beat.end + (self.call / 4 if beat.type == "CR" else self.slot + self.lag))
         # As if it had missed the call, which a master with a link would contest.
-        self.rig.send_raw(damaged(self.rig.encode("CR", twin, mmi)))
+        cr = self.rig.encode("CR", twin, mmi)
+        self.rig.send_raw(self.envelope.damaged(cr) or cr[:-1])
         self.rig.listen(self.call / 10)
         heard: list[list[BusFrame]] = []
         bp = self.rig.send("BP", twin, mmi)

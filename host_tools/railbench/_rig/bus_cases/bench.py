@@ -19,7 +19,7 @@ class Bench:
         self.rig = BusRig(link, line)
         self.limits = Times(bus)
         self.settings = judged.settings["bus"]
-        self.stx = link.envelope.stx
+        self.envelope = link.envelope
         self.slot, self.cycle, self.margin, self.call = (
             microseconds / 1e6 for microseconds in (bus.atp_slot, bus.cycle, bus.margin, bus.call)
         )
@@ -102,12 +102,6 @@ def cleared_by(setting: Callable[[int], str]) -> Iterator[None]:
 
 def ns(seconds: float) -> int:
     return round(seconds * SECOND)
-
-
-def damaged(frame: bytes, at: int = -2) -> bytes:
-    spoilt = bytearray(frame)
-    spoilt[at] ^= 0x40
-    return bytes(spoilt)
 
 
 def require_silence(frames: list[BusFrame], when: str, setting: str = "") -> None:

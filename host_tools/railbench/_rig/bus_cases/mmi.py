@@ -1,9 +1,9 @@
 """The cases for an MMI."""
 
-from railbench._bus import SEQ, twin_of
-from railbench._rig.bus_cases.bench import cleared_by, damaged, guard_for, ns, require_silence
+from railbench._bus import twin_of
+from railbench._rig.bus_cases.bench import cleared_by, guard_for, ns, require_silence
 from railbench._rig.bus_cases.mmi_bench import MmiBench
-from railbench._rig.cases import require
+from railbench._rig.cases import NotJudged, require
 from railbench._rig.stopwatch import Stopwatch, TooClose
 
 _FRAMES_STUDIED = 12
@@ -48,18 +48,22 @@ def ignores_cr_from_an_mmi(bench: MmiBench) -> None:
 
 
 def ignores_damaged_cr(bench: MmiBench) -> None:
-    """It does not answer a CR with a wrong CRC or ETX."""
+    """It does not answer a CR with a wrong check or end mark."""
     bench.link()
     bench.put_to_sleep()
-    for field, at in (("CRC", -2), ("ETX", -1)):
-        cr = damaged(bench.rig.encode("CR", "atp1", bench.mmi), at)
-        require_silence(bench.answer_to(cr), f"to a CR with a wrong {field}")
+    cr = bench.rig.encode("CR", "atp1", bench.mmi)
+    spoilt = {"check": bench.envelope.damaged(cr), "end mark": bench.envelope.damaged(cr, "end")}
+    if not any(spoilt.values()):
+        raise NotJudged("this frame has neither a check nor an end mark")
+    for part, frame in spoilt.items():
+        if frame:
+            require_silence(bench.answer_to(frame), f"to a CR with a wrong {part}")
 
 
 def recovers_from_junk(bench: MmiBench) -> None:
     """A false header of the greatest length does not cost it the CR that follows."""
     bench.put_to_sleep()
-    bench.rig.send_raw(bytes((bench.stx, 0xFF)))
+    bench.rig.send_raw(bench.envelope.false_start())
     bench.rig.listen(bench.call / 2)
     bench.confirm()
 
@@ -162,7 +166,7 @@ def obeys_only_its_atp(bench: MmiBench) -> None:
     cycles = bench.link_in_use()
     # Its count must be in step, or a check of SEQ could hide the lack of a check of the sender.
     seq = bench.run_cycle().bp.seq
-    while bench.rig.encode("BP", "atp2", bench.mmi)[SEQ] != seq:
+    while (bench.envelope.open(bench.rig.encode("BP", "atp2", bench.mmi)).seq or 0) != seq:
         pass
     require_silence(bench.run_cycles(cycles, "atp2"), "after the other ATP's BP")
 
