@@ -87,7 +87,9 @@ def test_a_random_bus_profile_is_recovered(detect, railbench, seed):
     Path("true.toml").write_text(tomlkit.dumps(values))
     railbench("sim", "demo", "--profile", "true.toml", "-o", "bus.pcapng")
     profile, _ = detect("bus.pcapng")
-    assert vars(BusLink({}, profile).profile) == vars(BusLink({}, values).profile)
+    found, true = BusLink({}, profile), BusLink({}, values)
+    assert (found.types, found.nodes) == (true.types, true.nodes)
+    assert found.envelope.seal(b"abc") == true.envelope.seal(b"abc")
     assert railbench("verify", "bus.pcapng", "--profile", "p.toml")[0] == 0
 
 
@@ -97,7 +99,7 @@ def test_polls_alone_do_not_decide_the_length_or_the_coverage(detect):
     assert conclusions["Length"]["confidence"] == "undecided"
     assert conclusions["CRC coverage"]["confidence"] == "undecided"
     assert "from byte 2 (seq)" in conclusions["CRC coverage"]["evidence"]
-    assert KrsLink(profile).envelope == KRS.envelope
+    assert KrsLink(profile).envelope.seal(b"abc") == KRS.envelope.seal(b"abc")
 
 
 def test_one_frame_over_and_over_decides_nothing(detect):

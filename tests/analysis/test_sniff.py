@@ -11,11 +11,10 @@ import pytest
 import serial
 
 from atpbus._tap_format import BYTES, FRAMING, HELLO
-from railbench._bus.frames import envelope_of
-from railbench._bus.settings import frame_profile
 from railbench._capture import listening as _listening
 from railbench._capture import ports as _ports
 from railbench._capture.reading import open_capture
+from railbench._link.envelope import envelope_of
 from tests.live import Adapter, read_until, wait_until
 from tests.scenarios import MS, encode
 
@@ -130,10 +129,10 @@ def test_an_earlier_capture_is_set_aside(railbench):
 
 
 def test_a_tap_is_recognised_and_gives_its_own_times(spawn, adapter, tmp_path):
-    envelope, seq = envelope_of(frame_profile(FRAMING)), iter(range(256))
+    envelope, seq = envelope_of(FRAMING), iter(range(256))
 
     def send(kind, time, body):
-        adapter.write(envelope.seal(bytes([next(seq), kind]) + time.to_bytes(4) + body))
+        adapter.write(envelope.seal(time.to_bytes(4) + body, seq=next(seq), type=kind))
 
     process = spawn("sniff", adapter.path, "--tap", "-o", "live.pcapng")
     hello = json.dumps({"baud": 9600, "resolution_us": 100}).encode()

@@ -1,4 +1,6 @@
+import random
 import tempfile
+from itertools import product
 from pathlib import Path
 
 from pymodbus.framer import FramerRTU
@@ -6,22 +8,38 @@ from pymodbus.pdu import DecodePDU
 
 from railbench._capture.formats.pcapng import PcapngWriter
 from railbench._capture.records import Record
-from railbench._link.framing import Framer
+from railbench._link.envelope import envelope_of
+from railbench._link.framing import make_framer
 from tests.bench.measuring import Figure, best_seconds, run_command
+from tests.profiles import KNOWN, MODBUS
 from tests.scenarios import BUS, MS, encode
 
 COUNT = 50_000
+DLE = {
+    "frame": {"layout": "start type data end check", "start": "10 02", "end": "10 03"},
+    "stuffing": {"kind": "double", "escape": 0x10},
+    "check": {**MODBUS, "end_bytes": 1},
+}
+HDLC = KNOWN["hdlc"][0] | {"stuffing": {"kind": "xor", "escape": 0x7D}}
+# Each with how many times its peer's rate it must reach.
+FRAMINGS = {
+    "Default": (BUS.envelope, 3),
+    "DLE": (envelope_of(DLE), 1),
+    "HDLC": (envelope_of(HDLC), 1),
+}
 
 
-def rates(size):
+def rates(size, envelope):
     """Each is given one frame at a time, which is all that pymodbus can take."""
-    ours = [encode("DT", "atp1", "mmi1", n, bytes(size - 9)) for n in range(COUNT)]
-    framer, peer = Framer(BUS.envelope), FramerRTU(DecodePDU(False))
+    chance, room = random.Random(1), size - envelope.layout.overhead
+    ours = [envelope.seal(chance.randbytes(room), type=n % 256) for n in range(COUNT)]
+    header, end = envelope.layout.header, -envelope.layout.trailer
+    framer, peer = make_framer(envelope), FramerRTU(DecodePDU(False))
     theirs = [peer.encode(bytes([1, size - 5]) + bytes(size - 5), 1, 0)] * COUNT
-    assert len(theirs[0]) == len(ours[0]) == peer.decode(theirs[0])[0]
+    assert len(theirs[0]) == size == peer.decode(theirs[0])[0]
     assert framer.feed(ours[0]) == [(ours[0], True)]
     times = best_seconds(
-        lambda: [framer.feed(frame)[0][0][6:-3] for frame in ours],
+        lambda: [framer.feed(frame)[0][0][header:end] for frame in ours],
         lambda: [peer.decode(frame)[3] for frame in theirs],
     )
     return (COUNT / seconds for seconds in times)
@@ -44,10 +62,12 @@ def growth(what, short, long):
 
 
 def figures():
-    for size in (9, 21, 69):
-        ours, peer = rates(size)
-        measured = f"{ours:,.0f}/s, {ours / peer:.1f}x"
-        yield Figure(f"Frames of {size} bytes", measured, "3x", ours >= 3 * peer, f"{peer:,.0f}/s")
+    for (name, (envelope, times)), size in product(FRAMINGS.items(), (9, 21, 69)):
+        ours, peer = rates(size, envelope)
+        measured, is_met = f"{ours:,.0f}/s, {ours / peer:.1f}x", ours >= times * peer
+        yield Figure(
+            f"{name} frames of {size} bytes", measured, f"{times}x", is_met, f"{peer:,.0f}/s"
+        )
     with tempfile.TemporaryDirectory() as folder:
         capture, report = Path(folder, "capture"), Path(folder, "report.html")
         write_cycles(capture, 250_000)

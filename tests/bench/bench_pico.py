@@ -7,7 +7,7 @@ import tempfile
 from itertools import pairwise
 from pathlib import Path
 
-from railbench._link.framing import Framer
+from railbench._link.framing import make_framer
 from tests.bench.measuring import Figure, Unavailable
 from tests.emulated.pico import NO_IMAGE, Wire, bundled, image
 from tests.scenarios import APPS, BUS, MS, TYPES, flood_app
@@ -24,11 +24,11 @@ def microseconds(call):
     return time.ticks_diff(time.ticks_us(), start) // 10
 """
 OUR_CRC = """
-from atpbus._codec import Codec
+from atpbus._check import make_check
 from atpbus._config import Profile
 from atpbus._table import Table
-codec = Codec(Profile(Table({})))
-print(microseconds(lambda: codec.crc(data, 0, 256)), "done")
+check = make_check(Profile(Table({})).layout.check)
+print(microseconds(lambda: check.add(data, 0, 256)), "done")
 """
 PEER = """
 from machine import Pin
@@ -111,7 +111,7 @@ def fill(baud, size):
     lost = 0
     for board in (atp, mmi):
         sent = b"".join(burst.data for burst in board.bursts)
-        lost += sum(len(piece) for piece, ok in Framer(BUS.envelope).feed(sent) if not ok)
+        lost += sum(len(piece) for piece, ok in make_framer(BUS.envelope).feed(sent) if not ok)
         counters = board.status()["counters"]
         lost += counters["lost"] + counters["junk_bytes"] + counters["overruns"]
     met = least >= 0.9 and not lost

@@ -27,7 +27,12 @@ def test_settings_a_profile_and_an_application(railbench):
     Path("mine.py").write_text("def setup(bus): pass")
     railbench(*BUNDLE, "--config", "rig.toml", "--profile", "p.toml", "--app", "mine.py")
     made = config()
-    assert (made.bus.baud, made.board.de, made.profile.stx, made.app) == (9600, None, 0x7E, "mine")
+    assert (made.bus.baud, made.board.de, made.profile.layout.blank[0], made.app) == (
+        9600,
+        None,
+        0x7E,
+        "mine",
+    )
     assert list(Path("out").glob("mine.*py"))
 
 

@@ -11,7 +11,7 @@ from railbench._krs.elements import Element, Elements, read_elements
 from railbench._krs.interlocked import make_station
 from railbench._krs.ldts import Ldts, parse_order
 from railbench._krs.link import KrsLink, Message, pack_states
-from railbench._link.framing import Framer
+from railbench._link.framing import make_framer
 from railbench._link.policy import Policy
 
 ELEMENTS = EXAMPLES / "elements" / "station.csv"
@@ -99,7 +99,7 @@ class Bench:
             ):
                 for data in map(self.line, sender.step(self.now)):
                     self.records.append(Record(self.now + (name == "RX") * 5 * MS, data, name))
-                    framer = Framer(self.link.envelope)
+                    framer = make_framer(self.link.envelope)
                     for piece, is_intact in framer.feed(data) + framer.finish():
                         if is_intact:
                             receiver.hear(piece, self.now)
@@ -128,7 +128,7 @@ class EisLine:
         self._echo = echo
         self._echoed = b""
         self._now = 0
-        self._framer = Framer(eis.link.envelope)
+        self._framer = make_framer(eis.link.envelope)
 
     def now(self):
         return self._now

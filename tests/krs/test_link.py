@@ -11,7 +11,7 @@ from railbench._files.errors import InputError
 from railbench._krs.checker import KrsChecker
 from railbench._krs.elements import read_elements
 from railbench._krs.link import KrsLink, Message, pair_of
-from railbench._link.framing import Framer
+from railbench._link.framing import make_framer
 from railbench._link.policy import Policy
 from tests.krs.stations import ELEMENTS, KRS, TABLE_4, frame, log_line
 
@@ -43,14 +43,14 @@ def test_extra_header_bytes_stand_where_the_profile_says(after, header):
     link = KrsLink({"frame": {"extra_header": [0xAA, 0xBB], "extra_header_after": after}})
     data = frame("poll", 9, "77", link)
     assert data[:-3].hex() == header + "77"
-    assert Framer(link.envelope).feed(data) == [(data, True)]
+    assert make_framer(link.envelope).feed(data) == [(data, True)]
     assert link.decode(data) == Message("poll", 9, b"\x77")
 
 
 @given(st.binary(max_size=200), st.integers(0, 255), st.integers(0, 255))
 def test_any_intact_frame_is_described_and_judged(data, code, seq):
     code = [*KRS.codes.values(), code][code % 8]
-    raw = KRS.envelope.seal(bytes([seq, code]) + data)
+    raw = KRS.envelope.seal(data, seq=seq, type=code)
     checker = KrsChecker(KRS, None, Policy())
     (packet,) = KRS.packets([(0, raw, "", "")], None)
     checker.check(packet)
@@ -120,7 +120,8 @@ def test_the_dissector_reads_a_profile_and_names(railbench, tshark, tmp_path):
         ({"frame": {"stx": 256}}, "frame.stx: expected `int` <= 255"),
         ({"crc": {"first_field": "etx"}}, "expected one of stx, length"),
         ({"timing": {"timeout": 1}}, "unknown key `timeout`"),
-        ({"format": 2}, "needs a later railbench"),
+        ({"format": 3}, "needs a later railbench"),
+        ({"format": 2}, "frame.layout: expected text"),
     ],
 )
 def test_a_bad_profile_is_refused_by_key(profile, message):

@@ -125,7 +125,7 @@ def test_another_choice_fails_one_case_and_the_setting_that_it_names_clears_it(
 
 def test_a_wrong_crc_is_called_so(run):
     result = run("mmi -o badcrc", "--only", "sends-whole-frames")
-    assert result.cases["sends-whole-frames"]["setting"] == "[crc] in a --profile"
+    assert result.cases["sends-whole-frames"]["setting"] == "the check in a --profile"
 
 
 def test_an_atp_that_knows_no_other_fails_only_to_stand_by(run):
