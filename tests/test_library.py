@@ -5,6 +5,7 @@ import logging
 import pickle
 import subprocess
 import sys
+from concurrent.futures import ThreadPoolExecutor
 from dataclasses import asdict
 from pathlib import Path
 
@@ -78,6 +79,17 @@ def test_a_scenario_may_be_a_dict_and_an_application_cannot_end_the_caller(tmp_p
     assert capsys.readouterr() == ("", "")
 
 
+def test_threads_get_the_same_run(demo):
+    with ThreadPoolExecutor(4) as pool:
+        assert list(pool.map(library.simulate, ["demo"] * 8)) == [demo[1]] * 8
+
+
+def test_a_scenario_takes_numbers_from_pandas():
+    hang = {"do": "hang", "node": "mmi1", "at": pandas.Series([1.5])[0]}
+    scenario = {"event": (hang,), "bus": {"baud": pandas.Series([9600])[0]}}
+    assert library.simulate(scenario, seconds=pandas.Series([3])[0]).states["mmi2"] == "linked"
+
+
 def test_a_table_is_that_of_the_command(railbench):
     printed = json.loads(railbench("interlock", "table", "passing", "--json")[1])
     assert asdict(library.interlocking_table("passing")) == printed
@@ -114,6 +126,8 @@ def test_notes_are_logged_and_never_printed(caplog, capfd):
         (lambda: library.verify(NOSEQ, report=NOSEQ), "is also an input"),
         (lambda: library.simulate({"second": 1}), "unknown key `second`"),
         (lambda: library.simulate("demo", seconds=-1), "expected more than 0"),
+        (lambda: library.simulate("demo", seconds="2"), "expected more than 0"),
+        (lambda: library.simulate("demo", seed=1.5), "expected a whole number"),
         (lambda: library.interlocking_table("nowhere"), "no such layout"),
     ],
 )
@@ -127,9 +141,11 @@ def test_a_misspelt_option_is_a_type_error():
         library.read(NOSEQ, strict=True)
 
 
-def test_a_damaged_capture_is_read_up_to_the_damage(demo, tmp_path):
+def test_a_damaged_capture_is_read_up_to_the_damage(demo, tmp_path, railbench):
     (tmp_path / "cut.pcapng").write_bytes(demo[0].read_bytes()[:2001])
     frames = []
     with pytest.raises(library.InputError, match="cut short"):
         frames.extend(library.read(tmp_path / "cut.pcapng"))
     assert frames == list(library.read(demo[0]))[: len(frames)] != []
+    code, output, _ = railbench("verify", "cut.pcapng", "--json")
+    assert (code, json.loads(output)["ok"]) == (2, False)

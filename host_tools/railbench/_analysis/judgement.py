@@ -46,6 +46,7 @@ class Judgement:
         self.outages: list[Outage] = []  # the first, and one that is never mended
         self.outage_count = 0
         self.longest_outage = 0.0
+        self.is_cut_short = False  # by damage to the file
 
     def add(self, packet: Packet) -> list[Finding]:
         checker = self.checker
@@ -68,12 +69,14 @@ class Judgement:
     def is_ok(self) -> bool:
         checker = self.checker
         is_doubtful = checker.policy.is_strict and (checker.not_judged or self.is_unmended)
-        return bool(checker.known_frames) and not self.broken and not is_doubtful
+        return bool(checker.known_frames) and not (self.broken or is_doubtful or self.is_cut_short)
 
     def headline(self) -> str:
         if not self.broken and not self.checker.known_frames:
             return "nothing to judge"
         text = counted(self.broken, "finding")
+        if self.is_cut_short:
+            return f"{text} before the damage"
         if self.is_unmended:
             return f"{text}, {'and' if self.broken else 'but'} an outage that is never mended"
         return text if self.broken or self.is_ok else f"{text}, but not all was judged"

@@ -33,6 +33,7 @@ class Verification:
                 if report:
                     report.add(packet, findings)
                 yield from findings
+            judgement.is_cut_short = bool(source.capture.damage)
             findings = judgement.finish(source.capture.end_ns)
             if report:
                 report.finish(findings)

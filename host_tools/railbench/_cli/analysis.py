@@ -45,7 +45,7 @@ def verify(
     console = open_console()
     with (
         open_verification(file, choices, report, say) as verification,
-        showing_progress(console, f"Verifying {file.name}", verification.progress),
+        showing_progress("Verifying", verification.progress),
     ):
         if as_json:
             print_json(verification)
@@ -62,7 +62,7 @@ def stats(choices: "Choices", file: options.File, as_json: options.Json = False)
 
     console = open_console()
     with open_source(file, choices, say) as source:
-        with showing_progress(console, f"Counting {file.name}", source.capture.progress):
+        with showing_progress("Counting", source.capture.progress):
             counts = count_packets(source)
         if as_json:
             print(json.dumps(counts))
@@ -85,7 +85,7 @@ def detect(
 
     console = open_console()
     with ExitStack() as stack:
-        with showing_progress(console, f"Studying {file.name}"):
+        with showing_progress("Studying"):
             conclusions = stack.enter_context(open_detection(file, choices, output, say))
         if as_json:
             print(json.dumps([conclusion._asdict() for conclusion in conclusions]))

@@ -79,7 +79,7 @@ def _simulate(scenario: "Scenario", capture: Path | None, in_micropython: bool) 
         console.print(
             f"Simulating {scenario.duration:g} s, with the firmware under {interpreter}.\n"
         )
-        with showing_progress(console, "Simulating", simulation.progress):
+        with showing_progress("Simulating", simulation.progress):
             for entry in simulation.run():
                 print_entry(console, entry)
     print_summary(console, simulation.history)
@@ -93,7 +93,7 @@ def _hunt(scenario: "Scenario", trials: int) -> int:
     if scenario.events:
         say("--hunt: uses the scenario's rig, and leaves out its events.")
     console, hunt = open_console(), Hunt(scenario)
-    with showing_progress(console, "Hunting", lambda: hunt.trials_run / trials):
+    with showing_progress("Hunting", lambda: hunt.trials_run / trials):
         catches = hunt.run(trials)
     print_catches(console, catches)
     return int(any(catch.is_failure for catch in catches))

@@ -1,5 +1,6 @@
 """`railbench.simulate`."""
 
+import threading
 from collections.abc import Mapping
 from dataclasses import dataclass
 from os import PathLike
@@ -11,6 +12,9 @@ from railbench._sim.history import Entry
 from railbench._sim.micropython import micropython_command
 from railbench._sim.scenario import choose_scenario
 from railbench._sim.simulation import open_simulation
+
+# The firmware finds its board through the modules `machine` and `time`, which threads share.
+_ONE_AT_A_TIME = threading.Lock()
 
 
 @dataclass(frozen=True, slots=True)
@@ -41,7 +45,8 @@ def simulate(
     frames = None if profile is None else Path(profile)
     chosen = choose_scenario(scenario, seconds=seconds, seed=seed, profile=frames)
     capture = None if output is None else Path(output)
-    with open_simulation(chosen, capture, micropython_command() if micropython else None) as run:
+    command = micropython_command() if micropython else None
+    with _ONE_AT_A_TIME, open_simulation(chosen, capture, command) as run:
         log = list(run.run())
     history = run.history
     outages = [outage for outage, _ in history.outages]

@@ -195,19 +195,35 @@ def choose_scenario(
 ) -> Scenario:
     """From a file, an example's name or a file's keys, with these changes."""
     if source is None or isinstance(source, Mapping):
-        scenario = make_scenario(dict(source or {}))
+        scenario = make_scenario(_plain(source or {}))
     else:
         scenario = read_scenario(find_toml(fspath(source), EXAMPLES / "scenarios", "scenario"))
     if profile:
         scenario.use_profile(profile)
     if seconds is not None:
-        if not 0 < seconds <= LONGEST_RUN:
-            raise InputError(f"--seconds {seconds:g}: expected more than 0, up to {LONGEST_RUN}")
+        if (
+            not isinstance(seconds := _plain(seconds), int | float)
+            or not 0 < seconds <= LONGEST_RUN
+        ):
+            raise InputError(f"--seconds {seconds}: expected more than 0, up to {LONGEST_RUN}")
         scenario.seconds = seconds
     if seed is not None:
-        scenario.seed = int(seed)
+        if not isinstance(seed := _plain(seed), int) or seed < 0:
+            raise InputError(f"--seed {seed}: expected a whole number from 0")
+        scenario.seed = seed
     for text in kill:
         scenario.add_switching("--kill", text)
     for text in boot:
         scenario.add_switching("--boot", text)
     return scenario
+
+
+def _plain(value: Any) -> Any:
+    """As TOML would have it. A program may give NumPy's numbers, tuples and paths."""
+    if isinstance(value, Mapping):
+        return {key: _plain(each) for key, each in value.items()}
+    if isinstance(value, list | tuple):
+        return [_plain(each) for each in value]
+    if isinstance(value, PathLike):
+        return fspath(value)
+    return value.tolist() if hasattr(value, "tolist") else value
