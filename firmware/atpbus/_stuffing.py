@@ -47,7 +47,7 @@ class StuffedCodec(Codec):
         if is_in_step and (layout.shares_mark or not layout.start):
             return at
         if layout.start or not layout.protects_end:
-            return super().next_start(data, at, tail, False)
+            return Codec.next_start(self, data, at, tail, False)  # super() would allocate
         at = data.find(layout.end, max(0, at - len(layout.end)), tail)
         return tail if at < 0 else at + len(layout.end)
 

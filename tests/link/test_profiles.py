@@ -11,13 +11,16 @@ import railbench as library
 from atpbus._layout import Layout
 from atpbus._table import Table
 from railbench._bus import BusLink
+from railbench._bus.host_node import HostNode, load_application
 from railbench._capture import Record
 from railbench._files.shipped import ATPBUS
 from railbench._link.bare import BareLink
 from railbench._link.envelope import Envelope, envelope_of
 from railbench._link.framing import Framer, make_framer
+from tests.bus.simulated_line import SimulatedLine
 from tests.firmware import codec_child
 from tests.profiles import KNOWN, MODBUS, random_profile, write_profile
+from tests.rig.conforming import conform
 from tests.scenarios import BUS, MS
 
 
@@ -278,9 +281,31 @@ def test_bundle_refuses_what_a_board_cannot_do_in_time(refused, railbench):
 def test_the_firmware_loads_only_what_its_profile_needs(seed, loaded, micropython):
     tables = KNOWN[seed][0] if seed else {"frame": FRAME, "check": MODBUS}
     script = (
-        f"import sys; sys.path[:] = [{str(ATPBUS.parent)!r}]; from atpbus import _codec, _layout, _table;"
+        f"import sys; sys.path[:] = [{str(ATPBUS.parent)!r}];"
+        "from atpbus import _codec, _layout, _table;"
         f"_codec.make_codec(_layout.Layout(_table.Table({tables!r}))); print(*sys.modules)"
     )
     modules = subprocess.check_output([*micropython, "-c", script], text=True).split()
     optional = ("_crc", "_crc32", "_sums", "_stuffing")
     assert {name for name in optional if f"atpbus.{name}" in modules} == loaded
+
+
+@pytest.mark.parametrize("seed", range(8))
+@pytest.mark.parametrize("device", ["atp1", "mmi1"])
+def test_conform_passes_the_firmware_in_any_profile(device, seed, railbench):
+    profile = write_profile(Path("p.toml"), random_profile(seed))
+    line = SimulatedLine(device, batch_ns=16 * MS, echo=seed % 2, profile=profile)
+    run = conform(railbench, line, device, "--profile", profile)
+    assert (run.code, len(run.named("pass")) > 12, run.findings()) == (0, True, []), run.out
+
+
+@pytest.mark.parametrize("seed", range(12))
+def test_a_node_on_a_pc_links_in_any_profile(seed, tmp_path):
+    profile = random_profile(seed)
+    role, board = (("atp1", "mmi1"), ("mmi1", "atp1"))[seed % 2]
+    path = write_profile(tmp_path / "p.toml", profile)
+    line = SimulatedLine(board, batch_ns=16 * MS, echo=seed % 4 < 2, profile=path)
+    node = HostNode(role, BusLink({}, profile), line, 16, load_application(None))
+    while line.now() < 4000 * MS:
+        node.step()
+    assert (node.bus.state, node.bus.counters.links, node.bus.cab.stale) == ("linked", 1, False)

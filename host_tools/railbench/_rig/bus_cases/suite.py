@@ -7,6 +7,14 @@ from railbench._rig.bus_cases.atp_bench import AtpBench
 from railbench._rig.bus_cases.mmi_bench import MmiBench
 from railbench._rig.cases import Case, Suite, Test
 
+_TESTS_OF_AN_ADDRESS = {
+    "src": (
+        *(mmi.ignores_cr_from_an_mmi, mmi.follows_a_change_of_atp, mmi.obeys_only_its_atp),
+        *(atp.ignores_misaddressed_cc, atp.ignores_cc_for_its_twin),
+    ),
+    "dst": (mmi.ignores_misaddressed_cr, mmi.sleeps_until_called, atp.ignores_cc_for_its_twin),
+}
+
 
 def bus_suite(link: BusLink, device: str, waits_for_grace: bool, is_paper_only: bool) -> Suite:
     judged = link.by_the_paper() if is_paper_only else link
@@ -17,6 +25,9 @@ def bus_suite(link: BusLink, device: str, waits_for_grace: bool, is_paper_only: 
         return AtpBench(line, link, judged, device if device in ATPS else "", waits_for_grace)
 
     cases = _mmi_cases(judged) if device in MMIS else _atp_cases(judged, link)
+    for address, tests in _TESTS_OF_AN_ADDRESS.items():
+        if address not in link.envelope.layout.at:
+            cases = [case for case in cases if case.test not in tests]
     return Suite(link, cases, bench, 1000 * judged.bus.call // 10, ("rig", "device"))
 
 
