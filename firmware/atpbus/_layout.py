@@ -176,8 +176,8 @@ class Layout:
                 raise table.unexpected("codes", "its own code for each of bytes, the escape too")
         else:
             self.codes = {escape: escape if kind == "double" else 0}
-        marks = [byte for byte in b"".join(self.start[:1]) + self.end[:1] if byte != escape]
-        if any(byte in self.codes and byte in self.codes.values() for byte in marks):
+        firsts = [byte for byte in b"".join(self.start[:1]) + self.end[:1] if byte != escape]
+        if any(byte in self.codes and byte in self.codes.values() for byte in firsts):
             raise table.error("escape", "a code that follows it would look like a mark")
         if self.end and self.end[0] in self.codes:
             is_escaped = self.end[0] == escape
