@@ -29,7 +29,7 @@ def prepare(path: str) -> "Callable[[], None] | None":
 def _tap(config: Config) -> "Callable[[], None]":
     from ._tap import Tap
 
-    return Tap(config, sys.stdout.buffer).run
+    return Tap(config).run
 
 
 def _node(config: Config) -> "Callable[[], None]":
@@ -37,8 +37,12 @@ def _node(config: Config) -> "Callable[[], None]":
     from ._main_loop import MainLoop
     from ._node import Node
 
-    node = Node(config, _application(config.app))
-    return MainLoop(config, node, Console(node.bus) if config.board.console else None).run
+    console = Console(config.board)  # first, since the application may print as it loads
+    try:
+        return MainLoop(config, Node(config, _application(config.app)), console).run
+    except BaseException:
+        console.close()
+        raise
 
 
 def _shed_setup_code() -> None:

@@ -12,6 +12,8 @@ _FIRST_OVERHEAD = 9  # the bytes of an empty frame, in the first format
 _SMALLEST_SLOT_DATA = 29
 # What a node keeps clear with no guard, since two crystals never quite agree.
 _LEAST_MARGIN = 400
+# Its console runs at 115200, and a short frame's record is twice the frame's size.
+_ESP32_TAP_BAUD = 57_600
 
 
 class Profile:
@@ -156,9 +158,7 @@ class Board:
             ("tx", "rx", "de", "led", "authority", "display"),
             (self.tx, self.rx, self.de, self.led, self.authority, self.display),
         )
-        self.timer = table.number("timer", None, -1, 17)
-        if self.port == "esp32" and self.timer == 0:
-            raise table.error("timer", "the esp32 port keeps timer 0 for the UART; use 1")
+        self.timer = table.number("timer", None if self.port == "stm32" else -1, -1, 17)
         self.hard_irq = table.flag("hard_irq", self.port != "esp32")
         self.console = table.flag("console", True)
         self.watchdog_ms = table.number("watchdog_ms", 2000, 0, 30_000)
@@ -192,6 +192,9 @@ class Config:
         self.is_atp = self.index < 2
         if self.role != "tap" and (obstacle := _obstacle_to_playing(self.profile.layout)):
             raise table.error("profile.frame.layout", f"a node cannot play it: {obstacle}")
+        if self.role == "tap" and self.board.port == "esp32" and self.bus.baud > _ESP32_TAP_BAUD:
+            cause = f"an ESP32's console cannot carry a tap above {_ESP32_TAP_BAUD}; use a Pico"
+            raise table.error("bus.baud", cause)
         if self.is_atp and self.bus.authority == "pin" and self.board.authority is None:
             raise table.error("board.authority", 'needs a pin, because bus.authority is "pin"')
 

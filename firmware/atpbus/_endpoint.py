@@ -41,6 +41,7 @@ class Counters:
         self.links = 0
         self.discarded = 0  # queued payloads dropped with a link
         self.cab_updates = 0  # received by an MMI
+        self.dropped_prints = 0  # that the PC did not read in time
 
 
 class Endpoint:

@@ -3,6 +3,7 @@
 import machine
 
 from . import ConfigError
+from ._ticks import ticks_add, ticks_diff
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
@@ -15,7 +16,9 @@ if TYPE_CHECKING:
 
     def ticks_us() -> int: ...  # the stubs' opaque type would spread through the state machines
 else:
-    from time import ticks_us  # noqa: F401
+    from time import ticks_us
+
+_NO_HURRY = 1_000_000
 
 
 def opened(key: str, make: "Callable[..., T]", *args: "Any", **options: "Any") -> "T":
@@ -68,8 +71,34 @@ class Alarm:
             hard=self._hard,
         )
 
+    def serve(self) -> int:
+        """For the main loop to call. Returns how many microseconds may pass until it does again."""
+        return _NO_HURRY
+
     def stop(self) -> None:
         self._timer.deinit()
+
+
+class _PolledAlarm(Alarm):
+    """An ESP32's clock stops at the 256th start of a timer, on MicroPython 1.27 and 1.28.
+
+    Its timers are soft and its main loop never sleeps, so little is lost by watching the clock.
+    """
+
+    _at = -1
+
+    def wake_in(self, delay: int) -> None:
+        self._at = ticks_add(ticks_us(), delay)
+
+    def serve(self) -> int:
+        if self._at >= 0 and ticks_diff(self._at, ticks_us()) <= 0:
+            self._at = -1
+            self._handler(None)
+            return 0
+        return _NO_HURRY if self._at < 0 else max(0, ticks_diff(self._at, ticks_us()))
+
+    def stop(self) -> None:
+        self._at = -1
 
 
 class _PybAlarm(Alarm):
@@ -89,6 +118,8 @@ class _PybAlarm(Alarm):
 
 
 def alarm(board: "Board", handler: "Callable[[object], None]") -> Alarm:
+    if board.port == "esp32":
+        return _PolledAlarm(None, handler, False)
     if board.port == "stm32":
         import pyb  # type: ignore[import-not-found, unused-ignore]
 

@@ -1,12 +1,11 @@
 """The hardware adapter: a state machine joined to a UART, a timer, pins and the watchdog."""
 
-import machine
-
 from . import ASLEEP, CALLING, LINKED, LISTENING, STANDBY, WAITING, _hardware
 from ._hardware import ticks_us
 from ._receiver import Receiver
 from ._ticks import ticks_add, ticks_diff
 from ._transmitter import Transmitter
+from ._watchdog import Watchdog
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
@@ -51,20 +50,23 @@ class Node:
         self._receiver = Receiver(config, uart, capacity, station)
         self._due = ticks_us()
         station.start(self._due)
-        self.watchdog = None
-        if board.watchdog_ms:  # last, because it cannot be stopped
-            self.watchdog = _hardware.opened("watchdog_ms", machine.WDT, timeout=board.watchdog_ms)
+        self.watchdog = Watchdog(board) if board.watchdog_ms else None
 
     def poll(self) -> int:
         """One pass of the main loop. Returns how many microseconds it can idle for."""
-        if self._transmitter.fault:
-            raise self._transmitter.fault
-        station = self._station
-        now = ticks_us()
-        wait = ticks_diff(self._due, now)
-        if wait > 0 and not self._receiver.pending and not station.burst.done:
+        station, bus = self._station, self.bus
+        burst = station.burst
+        wait = self._transmitter.serve()
+        if not wait:
+            return 0
+        wait = min(wait, ticks_diff(self._due, ticks_us()))
+        if wait > 0 and not burst.done and not self._receiver.pending:
             return wait
 
+        # Never with a burst on offer: a flash write stops the interrupt that releases DE.
+        if bus.on_tick and (burst.done or not burst.offered):
+            bus.on_tick()
+        now = ticks_us()
         self._receiver.read(now)
         if self._authority:
             station.authorised = self._authority.value() == 1
@@ -72,16 +74,13 @@ class Node:
         self._due = ticks_add(now, wait)
         self._transmitter.schedule()
 
-        bus = self.bus
         if self._led:
             self._led.value(_BLINK[bus.state] >> (now >> 17 & 7) & 1)
         if self._display:
             self._display.value(bus.state != ASLEEP)
-        if bus.on_tick:
-            bus.on_tick()
         if self.watchdog:
             self.watchdog.feed()
-        return 0 if self._receiver.pending else wait
+        return 0 if self._receiver.pending else min(wait, self._transmitter.serve())
 
     def is_sending(self) -> bool:
         """Whether a burst is on the line, or waiting for its time."""

@@ -34,7 +34,9 @@ class Receiver:
         self._emptied_at = self._idle_at = ticks_us()
         self._idle_count = 0
         self.pending = False
-        opened("hard_irq", uart.irq, self._on_idle, machine.UART.IRQ_RXIDLE, hard)
+        # An ESP32 raises IRQ_RX when the line falls quiet. Its IRQ_RXIDLE would start a timer.
+        trigger = getattr(uart, "IRQ_RX" if config.board.port == "esp32" else "IRQ_RXIDLE")
+        opened("hard_irq", uart.irq, self._on_idle, trigger, hard)
 
     def _on_idle(self, _uart: object) -> None:
         self._idle_count = self._uart.any()

@@ -9,6 +9,7 @@ FRAMING = {
     "check": {"kind": "crc", "polynomial": 0x8005},
 }
 BODY = 8  # where the body starts
+LONGEST_BODY = 241
 
 HELLO = 1  # the line's settings as JSON, four times a second
 BYTES = 2  # back to back on the line; the time is the start of the first

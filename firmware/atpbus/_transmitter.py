@@ -51,10 +51,17 @@ class Transmitter:
         # The UART's interrupt cannot refill its FIFO under ours, and leaves as little as this.
         self._release_early = min(_EARLY_US, 4 * self._char)
         self._is_single_frame = False
-        self.fault: BaseException | None = None  # from the handler, for the main loop to raise
+        self._fault: BaseException | None = None  # from the handler, for the main loop to raise
         self._alarm = alarm(config.board, self._on_timer)
         self._wake_in = self._alarm.wake_in  # taking a bound method allocates
         opened("hard_irq", self._wake_in, _EARLY_US)
+
+    def serve(self) -> int:
+        """Call on every pass. Returns the microseconds until the next is needed."""
+        wait = self._alarm.serve()
+        if self._fault:
+            raise self._fault
+        return wait
 
     def schedule(self) -> None:
         """Aim the timer at the burst on offer, if it is not aimed there yet."""
@@ -81,7 +88,7 @@ class Transmitter:
                 self._aimed = False  # the same burst may be offered again
         except BaseException as error:  # Ctrl-C too: MicroPython would swallow it here
             self._release()
-            self.fault = error
+            self._fault = error
 
     def _start(self) -> None:
         burst = self._burst

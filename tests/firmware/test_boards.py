@@ -84,3 +84,34 @@ print("viper" if fast else "plain", hex(crc))
 """
     done = subprocess.run([*micropython, "-c", script], capture_output=True, text=True)
     assert done.stdout == f"{expected} 0xfee8\n", done.stderr
+
+
+def test_an_esp32_starts_no_timer_and_so_keeps_its_clock():
+    run = Run(seconds=90, board="esp32")
+    assert not run.of("print")
+    assert run.longest_gap() < 210 * MS
+
+
+def test_the_simulated_esp32_stops_at_the_256th_start_of_a_timer(tmp_path):
+    app = tmp_path / "app.py"
+    app.write_text(
+        "from machine import Timer\n"
+        "def setup(bus):\n"
+        "    timer = Timer(1)\n"
+        "    bus.on_slot = lambda: timer.init(mode=0, period=1, callback=id)\n"
+    )
+    run = Run(seconds=56, node={"atp1": {"board": "esp32", "app": str(app)}})
+    assert run.printed("atp1") == ["reset by the watchdog"]
+
+
+@each_board
+def test_on_tick_runs_in_every_cycle_and_never_near_a_burst(board, tmp_path):
+    app = flood_app(tmp_path, 20)
+    with open(app, "a") as file:
+        file.write("\nflood = setup\ndef setup(bus):\n    flood(bus)\n    bus.on_tick = print\n")
+    run = Run(seconds=3, board=board, app=app)
+    for node in ("atp1", "mmi1"):
+        ticks = [time for time, name, _ in run.of("print") if name == node]
+        drives = run.drives(node)[1:]
+        assert not [t for t in ticks for rise, fall in drives if rise - 30 * MS < t < fall]
+        assert all(any(fall <= t < fall + MS for t in ticks) for _, fall in drives[:-1])

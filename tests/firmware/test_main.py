@@ -2,6 +2,8 @@
 
 import json
 import runpy
+import sys
+from pathlib import Path
 
 import pytest
 
@@ -10,18 +12,17 @@ from railbench._sim.engine.cpu import Cpu
 from railbench._sim.engine.modules import Machine, StandIns
 from railbench._sim.engine.world import World
 from railbench._sim.scenario import make_scenario
+from tests.firmware.console import Console
 from tests.scenarios import MS, SECOND, absent
 
 
 class Bench:
     """ATP1 runs main.py, and the rest of the world moves while it idles."""
 
-    def __init__(self, monkeypatch, hard_irq=True):
-        scenario = make_scenario(
-            {"event": absent("atp1"), "node": {"atp1": {"hard_irq": hard_irq}}}
-        )
+    def __init__(self, monkeypatch, **node):
+        scenario = make_scenario({"event": absent("atp1"), "node": {"atp1": node}})
         self.config = scenario.nodes[0]["config"]
-        self.config["board"]["console"] = False  # CPython has no ipoll
+        self.console = Console(monkeypatch)
         self.world = World(scenario.plan())
         self.world.agenda.run_until(1)
         self.board = self.world.boards["atp1"]
@@ -43,6 +44,23 @@ class Bench:
         with StandIns():
             runpy.run_path(str(MAIN_PY))
 
+    def run_until(self, seconds, app=None):
+        """Ctrl-C ends it."""
+        earlier = self.on_idle
+
+        def interrupt():
+            earlier()
+            if self.cpu.now > seconds * SECOND:
+                raise KeyboardInterrupt
+
+        self.on_idle = interrupt
+        if app:
+            sys.modules.pop("own_app", None)
+            Path("own_app.py").write_text(app)
+            self.config["app"] = "own_app"
+        with pytest.raises(KeyboardInterrupt):
+            self.run()
+
     def drives_within(self, seconds):
         agenda = self.world.agenda
         agenda.run_until(max(agenda.now, self.cpu.now) + 1)
@@ -56,6 +74,65 @@ class Bench:
 def _on_the_board(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     monkeypatch.syspath_prepend(tmp_path)
+
+
+each_port = pytest.mark.parametrize("board", ["pico", "esp32", "pyboard"])
+TALKATIVE = """
+def setup(bus):
+    print("loading", 1, sep="-")
+    bus.on_data = bus.on_slot = bus.on_tick = lambda *_: print(bus.peer, "says", bytes(9))
+"""
+
+
+@each_port
+def test_the_repl_is_safe_from_the_watchdog_even_after_a_soft_reset(board, monkeypatch):
+    bench = Bench(monkeypatch, board=board)
+    bench.run_until(1.5)
+    bench.cpu.soft_reset()
+    assert not bench.drives_within(40)
+    assert bench.cpu.alive
+
+
+@each_port
+def test_a_crash_ends_in_a_restart(board, monkeypatch):
+    bench = Bench(monkeypatch, board=board)
+    bench.on_idle = lambda: 1 / (bench.cpu.now < SECOND)
+    with pytest.raises(ZeroDivisionError):
+        bench.run()
+    bench.drives_within(1.8)
+    assert bench.cpu.alive
+    bench.drives_within(0.5)
+    assert not bench.cpu.alive
+
+
+@each_port
+def test_print_reaches_a_pc_that_reads(board, monkeypatch):
+    bench = Bench(monkeypatch, board=board)
+    plain_print = print
+    bench.run_until(1.5, TALKATIVE)
+    assert bench.console.text().startswith("loading-1\r\nNone says b'\\x00")
+    assert not bench.console.waited_ns
+    assert print is plain_print
+
+
+@each_port
+def test_print_is_dropped_and_counted_while_the_pc_does_not_read(board, monkeypatch):
+    bench = Bench(monkeypatch, board=board)
+    console = bench.console
+    console.is_read = False
+
+    def ask_at_last():
+        if bench.cpu.now > 4 * SECOND and not console.is_read:
+            console.is_read = True
+            console.typed += b"\x14"
+
+    bench.on_idle = ask_at_last
+    bench.run_until(4.5, TALKATIVE)
+    status = json.loads(console.text().partition("atpbus ")[2].splitlines()[0])
+    assert (status["state"], status["counters"]["links"]) == ("linked", 1)
+    assert status["counters"]["dropped_prints"] > 20
+    # An ESP32's native USB gives no warning, so it costs one wait to find out.
+    assert console.waited_ns == (500 * MS if board == "esp32" else 0)
 
 
 @pytest.mark.parametrize("error", [KeyboardInterrupt, MemoryError])
@@ -78,7 +155,7 @@ def test_an_exception_in_the_main_loop_while_de_is_high(error, monkeypatch):
 @pytest.mark.parametrize("hard_irq", [True, False])
 @pytest.mark.parametrize("error", [KeyboardInterrupt, OSError])
 def test_an_exception_in_the_timer_handler_is_not_swallowed(error, hard_irq, monkeypatch):
-    bench = Bench(monkeypatch, hard_irq)
+    bench = Bench(monkeypatch, hard_irq=hard_irq)
 
     def fail(*_):
         raise error

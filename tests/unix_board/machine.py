@@ -8,6 +8,7 @@ import select
 import time
 
 _sources = []
+mem32 = {}
 
 
 def idle():

@@ -14,6 +14,7 @@ if TYPE_CHECKING:
     from .wire import Receiver, Transceiver, Wire
 
 TICKS_PERIOD = 1 << 30
+_NEVER = 1 << 60
 WAKE_NS = 100_000  # from an interrupt or a deadline to the main loop's next pass
 
 
@@ -42,7 +43,9 @@ class Cpu:
         self.early_txdone: bool = settings["early_txdone"]
         self.drift_ppm: int = settings["drift_ppm"]
         self.uart: Receiver | None = None
-        self.timers_taken: list[int] = []
+        self.timers: list[Any] = []
+        self.watchdog: Any = None
+        self._timer_starts = 0
         self.alive = True
         self.now = self._booted_at = agenda.now
         self.stalled_until = 0
@@ -57,6 +60,20 @@ class Cpu:
         elapsed = self.now - self._booted_at
         elapsed += elapsed * self.drift_ppm // 1_000_000
         return (self._first_tick + elapsed // 1000) & (TICKS_PERIOD - 1)
+
+    def count_timer_start(self) -> None:
+        if self._timer_starts == self.port.timer_starts:
+            self.stalled_until = _NEVER
+        self._timer_starts += 1
+
+    def soft_reset(self) -> None:
+        """As mpremote does it: every timer stops, and the watchdog does not."""
+        for timer in self.timers:
+            timer.deinit()
+
+    def reset(self, _: None = None) -> None:
+        if self.alive and self.on_watchdog:
+            self.on_watchdog()
 
     def true_ns(self, own_ns: int) -> int:
         """How long an interval really lasts that this processor's crystal times."""

@@ -3,7 +3,7 @@
 import sys
 
 from .cpu import TICKS_PERIOD, Cpu
-from .peripherals import Pin, PybTimer, Timer, Uart, Watchdog
+from .peripherals import Pin, PybTimer, Registers, Timer, Uart, Watchdog
 
 _MASK = TICKS_PERIOD - 1
 _HALF = TICKS_PERIOD // 2
@@ -14,6 +14,11 @@ class Machine:
     Timer = Timer
     UART = Uart
     WDT = Watchdog
+    mem32 = Registers()
+
+    @staticmethod
+    def reset() -> None:
+        Cpu.running.agenda.at(Cpu.running.now, Cpu.running.reset)
 
     @staticmethod
     def idle() -> None:

@@ -55,6 +55,7 @@ def _check_hard(cpu: Cpu, hard: bool) -> None:
 
 
 class Uart:
+    IRQ_RX = 16
     IRQ_RXIDLE = 64
 
     def __init__(self, number: int, **options: "Any") -> None:
@@ -78,7 +79,7 @@ class Uart:
         self._last_heard: int | None = None  # until an idle interrupt or a read takes note
         self._sent_by = 0
         self._handler: Handler | None = None
-        self._hard = False
+        self._hard = self._uses_timer = False
         cpu.wire.settle()
         cpu.uart = cpu.transceiver.uart = self
 
@@ -117,9 +118,11 @@ class Uart:
 
     def irq(self, handler: "Handler | None", trigger: int = 0, hard: bool = False) -> None:
         _check_hard(self._cpu, hard)
-        if handler and trigger != Uart.IRQ_RXIDLE:
+        timer = self._cpu.port.uart_timer
+        if handler and trigger != Uart.IRQ_RXIDLE and (trigger != Uart.IRQ_RX or timer is None):
             raise ValueError("trigger unsupported")
-        if handler and self._cpu.port.uart_timer in self._cpu.timers_taken:
+        self._uses_timer = trigger == Uart.IRQ_RXIDLE and timer is not None
+        if self._uses_timer and any(each.number == timer for each in self._cpu.timers):
             raise RuntimeError("IRQ_RXIDLE has taken a timer that was in use")
         self._handler = handler
         self._hard = hard
@@ -144,6 +147,8 @@ class Uart:
             self._interrupt(None)
 
     def _interrupt(self, _: None) -> None:
+        if self._uses_timer:
+            self._cpu.count_timer_start()
         if self._handler:
             self._cpu.interrupt(self._handler, self, self._hard)
 
@@ -156,7 +161,8 @@ class Timer:
         cpu = self._cpu = Cpu.running
         if number not in self._numbers():
             raise ValueError("Timer doesn't exist")
-        cpu.timers_taken.append(number)
+        self.number = number
+        cpu.timers.append(self)
         self._step_ns = cpu.port.timer_step_ns
         self._setting = 0  # counts calls to init, so that a superseded expiry is known
         self._callback: Handler | None = None
@@ -178,6 +184,10 @@ class Timer:
     ) -> None:
         cpu = self._cpu
         _check_hard(cpu, hard)
+        cpu.count_timer_start()
+        for timer in cpu.timers:
+            if timer.number == self.number != -1:
+                timer.deinit()  # there is one of each, however many objects stand for it
         steps = max(1, period * 1_000_000_000 // tick_hz // self._step_ns)
         self._period_ns = cpu.true_ns(steps * self._step_ns)
         self._repeats = mode == Timer.PERIODIC
@@ -219,16 +229,29 @@ class Watchdog:
         cpu = self._cpu = Cpu.running
         if timeout > cpu.port.longest_watchdog_ms:
             raise ValueError(f"timeout exceeds {cpu.port.longest_watchdog_ms}")
+        cpu.watchdog = self  # there is only one, and making it again sets a new time
         self._timeout_ns = timeout * 1_000_000
         self._fed_at = cpu.now
         self._check(None)
 
     def feed(self) -> None:
-        self._fed_at = self._cpu.now
+        if self._cpu.watchdog:
+            self._cpu.watchdog._fed_at = self._cpu.now
 
     def _check(self, _: None) -> None:
         cpu = self._cpu
+        if cpu.watchdog is not self:
+            return
         if cpu.agenda.now < self._fed_at + self._timeout_ns:
             cpu.agenda.at(self._fed_at + self._timeout_ns, self._check)
-        elif cpu.alive and cpu.on_watchdog:
-            cpu.on_watchdog()
+        else:
+            cpu.reset()
+
+
+class Registers:
+    """`mem32`, as far as an RP2040's watchdog."""
+
+    def __setitem__(self, address: int, value: int) -> None:
+        if Cpu.running.port.name != "rp2" or (address, value) != (0x4005B000, 1 << 30):
+            raise NotImplementedError("the simulator does not have this register")
+        Cpu.running.watchdog = None

@@ -12,11 +12,14 @@ class Port:
     write_may_be_short = False
     idle_after_first_byte = False
     uart_timer: "int | None" = None  # the timer that IRQ_RXIDLE takes for itself
+    timer_starts: "int | None" = None  # the clock stops at the start after this many
     timers: tuple[int, ...] = (-1,)
     timer_step_ns = 1000
     pyb_timers: tuple[int, ...] = ()
     hard_irq = True
     longest_watchdog_ms = 1 << 30
+    console_fifo = 256
+    console_is_uart = False  # which always polls as ready, and sleeps when it is full
 
     def has_pin(self, pin: object) -> bool:
         raise NotImplementedError
@@ -47,8 +50,11 @@ class _Esp32(Port):
     smallest_buffer = 129
     rx_fifo = 128
     uart_timer = 0
+    timer_starts = 255
     timers = (0, 1, 2, 3)
     hard_irq = False
+    console_fifo = 128
+    console_is_uart = True
 
     def has_pin(self, pin: object) -> bool:
         return pin in range(49)
