@@ -72,6 +72,44 @@ def test_bad_input_writes_nothing(option, name, text, message, refused):
     assert not Path("out").exists()
 
 
+@pytest.mark.parametrize(
+    ("board", "setting", "message"),
+    [
+        ("pico", "watchdog_ms = 9000", "watchdog_ms: the RP2040 allows at most 8388"),
+        ("pico2", "watchdog_ms = 9000", "watchdog_ms: the RP2350 allows at most 8388"),
+        ("pico", "de = 30", "de: the RP2040 has no pin 30"),
+        ("pico", "led = 'GP31'", "led: the RP2040 has no pin 'GP31'"),
+        ("pico", "tx = 8", "tx: UART 0 can use only pins 0, 12, 16, 28"),
+        ("pico", "timer = 1", "timer: the RP2040 has -1"),
+        ("pico", "port = 'esp32'", "port: the RP2040's is rp2"),
+        ("esp32", "de = 34", "de: the ESP32's pin 34 is only an input"),
+        ("esp32", "rx = 24", "rx: the ESP32 has no pin 24"),
+        ("esp32", "display = 7", "display: this board keeps pin 7 for itself"),
+        ("esp32", "uart = 0", "uart: the ESP32 offers 1, 2"),
+        ("esp32", "hard_irq = true", "hard_irq: the esp32 port has no hard interrupts"),
+        ("esp32s3", "de = 23", "de: the ESP32S3 has no pin 23"),
+        ("pyboard", "de = 3", "de: the STM32F405RG has no pin 3"),
+        ("pyboard", "de = 'Y13'", "de: the STM32F405RG has no pin 'Y13'"),
+        ("pyboard", "tx = 'Y1'", "tx: the stm32 port fixes each UART's pins"),
+    ],
+)
+def test_what_the_chip_would_refuse_is_refused_here(board, setting, message, refused):
+    Path("c.toml").write_text(f"[board]\n{setting}")
+    assert f"c.toml: board.{message}" in refused(*BUNDLE, "--board", board, "--config", "c.toml")
+
+
+def test_an_esp32_tap_is_refused_a_line_that_its_console_cannot_carry(refused):
+    Path("c.toml").write_text("bus.baud = 115200")
+    options = ("--board", "esp32", "--role", "tap", "--config", "c.toml")
+    assert "bus.baud: an ESP32's console cannot carry" in refused(*BUNDLE, *options)
+
+
+def spelt_out(value):
+    if not hasattr(value, "__dict__"):
+        return value
+    return {name: spelt_out(each) for name, each in vars(value).items()}
+
+
 def test_the_example_profile_spells_out_the_defaults():
     example = frame_profile(read_profile(EXAMPLES / "profiles" / "default.toml"))
-    assert vars(example) == vars(frame_profile({}))
+    assert spelt_out(example) == spelt_out(frame_profile({}))

@@ -2,6 +2,7 @@
 
 import json
 import os
+import threading
 from pathlib import Path
 from types import SimpleNamespace
 
@@ -123,4 +124,15 @@ def test_a_port_with_no_micropython(refused):
 def test_finding_the_port(vendors, message, refused, monkeypatch):
     ports = [SimpleNamespace(device=str(Path(f"p{n}")), vid=vid) for n, vid in enumerate(vendors)]
     monkeypatch.setattr(_repl, "list_ports", lambda: ports)
-    assert message in refused("status")
+    assert message in refused("status", "--timeout", 0.3)
+
+
+@pytest.mark.parametrize("is_named", [True, False])
+def test_status_waits_for_usb_to_come_back(is_named, board, flash, railbench, monkeypatch):
+    flash(board, "mmi1")
+    cable = Path("cable")
+    ports = [SimpleNamespace(device="cable", vid=0x2E8A)]
+    monkeypatch.setattr(_repl, "list_ports", lambda: ports * cable.exists())
+    threading.Timer(1, cable.symlink_to, [board.port]).start()
+    code, out, _ = railbench("status", "--timeout", 30, *["--port", "cable"] * is_named)
+    assert (code, out[:5]) == (0, "MMI1:")

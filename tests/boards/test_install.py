@@ -2,14 +2,17 @@
 
 import os
 import shutil
+import sys
 from contextlib import suppress
 from itertools import count
 from pathlib import Path
+from types import SimpleNamespace
 
 import pytest
 
-from railbench._boards.install import CorruptCopyError, board_script, install
-from railbench._boards.receipt import with_receipt
+from railbench._boards.bundle import make_bundle
+from railbench._boards.install import CorruptCopyError, NoRoomError, board_script, install
+from railbench._boards.receipt import RECEIPT, with_receipt
 from railbench._files.shipped import MAIN_PY
 
 BOOT = MAIN_PY.read_text().partition("import atpbus")[0]
@@ -33,7 +36,7 @@ class Board:
     """Runs the board's side here, in the current folder."""
 
     def __init__(self):
-        self.names = {}
+        self.names = {"feed": int}
         self.run(board_script("on_board.py"))
 
     def run(self, code):
@@ -114,3 +117,69 @@ def test_each_edit_of_the_users_is_kept():
         Path("config.json").write_text(text)
         flash(NEW)
     assert contents() == {**NEW, "config.json.bak": b"first", "config.json.bak1": b"second"}
+
+
+class Pyboard(Board):
+    """179 free blocks of FAT, where a rename or a removal takes two erases of half a second."""
+
+    def __init__(self, monkeypatch):
+        super().__init__()
+        self.unfed = self.longest_unfed = self.most_used = 0
+        self.names |= {"feed": self._feed, "free_space": lambda: (512, 179 - self._used())}
+        for name in ("rename", "remove"):
+            monkeypatch.setattr(os, name, self._slow(getattr(os, name)))
+
+    def run(self, code):
+        self._feed()
+        super().run(code)
+        self.most_used = max(getattr(self, "most_used", 0), self._used())
+
+    def _feed(self):
+        self.unfed = 0
+
+    def _used(self):
+        return sum(-(-path.stat().st_size // 512) for path in Path().rglob("*") if path.is_file())
+
+    def _slow(self, function):
+        def slow(*arguments):
+            self.unfed += 1
+            self.longest_unfed = max(self.longest_unfed, self.unfed)
+            function(*arguments)
+
+        return slow
+
+
+def pyboard_files(architecture):
+    return make_bundle("pyboard", "mmi1", None, None, None).files(architecture)
+
+
+def test_a_pyboard_is_fed_between_files_and_upgraded_though_both_do_not_fit(monkeypatch, capsys):
+    new = pyboard_files("armv7m")
+    flash(with_receipt({name: text + b"#" for name, text in new.items() if name != RECEIPT}))
+    board, warnings = Pyboard(monkeypatch), []
+    capsys.readouterr()
+    install(board, new, lambda *_: None, lambda *_: None, lambda: warnings.append(1))
+    assert contents() == new
+    assert capsys.readouterr().out == "." * len(new)
+    assert board.longest_unfed <= 2
+    assert board.most_used <= 179
+    assert warnings
+
+
+def test_what_cannot_fit_changes_nothing(monkeypatch):
+    flash(OLD)
+    with pytest.raises(NoRoomError, match=r"needs \d+ KB, and the board has room for 8\d"):
+        flash(pyboard_files(None), Pyboard(monkeypatch))
+    assert contents() == OLD
+    assert not Path(".railbench").exists()
+
+
+@pytest.mark.parametrize(("path", "home"), [([], "/flash"), (["/sd", "/sd/lib"], "/sd")])
+def test_a_pyboard_is_flashed_where_it_boots_from(path, home, monkeypatch):
+    board, folders = Board(), []
+    about = SimpleNamespace(version=(1, 28, 0))
+    board.names["sys"] = SimpleNamespace(platform="pyboard", path=path, implementation=about)
+    board.names["os"] = SimpleNamespace(chdir=folders.append, getcwd=lambda: folders[-1])
+    monkeypatch.setitem(sys.modules, "pyb", SimpleNamespace(usb_mode=lambda: "VCP+MSC"))
+    board.run("describe()")
+    assert board.evaluate("storage()") == (home, True)

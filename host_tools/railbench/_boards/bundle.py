@@ -10,6 +10,7 @@ from pathlib import Path
 
 from atpbus._config import Config
 from railbench._boards.bytecode import ARCHITECTURES, compile_module
+from railbench._boards.chips import check_against_chip
 from railbench._boards.receipt import (
     PACKAGE,
     RECEIPT,
@@ -150,6 +151,7 @@ def make_bundle(
         config["app"] = app.stem
     with blaming(settings or board_path):
         checked = Config(config)
+        check_against_chip(checked.board, board_file.chip, board_file.reserved)
     if role != "tap":
         _refuse_slow_framing(checked, profile)
     sources = [path for path in (board_path, settings, profile, app) if path]

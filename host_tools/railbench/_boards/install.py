@@ -5,7 +5,7 @@ place, and main.py runs that script before anything else for as long as it exist
 """
 
 from base64 import b64encode
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from hashlib import sha256
 from pathlib import Path
 from typing import Any, Protocol
@@ -15,10 +15,11 @@ from railbench._files import InputError
 
 _STAGING = ".railbench"  # main.py has this name too
 _CHUNK = 1536
+_FOLDER_BLOCKS = 14  # what three folders' entries may take
 
 
 class Board(Protocol):
-    """Runs code where `on_board` has been run."""
+    """Runs code where `on_board` has been run, and where `feed()` feeds the watchdog."""
 
     def run(self, code: str) -> object: ...
 
@@ -26,6 +27,10 @@ class Board(Protocol):
 
 
 class CorruptCopyError(Exception):
+    pass
+
+
+class NoRoomError(Exception):
     pass
 
 
@@ -38,10 +43,11 @@ def install(
     files: dict[str, bytes],
     on_progress: Callable[[int, int], None],
     on_kept: Callable[[str, str], None],
+    on_cramped: Callable[[], None] = lambda: None,
 ) -> int:
     """Returns how many files differed. One that the user wrote or edited is copied first."""
     _finish(board)
-    board.run(f"for name in names_in('{_STAGING}'): os.remove('{_STAGING}/' + name)")
+    _remove(board, [f"{_STAGING}/{name}" for name in board.evaluate(f"names_in('{_STAGING}')")])
     if "atpbus" in board.evaluate("names_in('.')"):
         raise InputError(f"the board has atpbus in its root, which hides {PACKAGE}; remove it")
 
@@ -51,25 +57,59 @@ def install(
     found = {path: board.evaluate(f"digest({path!r})") for path in (*files, *stale)}
     changed = [path for path in files if found[path] != sha256(files[path]).hexdigest()]
 
-    for folder in ("lib", PACKAGE, _STAGING):
-        board.run(f"make_folder({folder!r})")
     # Until main.py is ours the old program runs, so it is the first to move.
     changed.sort(key=lambda path: path != "main.py")
     moves = [(str(number), path) for number, path in enumerate(changed)]
     script = board_script("finish.py") + f"finish({_STAGING!r}, {moves!r}, {stale!r})\n"
     staged = {name: files[path] for name, path in moves} | {"script": script.encode()}
-    _stage(board, staged, on_progress)
+    old = [path for path in (*changed, *stale) if found[path] and path != RECEIPT]
+    edited = [path for path in old if found[path] != ours.get(path)]
+    if in_the_way := _in_the_way(board, staged, old, edited):
+        on_cramped()
+        _remove(board, in_the_way)
 
-    for path in (*changed, *stale):
-        if path != RECEIPT and found[path] not in (None, ours.get(path)):
-            on_kept(path, _keep(board, path, found[path]))
+    for folder in ("lib", PACKAGE, _STAGING):
+        board.run(f"make_folder({folder!r})")
+    _stage(board, staged, on_progress)
+    for path in edited:
+        on_kept(path, _keep(board, path, found[path]))
     board.run(f"os.rename('{_STAGING}/script', '{_STAGING}/finish')")
     _finish(board)
     return len(changed)
 
 
+def _in_the_way(
+    board: Board, staged: dict[str, bytes], old: list[str], edited: list[str]
+) -> list[str]:
+    """Our own old files, if the new ones fit only in their place."""
+    block, free = board.evaluate("free_space()")
+    sizes = {path: board.evaluate(f"size_of({path!r})") for path in old}
+
+    def blocks(each: Iterable[int]) -> int:
+        return sum(-(-size // block) for size in each)
+
+    needed = blocks(map(len, staged.values())) + blocks(sizes[path] for path in edited)
+    needed += _FOLDER_BLOCKS
+    if needed <= free:
+        return []
+    replaceable = [path for path in old if path not in edited]
+    free += blocks(sizes[path] for path in replaceable)
+    if needed > free:
+        raise NoRoomError(
+            f"the firmware needs {needed * block // 1024} KB, and the board has room for "
+            f"{free * block // 1024}; nothing was changed"
+        )
+    return replaceable
+
+
+def _remove(board: Board, paths: list[str]) -> None:
+    for path in paths:
+        board.run(f"os.remove({path!r})")
+
+
 def _finish(board: Board) -> None:
-    board.run(f"exec(content('{_STAGING}/finish'), {{}})")
+    after_each = "lambda: (feed(), print(end='.'))"
+    board.run(f"exec(content('{_STAGING}/finish'), {{'after_each': {after_each}}})")
 
 
 def _stage(board: Board, files: dict[str, bytes], on_progress: Callable[[int, int], None]) -> None:

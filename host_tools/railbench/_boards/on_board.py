@@ -10,7 +10,7 @@ def describe() -> tuple[object, ...]:
     # The stopped program may have changed folder.
     home = {"rp2": "/", "esp32": "/", "pyboard": "/flash"}.get(sys.platform)
     if home:
-        os.chdir(home)
+        os.chdir("/sd" if home == "/flash" and "/sd/lib" in sys.path else home)
     about = sys.implementation
     return (
         sys.platform,
@@ -18,6 +18,22 @@ def describe() -> tuple[object, ...]:
         getattr(about, "_machine", ""),
         getattr(about, "_mpy", 0),
     )
+
+
+def storage() -> tuple[str, bool]:
+    """The folder that the board boots from, and whether the PC has it as a drive."""
+    usb_mode = __import__("pyb").usb_mode() if sys.platform == "pyboard" else None
+    return os.getcwd(), "MSC" in (usb_mode or "")
+
+
+def free_space() -> tuple[int, int]:
+    """A block's size, and how many are free."""
+    about = os.statvfs(os.getcwd())
+    return about[1], about[4]
+
+
+def size_of(path: str) -> int:
+    return os.stat(path)[6]
 
 
 def names_in(folder: str) -> list[str]:

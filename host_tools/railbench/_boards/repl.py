@@ -28,10 +28,15 @@ print("held", end="!")
 """
 
 
-def find_board_port() -> str:
-    found = [port.device for port in list_ports() if port.vid in _BOARD_VENDORS]
-    if not found:
-        raise InputError("no board found on USB; plug one in that has MicroPython, or give --port")
+def find_board_port(patience: float = 0) -> str:
+    """Waits for a board that is away while it restarts."""
+    deadline = time.monotonic() + patience
+    while not (found := [port.device for port in list_ports() if port.vid in _BOARD_VENDORS]):
+        if time.monotonic() >= deadline:
+            raise InputError(
+                "no board found on USB; plug one in that has MicroPython, or give --port"
+            )
+        time.sleep(0.2)
     if len(found) > 1:
         raise InputError(f"several ports may be the board ({', '.join(found)}); give --port")
     return found[0]

@@ -6,7 +6,7 @@ import time
 from contextlib import suppress
 from typing import Any
 
-from railbench._boards.repl import connect
+from railbench._boards.repl import connect, find_board_port
 from railbench._capture import PORT_FAILURES
 from railbench._files import InputError
 from railbench._output import printable
@@ -15,11 +15,22 @@ _CTRL_T = b"\x14"  # the REPL ignores it
 _ASK_AGAIN_SECONDS = 1
 
 
-def read_status(port: str, timeout: float) -> dict[str, Any]:
-    serial = connect(port).serial
+def read_status(port: str | None, timeout: float) -> dict[str, Any]:
+    """A board that has just been flashed leaves USB and comes back, perhaps by another name."""
     deadline = time.monotonic() + timeout
+    while True:
+        name = port or find_board_port(deadline - time.monotonic())
+        try:
+            return _ask(name, deadline)
+        except PORT_FAILURES as error:
+            if time.monotonic() >= deadline:
+                raise InputError(f"{name}: the connection was lost ({error})") from None
+            time.sleep(0.2)
+
+
+def _ask(port: str, deadline: float) -> dict[str, Any]:
     heard, asked_at = b"", float("-inf")
-    try:
+    with connect(port, deadline - time.monotonic()).serial as serial:
         serial.reset_input_buffer()
         while (now := time.monotonic()) < deadline:
             if now - asked_at > _ASK_AGAIN_SECONDS:
@@ -29,10 +40,6 @@ def read_status(port: str, timeout: float) -> dict[str, Any]:
             for answer in re.findall(rb"atpbus (\{.*\})\r*\n", heard):
                 with suppress(ValueError):
                     return dict(json.loads(answer))
-    except PORT_FAILURES as error:
-        raise InputError(f"{port}: the connection was lost ({error})") from None
-    finally:
-        serial.close()
     raise InputError(
         f"{port}: no node answers. A tap does not; a node with a bad config says why "
         "when it is reset under `mpremote repl`"

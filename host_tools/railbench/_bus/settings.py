@@ -63,6 +63,7 @@ class BoardFile(NamedTuple):
     board: Values  # the firmware's part
     chip: str | None  # as MicroPython names it
     architecture: str | None
+    reserved: list[object]  # pins that the board keeps for itself
 
 
 def read_board(path: Path) -> BoardFile:
@@ -73,8 +74,11 @@ def read_board(path: Path) -> BoardFile:
         Board(table.table("board"))
         table.text("chip", "any")
         table.text("arch", "any")
+        reserved = table.get("reserved", [])
+        if not isinstance(reserved, list):
+            raise table.unexpected("reserved", "a list of pins")
         table.finish()
-    return BoardFile(values["board"], values.get("chip"), values.get("arch"))
+    return BoardFile(values["board"], values.get("chip"), values.get("arch"), reserved)
 
 
 def read_application(path: Path) -> str:

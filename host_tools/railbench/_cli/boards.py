@@ -69,10 +69,10 @@ def flash(
 def status(
     port: _Port = None,
     as_json: Json = False,
-    timeout: Annotated[float, Option(min=0.1, max=3600, help="Seconds to wait.")] = 3,
+    timeout: Annotated[float, Option(min=0.1, max=3600, help="Seconds to wait.")] = 8,
 ) -> None:
     """Read a running node's state and counters, without stopping it."""
-    from railbench._boards import describe_status, find_board_port, read_status
+    from railbench._boards import describe_status, read_status
 
-    found = read_status(port or find_board_port(), timeout)
+    found = read_status(port, timeout)
     print(json.dumps(found) if as_json else describe_status(found))
