@@ -187,6 +187,7 @@ class Config:
         self.profile = Profile(table.table("profile"))
         self.bus = BusSettings(table.table("bus"), self.profile.layout)
         self.board = Board(table.table("board"))
+        self.dictionary = table.get("dictionary")  # as the host tools write it
         table.finish()
         self.index = (ROLES + ("tap",)).index(self.role)
         self.is_atp = self.index < 2

@@ -55,6 +55,11 @@ class Endpoint:
         self.peer: str | None = None
         self.cab = Cab()
         self.counters = Counters()
+        self.dictionary = None
+        if config.dictionary is not None:
+            from ._signals import Dictionary
+
+            self.dictionary = Dictionary(config.dictionary)
         self.on_state: Callable[[str, str | None], None] | None = None
         self.on_data: Callable[[bytearray, int], None] | None = None
         self.on_slot: Callable[[], None] | None = None
