@@ -26,7 +26,14 @@ def demo(tmp_path_factory):
 
 
 def test_it_offers_these_names_and_imports_nothing_until_one_is_used():
-    assert dir(library) == ["InputError", "interlocking_table", "read", "simulate", "verify"]
+    assert dir(library) == [
+        "Dictionary",
+        "InputError",
+        "interlocking_table",
+        "read",
+        "simulate",
+        "verify",
+    ]
     code = "import sys, railbench; print([m for m in sys.modules if m.startswith('railbench.')])"
     assert subprocess.check_output([sys.executable, "-c", code], text=True) == "[]\n"
     with pytest.raises(AttributeError):

@@ -8,12 +8,13 @@ from importlib import import_module as _import_module
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
-    from railbench._analysis import read, verify
+    from railbench._analysis import Dictionary, read, verify
     from railbench._files import InputError
     from railbench._interlocking import interlocking_table
     from railbench._sim import simulate
 else:
     _PACKAGES = {
+        "Dictionary": "_analysis",
         "InputError": "_files",
         "interlocking_table": "_interlocking",
         "read": "_analysis",
@@ -31,4 +32,4 @@ else:
 
 
 del TYPE_CHECKING
-__all__ = ["InputError", "interlocking_table", "read", "simulate", "verify"]
+__all__ = ["Dictionary", "InputError", "interlocking_table", "read", "simulate", "verify"]

@@ -6,18 +6,22 @@ from railbench._analysis.detection.detect import open_detection
 from railbench._analysis.dissector import dissector_source, installed_path
 from railbench._analysis.library import read, verify
 from railbench._analysis.live import LiveSource, open_live_source
+from railbench._analysis.payloads import Dictionary
 from railbench._analysis.presenting import print_json, print_text
 from railbench._analysis.selection import open_source
+from railbench._analysis.series import export_series
 from railbench._analysis.sniff import open_sniffer
 from railbench._analysis.statistics import count_packets
 from railbench._analysis.verification import open_verification
 
 __all__ = [
     "Choices",
+    "Dictionary",
     "LiveSource",
     "count_packets",
     "decoded_lines",
     "dissector_source",
+    "export_series",
     "installed_path",
     "open_detection",
     "open_live_source",

@@ -7,15 +7,22 @@ from os import PathLike
 from pathlib import Path
 from typing import Any, Literal, Self, TypedDict
 
-from railbench._bus import BusLink, Values, blaming, frame_profile, read_settings
+from railbench._bus import (
+    BusLink,
+    Values,
+    blaming,
+    frame_profile,
+    read_bus_dictionary,
+    read_settings,
+)
 from railbench._capture import Capture, DateOrder
 from railbench._files import InputError, read_toml
 from railbench._krs import KrsLink, read_elements
-from railbench._link import BareLink, Link, Policy, SerialLink
-from railbench._tornad import Devices, TornadLink, read_devices, read_dictionary
+from railbench._link import BareLink, Link, Policy, SerialLink, read_dictionary
+from railbench._tornad import Devices, TornadLink, read_devices
 
-_LINK_OPTIONS = {"config": "bus", "elements": "krs", "dictionary": "tornad", "devices": "tornad"}
-_FILE_OPTIONS = ("profile", *_LINK_OPTIONS)
+_LINK_OPTIONS = {"config": "bus", "elements": "krs", "devices": "tornad"}
+_FILE_OPTIONS = ("profile", "dictionary", *_LINK_OPTIONS)
 _WORDS = {
     "link": ("bus", "krs", "tornad", "frames"),
     "dates": ("dmy", "mdy"),
@@ -111,10 +118,13 @@ class Choices:
         profile = read_toml(self.profile) if self.profile else self._stored(capture, "profile")
         with blaming(self.profile or (capture and capture.path)):
             frame_profile(profile)
+        dictionary = read_bus_dictionary(self.dictionary) if self.dictionary else None
         with blaming("--baud" if self.baud else capture and capture.path):
-            return BusLink({**bus, "baud": self.baud} if self.baud else bus, profile)
+            return BusLink({**bus, "baud": self.baud} if self.baud else bus, profile, dictionary)
 
     def krs_link(self, capture: Capture | None = None) -> KrsLink:
+        if self.dictionary:
+            raise InputError("--dictionary: KRS takes none; its names come from --elements")
         values = read_toml(self.profile) if self.profile else self._stored(capture, "profile")
         path = self.profile or (capture.path if capture else Path())
         link = KrsLink(values, path, self.baud or (capture.baud if capture else None))
@@ -129,15 +139,20 @@ class Choices:
         if not values:
             raise InputError("--link frames: needs a --profile; `railbench detect` makes one")
         with blaming(self.profile or (capture and capture.path)):
-            return BareLink(values, self.baud or (capture.baud if capture else None))
+            link = BareLink(values, self.baud or (capture.baud if capture else None))
+        if self.dictionary:
+            link.use_dictionary(self.dictionary)
+        return link
 
     def tornad_link(self, capture: Capture) -> TornadLink:
         self._refuse_other_links_options("tornad")
         if self.profile:
             raise InputError(f"{self.profile}: TORNAD takes no profile")
         devices = read_devices(self.devices) if self.devices else Devices()
-        dictionary = read_dictionary(self.dictionary, devices) if self.dictionary else None
-        capture.notes += devices.notes + (dictionary.notes if dictionary else [])
+        dictionary = (
+            read_dictionary(path, devices.read_sender) if (path := self.dictionary) else None
+        )
+        capture.notes += devices.notes
         return TornadLink(capture, devices, dictionary)
 
     def serial_link(self, name: str, capture: Capture | None = None) -> SerialLink:

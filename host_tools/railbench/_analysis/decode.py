@@ -9,6 +9,8 @@ from railbench._capture import clock, is_dated, seconds_of
 from railbench._link import GAP, Link, Packet, Source
 from railbench._output import printable
 
+_encode = json.JSONEncoder(check_circular=False).encode  # the check costs, and fields are trees
+
 
 @dataclass(slots=True)
 class Frame:
@@ -41,7 +43,8 @@ def frame_of(link: Link, packet: Packet, resolution_ns: int | None) -> Frame:
 def json_line(link: Link, packet: Packet, resolution_ns: int | None) -> str:
     frame = frame_of(link, packet, resolution_ns)
     head = {"time": frame.time, "ok": frame.ok, "raw": frame.raw.hex(), "type": frame.type}
-    return json.dumps(head | frame.fields)
+    head.update(frame.fields)
+    return _encode(head)
 
 
 def decoded_lines(source: Source, as_json: bool, is_brief: bool = False) -> Iterator[str]:

@@ -50,7 +50,8 @@ class LiveSource:
             self._tap = TapStream()
             self.resolution_ns = 1000 * probe.hello.pop("resolution_us")
             with blaming("the tap"):
-                self.link = BusLink(link.settings["bus"] | probe.hello, link.settings["profile"])
+                bus = link.settings["bus"] | probe.hello
+                self.link = BusLink(bus, link.settings["profile"], link.own_dictionary)
 
     def _convert(self, reads: list[Record]) -> list[Record]:
         if not self._tap:

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
+from dataclasses import replace
 from itertools import chain
 from pathlib import Path
 
@@ -33,6 +34,7 @@ def open_source(
             link = choices.serial_link(name, capture)
             notes = [link.study(packet) for packet in link.packets(sample, None)]
             capture.notes += [f"{path}: {note}" for note in notes if note]
+        capture.notes += link.notes
         yield Source(capture, link)
         refuse_if_damaged(capture)
     for note in dict.fromkeys(capture.notes):
@@ -60,9 +62,12 @@ def _detect(capture: Capture, sample: list[Record], choices: Choices) -> str:
         packets = (packet for packet in link.packets(sample, None) if packet.fault in worth)
         return sum(worth[packet.fault] for packet in packets if link.recognises(packet.data))
 
-    scores = {name: score(choices.serial_link(name, capture)) for name in _LINK_TYPES.values()}
+    unnamed = replace(choices, dictionary=None)  # it suits one link at most
+    scores = {name: score(unnamed.serial_link(name, capture)) for name in _LINK_TYPES.values()}
     scores["tornad"] = 4 * b"".join(record.data for record in sample).count(SIGNATURE)
     best = max(scores, key=scores.__getitem__)
+    if choices.dictionary and (not scores[best] or (best == "krs" and scores["tornad"])):
+        return "tornad"  # which the option alone has always meant
     if capture.link_type in _LINK_TYPES and not (best == "tornad" and scores[best]):
         return _LINK_TYPES[capture.link_type]
     if not scores[best]:

@@ -35,6 +35,7 @@ class Sniffer:
         link, resolution_ns = source.link, source.resolution_ns
         self._source = source
         self.baud = link.line.baud
+        self.notes = link.notes
         self.file = file
         self._recorder = file and Recorder(link, resolution_ns, file.write)
         self._packetizer = link.packetizer(resolution_ns)

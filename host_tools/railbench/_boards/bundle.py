@@ -24,8 +24,10 @@ from railbench._bus import (
     Values,
     blaming,
     find_board,
+    node_dictionary,
     read_application,
     read_board,
+    read_bus_dictionary,
     read_profile,
     read_settings,
 )
@@ -54,6 +56,7 @@ class Bundle:
     board: BoardFile
     application: dict[str, bytes]
     sources: list[Path]
+    notes: list[str]
 
     def files(self, architecture: str | None) -> dict[str, bytes]:
         """By path on the board. Without an architecture, the modules stay source."""
@@ -132,7 +135,12 @@ def _refuse_slow_framing(config: Config, path: Path | None) -> None:
 
 
 def make_bundle(
-    board: str, role: str, settings: Path | None, profile: Path | None, app: Path | None
+    board: str,
+    role: str,
+    settings: Path | None,
+    profile: Path | None,
+    app: Path | None,
+    dictionary: Path | None = None,
 ) -> Bundle:
     board_path = find_board(board)
     board_file = read_board(board_path)
@@ -152,7 +160,10 @@ def make_bundle(
     with blaming(settings or board_path):
         checked = Config(config)
         check_against_chip(checked.board, board_file.chip, board_file.reserved)
+    messages = read_bus_dictionary(dictionary) if dictionary else None
     if role != "tap":
         _refuse_slow_framing(checked, profile)
-    sources = [path for path in (board_path, settings, profile, app) if path]
-    return Bundle(config, board_file, application, sources)
+        if messages:
+            config["dictionary"] = node_dictionary(messages, checked.bus.raw_data)
+    sources = [path for path in (board_path, settings, profile, app, dictionary) if path]
+    return Bundle(config, board_file, application, sources, messages.notes if messages else [])

@@ -2,6 +2,7 @@
 
 from railbench._bus.checker.checker import BusChecker
 from railbench._bus.checker.rules import bus_rules, standing_with
+from railbench._bus.dictionary import CAB_DICTIONARY, node_dictionary, read_bus_dictionary
 from railbench._bus.frames import ATPS, LAWFUL, MMIS, TYPES, twin_of
 from railbench._bus.host_node import open_host_node
 from railbench._bus.link import BusLink
@@ -23,6 +24,7 @@ from railbench._bus.times import Times
 
 __all__ = [
     "ATPS",
+    "CAB_DICTIONARY",
     "LAWFUL",
     "MMIS",
     "TYPES",
@@ -38,9 +40,11 @@ __all__ = [
     "bus_settings",
     "find_board",
     "frame_profile",
+    "node_dictionary",
     "open_host_node",
     "read_application",
     "read_board",
+    "read_bus_dictionary",
     "read_profile",
     "read_settings",
     "standing_with",

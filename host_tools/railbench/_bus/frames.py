@@ -57,10 +57,3 @@ def read_payload(payload: bytes) -> dict[str, Any] | None:
     if payload[0] == 3 and len(payload) == 2:
         return {"next_input": payload[1]}
     return None
-
-
-def describe_cab(cab: dict[str, int]) -> str:
-    return (
-        "{speed} km/h, permitted {permitted_speed}, target {target_speed} in {target_distance} m, "
-        "mode {mode}, brake {brake}, notices {notices}"
-    ).format(**cab)

@@ -11,6 +11,7 @@ from atpbus._atp import Atp
 from atpbus._config import Config
 from atpbus._mmi import Mmi
 from atpbus._ticks import ticks_add, ticks_diff
+from railbench._bus.dictionary import node_dictionary
 from railbench._bus.link import BusLink
 from railbench._bus.settings import blaming, bus_settings, read_application
 from railbench._capture import Line, SerialLine
@@ -72,6 +73,8 @@ class HostNode:
 
     def __init__(self, role: str, link: BusLink, line: Line, latency_ms: int, setup: Setup) -> None:
         values = {**link.settings, "bus": _widened(link, latency_ms)}
+        if link.own_dictionary:
+            values["dictionary"] = node_dictionary(link.own_dictionary, link.bus.raw_data)
         with blaming("--profile"):
             self.config = Config({"role": role, "board": _NO_BOARD, **values})
         self._station = Atp(self.config) if self.config.is_atp else Mmi(self.config)

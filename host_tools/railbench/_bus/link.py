@@ -3,17 +3,17 @@
 from typing import Any
 
 from atpbus._config import ROLES
+from railbench._bus.dictionary import cab_dictionary
 from railbench._bus.frames import (
     MMIS,
     TYPES,
     Frame,
-    describe_cab,
     names_by_code,
     read_payload,
 )
 from railbench._bus.settings import Values, bus_settings, frame_profile
 from railbench._capture import LineSettings
-from railbench._link import Description, Envelope, Packet, SerialLink, brief_hex
+from railbench._link import Description, Envelope, Messages, Packet, SerialLink, Signals, brief_hex
 
 # What is left of the settings when only the paper counts.
 _BESIDE_THE_PAPER = ("baud", "parity", "stop_bits", "tolerance_ms", "clock_ppm")
@@ -26,7 +26,9 @@ class BusLink(SerialLink):
     title = "ATP-MMI bus"
     link_type = 147  # USER0
 
-    def __init__(self, bus: Values, profile: Values) -> None:
+    def __init__(
+        self, bus: Values, profile: Values, own_dictionary: Messages | None = None
+    ) -> None:
         self.settings = {"bus": bus, "profile": profile}
         self.profile = frame_profile(profile)
         self.bus = bus_settings(bus, self.profile.layout)
@@ -37,12 +39,15 @@ class BusLink(SerialLink):
         self.types = names_by_code(self.profile.types, TYPES)
         self.nodes = names_by_code(self.profile.addresses, ROLES)
         self.has_cab_layer = not self.bus.raw_data
+        self.own_dictionary = own_dictionary
+        self.dictionary = own_dictionary or (cab_dictionary() if self.has_cab_layer else None)
         self._payloads = self._foreign_payloads = 0
 
     def by_the_paper(self) -> "BusLink":
         """The same line and frame, with the paper's times, no guard, and no choice of ours."""
         kept = {key: v for key, v in self.settings["bus"].items() if key in _BESIDE_THE_PAPER}
-        return BusLink({**kept, "accept": "paper", "guard_ms": 0}, self.settings["profile"])
+        bus = {**kept, "accept": "paper", "guard_ms": 0}
+        return BusLink(bus, self.settings["profile"], self.own_dictionary)
 
     def read_frame(self, packet: Packet) -> Frame:
         start = packet.time_ns
@@ -72,7 +77,9 @@ class BusLink(SerialLink):
             self._foreign_payloads += read_payload(payload) is None
         if self._foreign_payloads < max(_FEWEST_FOREIGN, self._payloads / 4):
             return ""
-        self.has_cab_layer = False
+        self.has_cab_layer, self.dictionary = False, self.own_dictionary
+        if self.dictionary:
+            return ""
         return "the payloads are not in our layout, so they are left as bytes; see bus.raw_data"
 
     def encode(self, kind: str, src: str, dst: str, seq: int, payload: bytes = b"") -> bytes:
@@ -85,30 +92,37 @@ class BusLink(SerialLink):
 
     def frame_fields(self, frame: bytes) -> dict[str, Any]:
         _, _, kind, src, dst, seq, payload = self.read_frame(Packet(0, frame))
-        return {
+        fields: dict[str, Any] = {
             "type": kind,
             "seq": seq if "seq" in self.envelope.layout.at else None,
             "src": src,
             "dst": dst,
             "payload": payload.hex(),
-            **self._meaning(payload),
         }
+        if payload:
+            fields |= (self.has_cab_layer and read_payload(payload)) or {}
+            if values := self._signals(kind, src, payload):
+                fields["signals"] = values
+        return fields
 
     def describe_frame(self, packet: Packet) -> Description:
         _, _, kind, src, dst, seq, payload = self.read_frame(packet)
-        meaning = self._meaning(payload)
-        if "cab" in meaning:
-            text = describe_cab(meaning["cab"])
-        elif "inputs" in meaning:
-            text = ", ".join(
-                "input {number}: {code}={value}".format(**i) for i in meaning["inputs"]
-            )
-        elif "next_input" in meaning:
-            text = f"expects input {meaning['next_input']}"
-        else:
-            text = brief_hex(payload)
+        text = self.describe_payload(kind, src, payload) if payload else ""
         number = f"seq {seq:<3}  " if "seq" in self.envelope.layout.at else ""
         return Description(src, kind, f"to {dst}  {number}{text}".rstrip())
 
-    def _meaning(self, payload: bytes) -> dict[str, Any]:
-        return (self.has_cab_layer and read_payload(payload)) or {}
+    def describe_payload(self, kind: str, src: str, payload: bytes) -> str:
+        if self.dictionary and (values := self._signals(kind, src, payload)):
+            return self.dictionary.describe(values)
+        return brief_hex(payload)
+
+    def signals(self, packet: Packet) -> tuple[str, Signals]:
+        if packet.fault:
+            return "", {}
+        _, _, kind, src, _, _, payload = self.read_frame(packet)
+        return src, self._signals(kind, src, payload) if payload else {}
+
+    def _signals(self, kind: str, src: str, payload: bytes) -> Signals:
+        if kind != "DT" or not self.dictionary:
+            return {}
+        return self.dictionary.read(payload, (src, src[:3]))

@@ -1,4 +1,4 @@
-"""`railbench decode`, `verify`, `stats`, `detect`, `sniff`, `ports` and `dissector`."""
+"""`railbench decode`, `export`, `verify`, `stats`, `detect`, `sniff`, `ports` and `dissector`."""
 
 import json
 import sys
@@ -29,6 +29,24 @@ def decode(
 
     with open_source(file, choices, say) as source:
         sys.stdout.writelines(f"{line}\n" for line in decoded_lines(source, as_json, brief))
+
+
+@choosing("link", "profile", "config", "dictionary", "devices", "baud", "dates")
+def export(
+    choices: "Choices",
+    file: options.File,
+    output: Annotated[Path, Option("--output", "-o", metavar="FILE", help="The CSV to write.")],
+) -> None:
+    """Write a capture's signals as a time series."""
+    from railbench._analysis import export_series, open_source
+    from railbench._files import InputError, refuse_overwriting
+
+    refuse_overwriting(output, [file, *choices.files])
+    if output.suffix.lower() not in (".csv", ""):
+        raise InputError(f"{output}: expected a name that ends in .csv")
+    with open_source(file, choices, say) as source:
+        rows = export_series(source, output)
+    say(f"Wrote {rows} rows to {output}." + " No payload matches the dictionary." * (not rows))
 
 
 @choosing(*READING, "resolution_ms", *JUDGING)
@@ -96,7 +114,7 @@ def detect(
             )
 
 
-@choosing("link", "profile", "config", "elements", "baud", *JUDGING)
+@choosing("link", "profile", "config", "elements", "dictionary", "baud", *JUDGING)
 def sniff(
     choices: "Choices",
     ports: Annotated[
@@ -124,6 +142,7 @@ def sniff(
         open_sniffer(ports, choices, output, rotation, tap, as_json) as sniffer,
     ):
         file, judgement = sniffer.file, sniffer.judgement
+        say(*sniffer.notes)
         if file and file.set_aside:
             say(f"Kept the earlier {output} as {file.set_aside}.")
         say(f"Listening to {judgement.name} at {sniffer.baud} baud. Ctrl-C stops.")
@@ -147,7 +166,7 @@ def ports() -> None:
     )
 
 
-@choosing("link", "profile", "config", "elements")
+@choosing("link", "profile", "config", "elements", "dictionary")
 def dissector(
     choices: "Choices",
     output: Annotated[Path | None, Option("--output", "-o", metavar="FILE")] = None,
@@ -159,6 +178,7 @@ def dissector(
 
     refuse_overwriting(output, choices.files)
     link = choices.serial_link(choices.named_link() or "bus")
+    say(*link.notes)
     source = dissector_source(link)
     if output:
         write_text(output, source)

@@ -14,7 +14,7 @@ from railbench._cli import analysis, boards, dds, examples, interlock, krs, rig,
 
 _JOBS: dict[str, tuple[Any, ...]] = {
     "Read and judge traffic": (
-        *(analysis.sniff, analysis.decode, analysis.verify),
+        *(analysis.sniff, analysis.decode, analysis.export, analysis.verify),
         *(analysis.stats, analysis.detect, analysis.dissector),
     ),
     "Simulate and test devices": (sim.sim, rig.conform, rig.node, rig.wire),

@@ -7,7 +7,7 @@ from typing import Annotated
 
 from typer import Option
 
-from railbench._cli.options import App, Config, Json, Profile
+from railbench._cli.options import App, Config, Dictionary, Json, Profile, say
 
 
 class _Role(StrEnum):
@@ -35,12 +35,14 @@ def bundle(
     config: Config = None,
     profile: Profile = None,
     app: App = None,
+    dictionary: Dictionary = None,
     source: _Source = False,
 ) -> None:
     """Write a board's whole filesystem to a folder."""
     from railbench._boards import make_bundle
 
-    made = make_bundle(board, role.value, config, profile, app)
+    made = make_bundle(board, role.value, config, profile, app, dictionary)
+    say(*made.notes)
     architecture = None if source else made.board.architecture
     count = made.write(output, architecture, lambda own, copy: print(f"Kept your {own} as {copy}."))
     print(f"Wrote {count} files for {role.name} to {output}.")
@@ -53,6 +55,7 @@ def flash(
     config: Config = None,
     profile: Profile = None,
     app: App = None,
+    dictionary: Dictionary = None,
     source: _Source = False,
     timeout: Annotated[
         float, Option(min=0.1, max=3600, help="Seconds to wait for the board to answer.")
@@ -62,7 +65,8 @@ def flash(
     from railbench._boards import Flasher, find_board_port, make_bundle
     from railbench._output import open_console
 
-    made = make_bundle(board, role.value, config, profile, app)
+    made = make_bundle(board, role.value, config, profile, app, dictionary)
+    say(*made.notes)
     Flasher(made, port or find_board_port(), open_console(), source, timeout).run()
 
 

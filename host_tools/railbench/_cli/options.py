@@ -23,7 +23,7 @@ Elements = Annotated[
     Option("--elements", metavar="FILE", help="A KRS element list: CSV, XLSX or a layout."),
 ]
 Dictionary = Annotated[
-    Path | None, Option("--dictionary", metavar="FILE", help="Names for TORNAD's variables.")
+    Path | None, Option("--dictionary", metavar="FILE", help="Names for the signals in payloads.")
 ]
 Devices = Annotated[
     Path | None, Option("--devices", metavar="FILE", help="TORNAD's addresses and devices.")

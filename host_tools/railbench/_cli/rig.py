@@ -31,7 +31,7 @@ class _Device(StrEnum):
     EIS = auto()
 
 
-@choosing("config", "profile", "baud")
+@choosing("config", "profile", "dictionary", "baud")
 def node(
     choices: "Choices",
     role: Annotated[_Node, Argument(case_sensitive=False)],
@@ -46,9 +46,11 @@ def node(
     from railbench._bus import open_host_node
     from railbench._capture import MS, clock, now_ns
 
+    link = choices.bus_link()
+    say(*link.notes)
     with (
         until_stopped(seconds) as is_stopped,
-        open_host_node(role.value, choices.bus_link(), port, latency_ms, app) as player,
+        open_host_node(role.value, link, port, latency_ms, app) as player,
     ):
         guard_ms = player.config.bus.guard / 1000
         say(f"Playing {role.name} on {port}, with a guard of {guard_ms:g} ms.")

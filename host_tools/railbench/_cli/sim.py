@@ -58,7 +58,8 @@ def sim(
         if report and capture:
             from railbench._analysis import verify
 
-            print(f"{verify(capture, report=report).conclusion} See {report}.")
+            verdict = verify(capture, report=report, dictionary=chosen.dictionary)
+            print(f"{verdict.conclusion} See {report}.")
     raise typer.Exit(1 if simulation.history.broken_count else 0)
 
 

@@ -31,16 +31,19 @@ def export(
     ],
 ) -> None:
     """Write the frames for Wireshark, or the dictionary's variables for a spreadsheet."""
-    from railbench._analysis import open_source
+    from railbench._analysis import export_series, open_source
     from railbench._files import InputError, refuse_overwriting
-    from railbench._tornad import export_pcap, export_series
+    from railbench._tornad import export_pcap
 
     refuse_overwriting(output, [file, *choices.files])
-    writers = {".pcap": export_pcap} | ({".csv": export_series} if choices.dictionary else {})
-    if not (write := writers.get(output.suffix.lower())):
+    suffix = output.suffix.lower()
+    if suffix != ".pcap" and not (suffix == ".csv" and choices.dictionary):
         raise InputError(f"{output}: expected a .pcap, or a .csv with --dictionary")
     with open_source(file, choices, say) as source:
-        write(source, output)
+        if suffix == ".pcap":
+            export_pcap(source, output)
+        else:
+            export_series(source, output)
     say(f"Wrote {output}.")
 
 

@@ -34,6 +34,7 @@ class Row(NamedTuple):
     def number(self, column: str) -> float | None:
         """In decimal, or in hex with 0x. None for an empty cell."""
         text = unicodedata.normalize("NFKC", self.cells.get(column, "")).replace(" ", "")
+        text = text.replace("\N{MINUS SIGN}", "-")
         with suppress(ValueError, OverflowError):
             if not text:
                 return None

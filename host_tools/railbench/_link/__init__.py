@@ -1,6 +1,7 @@
 """What every link shares: framing, packets, rules and their results, and a framed live line."""
 
 from railbench._link.bare import BareChecker, BareLink
+from railbench._link.dictionary import read_dictionary
 from railbench._link.envelope import FRAMING_TABLES, Envelope, envelope_of
 from railbench._link.framed_line import FramedLine
 from railbench._link.framing import make_framer
@@ -14,6 +15,7 @@ from railbench._link.link import (
     brief_hex,
     framing_rules,
 )
+from railbench._link.messages import Message, Messages, Signals, in_order
 from railbench._link.opening import open_framed_line
 from railbench._link.packets import BAD_CRC, EDGE, GAP, Packet
 from railbench._link.policy import ASSUMED, PAPER, Policy, Standing
@@ -29,6 +31,7 @@ from railbench._link.results import (
     outage_row,
 )
 from railbench._link.rules import Checker, Event, Histogram, Place, Rule
+from railbench._link.signal import Signal, no_such
 
 __all__ = [
     "ASSUMED",
@@ -51,6 +54,8 @@ __all__ = [
     "FramedLine",
     "Histogram",
     "Link",
+    "Message",
+    "Messages",
     "Outage",
     "Packet",
     "Place",
@@ -58,15 +63,20 @@ __all__ = [
     "Recorder",
     "Rule",
     "SerialLink",
+    "Signal",
+    "Signals",
     "Source",
     "Standing",
     "as_record",
     "brief_hex",
     "envelope_of",
     "framing_rules",
+    "in_order",
     "make_framer",
+    "no_such",
     "open_framed_line",
     "outage_between",
     "outage_length",
     "outage_row",
+    "read_dictionary",
 ]

@@ -1,13 +1,18 @@
 """Frames that are neither the bus's nor KRS's. Only their framing is known, and judged."""
 
+import re
 from collections import Counter, defaultdict
+from pathlib import Path
 from typing import Any
 
 from atpbus._layout import Layout
 from atpbus._table import Table
 from railbench._capture import LineSettings
+from railbench._files import InputError
+from railbench._link.dictionary import read_dictionary
 from railbench._link.envelope import Envelope
 from railbench._link.link import Description, SerialLink, brief_hex, framing_rules
+from railbench._link.messages import Signals
 from railbench._link.packets import GAP, Packet
 from railbench._link.policy import ASSUMED, Policy
 from railbench._link.rules import Checker
@@ -39,6 +44,35 @@ class BareLink(SerialLink):
         line.finish()
         table.finish()
 
+    def use_dictionary(self, path: Path) -> None:
+        has_types = "type" in self.envelope.layout.at
+        self.dictionary = read_dictionary(path, self._read_sender, has_types)
+
+    def _read_sender(self, text: str, place: str) -> str:
+        """An address as `decode` shows it, or a channel's name in capitals."""
+        has_src = "src" in self.envelope.layout.at
+        if re.fullmatch(r"0[xX][0-9a-fA-F]{1,2}", text):
+            if not has_src:
+                raise InputError(f"{place}: source {text}: the profile's layout has no src")
+            return f"0x{int(text, 16):02X}"
+        if has_src and re.fullmatch(r"[0-9]+|[0-9a-fA-F]{2}|0[xX].*", text):
+            raise InputError(f"{place}: source {text!r}: write an address in hex, such as 0x1A")
+        return text.upper()
+
+    def signals(self, packet: Packet) -> tuple[str, Signals]:
+        if packet.fault or not self.dictionary:
+            return "", {}
+        _, kind, _, src, data = self.envelope.open(packet.data)
+        address = "" if src is None else f"0x{src:02X}"
+        values = self.dictionary.read(data, (address, packet.channel.upper()), kind) if data else {}
+        return address or packet.channel, values
+
+    def fields(self, packet: Packet) -> dict[str, Any]:
+        fields = super().fields(packet)
+        if self.dictionary and (values := self.signals(packet)[1]):
+            fields["signals"] = values
+        return fields
+
     def recognises(self, frame: bytes) -> bool:
         return True
 
@@ -54,7 +88,11 @@ class BareLink(SerialLink):
         fields = self.frame_fields(packet.data)
         words = [f"to {fields['dst']}"] if "dst" in fields else []
         words += [f"seq {fields['seq']:<3}"] if fields["seq"] is not None else []
-        text = "  ".join([*words, brief_hex(bytes.fromhex(fields["payload"]))]).rstrip()
+        if self.dictionary and (values := self.signals(packet)[1]):
+            words.append(self.dictionary.describe(values))
+        else:
+            words.append(brief_hex(bytes.fromhex(fields["payload"])))
+        text = "  ".join(words).rstrip()
         return Description(packet.channel or fields.get("src", "line"), fields["type"], text)
 
 

@@ -7,6 +7,7 @@ from typing import Any, NamedTuple
 
 from railbench._capture import Capture, Interface, LineSettings, Record
 from railbench._link.envelope import Envelope
+from railbench._link.messages import Messages, Signals
 from railbench._link.packets import BAD_CRC, EDGE, GAP, JUNK, Packet, Packetizer
 from railbench._link.policy import Standing
 from railbench._link.rules import Checker, Rule
@@ -30,6 +31,7 @@ class Description(NamedTuple):
 class Link(ABC):
     name: str
     title: str
+    dictionary: Messages | None = None
 
     @abstractmethod
     def packets(self, records: Iterable[Record], resolution_ns: int | None) -> Iterator[Packet]: ...
@@ -41,9 +43,18 @@ class Link(ABC):
     @abstractmethod
     def describe(self, packet: Packet) -> Description: ...
 
+    @property
+    def notes(self) -> list[str]:
+        """What was passed over in the dictionary."""
+        return self.dictionary.notes if self.dictionary else []
+
     def study(self, packet: Packet) -> str:
         """Learn from early traffic how to read the rest. Returns a note on what that changed."""
         return ""
+
+    def signals(self, packet: Packet) -> tuple[str, Signals]:
+        """Its sender, and what the dictionary finds in it."""
+        return "", {}
 
     def duration_ns(self, packet: Packet) -> int:
         return 0
@@ -87,8 +98,12 @@ class SerialLink(Link):
         return len(packet.data) * self.line.char_ns
 
     def fields(self, packet: Packet) -> dict[str, Any]:
-        if packet.fault in ("", BAD_CRC):
+        if not packet.fault:
             return self.frame_fields(packet.data)
+        if packet.fault == BAD_CRC:
+            fields = self.frame_fields(packet.data)
+            fields.pop("signals", None)  # a damaged value would pass for a measurement
+            return fields
         return {"type": None, "seq": None}
 
     def describe(self, packet: Packet) -> Description:

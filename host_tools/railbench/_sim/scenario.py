@@ -15,8 +15,10 @@ from railbench._bus import (
     blaming,
     bus_settings,
     find_board,
+    node_dictionary,
     read_application,
     read_board,
+    read_bus_dictionary,
     read_profile,
 )
 from railbench._files import (
@@ -63,6 +65,7 @@ class _File(Strict):
     board: str = "pico"
     app: str | None = None
     profile: str | None = None
+    dictionary: str | None = None
     bus: Values = {}
     node: dict[str, Values] = {}
     event: list[AnyEvent] = []
@@ -77,6 +80,7 @@ class Scenario:
     nodes: list[Values]  # as the engine takes them
     events: list[Event]
     sources: list[Path] = field(default_factory=list)
+    dictionary: Path | None = None
 
     @property
     def duration(self) -> float:
@@ -90,6 +94,13 @@ class Scenario:
             node["config"]["profile"] = self.profile
             with blaming(path):
                 Config(node["config"])
+
+    def use_dictionary(self, path: Path) -> None:
+        self.sources.append(path)
+        self.dictionary = path
+        messages = node_dictionary(read_bus_dictionary(path), bus_settings(self.bus).raw_data)
+        for node in self.nodes:
+            node["config"]["dictionary"] = messages
 
     def add_switching(self, option: Literal["--kill", "--boot"], text: str) -> None:
         """Add an event that was given on the command line as NODE@SECONDS."""
@@ -173,6 +184,8 @@ def make_scenario(values: Values, path: Path = Path("scenario")) -> Scenario:
                 "early_txdone": node.early_txdone,
             }
         )
+    if file.dictionary:
+        scenario.use_dictionary(path.parent / file.dictionary)
     return scenario
 
 

@@ -2,8 +2,7 @@
 
 from railbench._tornad.checker import TornadChecker
 from railbench._tornad.devices import Devices, read_devices
-from railbench._tornad.dictionary import read_dictionary
-from railbench._tornad.export import export_pcap, export_series
+from railbench._tornad.export import export_pcap
 from railbench._tornad.link import TornadLink
 from railbench._tornad.network import SIGNATURE
 from railbench._tornad.sources import ANALYSER_START, read_analyser
@@ -17,8 +16,6 @@ __all__ = [
     "TornadLink",
     "accesses",
     "export_pcap",
-    "export_series",
     "read_analyser",
     "read_devices",
-    "read_dictionary",
 ]

@@ -56,6 +56,14 @@ class Devices(dict[str, Device]):
             fields |= {"device": self[address].kind, "name": self[address].name}
         return fields
 
+    def read_sender(self, text: str, place: str) -> str:
+        """A dictionary's source: a kind of device, or an address."""
+        if (source := text.upper()) in {device.kind for device in self.values()}:
+            return source
+        if source in PERIODS_MS:
+            raise InputError(f"{place}: no address is known to be a {source}; give --devices")
+        return read_address(source, place)
+
 
 def read_address(text: str, place: str) -> str:
     try:

@@ -4,9 +4,18 @@ from collections.abc import Iterable, Iterator
 from typing import Any
 
 from railbench._capture import Capture, Record
-from railbench._link import GAP, UNFRAMED_LANE, Description, Link, Packet, brief_hex
+from railbench._link import (
+    GAP,
+    UNFRAMED_LANE,
+    Description,
+    Link,
+    Messages,
+    Packet,
+    Signals,
+    brief_hex,
+    in_order,
+)
 from railbench._tornad.devices import Devices
-from railbench._tornad.dictionary import Dictionary
 from railbench._tornad.frames import Frame, decode_frame
 from railbench._tornad.reassembly import Reassembler
 from railbench._tornad.sources import llc_frames
@@ -16,7 +25,7 @@ class TornadLink(Link):
     name = "tornad"
     title = "TORNAD network"
 
-    def __init__(self, capture: Capture, devices: Devices, dictionary: Dictionary | None) -> None:
+    def __init__(self, capture: Capture, devices: Devices, dictionary: Messages | None) -> None:
         self._capture = capture
         self.devices = devices
         self.dictionary = dictionary
@@ -54,7 +63,8 @@ class TornadLink(Link):
             "reassembled": frame.is_reassembled,
             "surplus_bytes": frame.surplus_bytes,
             "faults": frame.faults,
-            "variables": self._variables(frame),
+            "variables": self._read(frame, is_named=False),
+            "signals": self._read(frame),
         }
         return fields | {name: value for name, value in rarer.items() if value}
 
@@ -71,7 +81,7 @@ class TornadLink(Link):
             words.append(f"from byte {clnp['segment_offset']}")
         words.append(f"{len(frame.payload)} bytes" if "source" in clnp else brief_hex(packet.data))
         words += [f"{fault}: {detail}" for fault, detail in frame.faults.items()]
-        words += [f"{n}={'n/a' if v is None else v}" for n, v in self._variables(frame).items()]
+        words += [f"{n}={'n/a' if v is None else v}" for n, v in self._read(frame).items()]
         return Description(lane, frame.type, "  ".join(words))
 
     def layers(self, packet: Packet) -> Iterator[str]:
@@ -84,8 +94,19 @@ class TornadLink(Link):
             if frame.payload:
                 yield f"Payload: {brief_hex(frame.payload, len(frame.payload))}"
 
-    def _variables(self, frame: Frame) -> dict[str, float | None]:
-        return self.dictionary.values(frame, self.devices) if self.dictionary else {}
+    def signals(self, packet: Packet) -> tuple[str, Signals]:
+        frame = packet.detail
+        if isinstance(frame, Frame) and (values := self._read(frame)):
+            return self.devices.name(frame.clnp["source"]), values
+        return "", {}
+
+    def _read(self, frame: Frame, is_named: bool = True) -> Signals:
+        if not self.dictionary or not frame.is_datagram:
+            return {}
+        address = frame.clnp["source"]
+        senders = address, self.devices[address].kind if address in self.devices else ""
+        found = in_order(self.dictionary.matching(frame.payload, senders))
+        return {signal.name: signal.read(frame.payload, is_named) for signal in found}
 
 
 def _spelt(fields: dict[str, Any]) -> str:

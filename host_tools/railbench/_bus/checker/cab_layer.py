@@ -10,7 +10,7 @@ _SLOTS_TO_ACKNOWLEDGE = 2
 class CabLayer:
     def __init__(self, judge: Checker) -> None:
         self._judge = judge
-        self.cab: dict[str, int] | None = None
+        self.cab: Frame | None = None  # the latest with cab data
         self._awaited: dict[int, int] = {}  # BPs since each was earned, the oldest first
         self._acknowledged: int | None = None
 
@@ -30,7 +30,7 @@ class CabLayer:
         judge, meaning = self._judge, read_payload(frame.payload)
         from_atp = frame.src in ATPS
         if meaning and from_atp and "cab" in meaning:
-            self.cab = meaning["cab"]
+            self.cab = frame
         if not self.cab:
             return
         is_sound = meaning is not None and (not meaning or ("inputs" in meaning) != from_atp)

@@ -9,7 +9,7 @@ from railbench._bus.checker.cycles import Cycles
 from railbench._bus.checker.numbering import Numbering
 from railbench._bus.checker.recovery import Recovery
 from railbench._bus.checker.rules import bus_rules
-from railbench._bus.frames import ATPS, LAWFUL, Frame, describe_cab, twin_of
+from railbench._bus.frames import ATPS, LAWFUL, Frame, twin_of
 from railbench._bus.link import BusLink
 from railbench._bus.times import Times
 from railbench._capture import MS, SECOND, clock, span
@@ -27,6 +27,7 @@ class BusChecker(Checker):
         self._bus = judged.bus
         self._times = Times(judged.bus)
         self._cab_layer = CabLayer(self)
+        self._latest: dict[str, Frame] = {}  # by the name of a message in the user's dictionary
         self._numbering = Numbering(self, judged.bus, "src" in link.envelope.layout.at)
         self._recovery = Recovery(self, judged.bus)
         self._sent: Counter[str] = Counter()
@@ -288,6 +289,9 @@ class BusChecker(Checker):
     def _carry(self, frame: Frame) -> None:
         if frame.payload and self._link.has_cab_layer:
             self._cab_layer.add_data(frame)
+        if frame.payload and (dictionary := self._link.own_dictionary):
+            for message in dictionary.matching(frame.payload, (frame.src, frame.src[:3])):
+                self._latest[message.name] = frame
 
     def summaries(self) -> list[Summary]:
         rows: list[tuple[str, ...]] = []
@@ -296,9 +300,16 @@ class BusChecker(Checker):
             heard = clock(last.start, self.doubt_ns) if last and self.is_timed else ""
             rows.append((node, self._state_of(node), str(self._sent[node]), heard))
         summaries = [Summary(("Node", "State", "Frames", "Last heard"), rows)]
-        if self._link.has_cab_layer and (cab := self._cab_layer.cab):
+        if dictionary := self._link.own_dictionary:
+            latest = [
+                (name, last.src, dictionary.describe(dictionary.by_name[name].read(last.payload)))
+                for name, last in self._latest.items()
+            ]
+            summaries += [Summary(("Message", "From", "Latest signals"), latest)] * bool(latest)
+        elif self._link.has_cab_layer and (cab := self._cab_layer.cab):
             is_fresh = "linked" in self._state_of(self._cycles.atp) if self._cycles else False
-            text = describe_cab(cab) + ("" if is_fresh else " (stale)")
+            text = self._link.describe_payload(cab.type, cab.src, cab.payload)
+            text += "" if is_fresh else " (stale)"
             summaries.append(Summary(("Cab data",), [(text,)]))
         return summaries
 
