@@ -20,8 +20,10 @@ class Stuffing:
         meanings |= {code: byte for byte, code in layout.codes.items()}
         if layout.end.startswith(escape):
             meanings.pop(layout.end[1], None)
+        self.meanings = meanings  # by what follows the escape
         self._bytes = {escape + bytes([code]): bytes([byte]) for code, byte in meanings.items()}
         marks = set(b"".join(layout.start[:1]) + layout.end[:1]) & set(layout.codes)
+        self.marks = bytes(sorted(marks))  # which are never in stuffed data
         plain, pair = one_of({*marks, *escape}, negated=True), one_of(escape) + one_of(meanings)
         self._special = re.compile(one_of(layout.codes))
         self._pair = re.compile(pair)

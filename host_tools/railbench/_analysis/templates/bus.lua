@@ -1,30 +1,31 @@
 {% extends "envelope.lua" %}
 {% block name %}atpbus{% endblock %}
 {% block body %}
-local types = { {% for code in link.profile.types %}[{{ code }}] = "{{ link.types[code] }}", {% endfor %}}
-local nodes = { {% for code in link.profile.addresses %}[{{ code }}] = "{{ link.nodes[code] }}", {% endfor %}}
-f.type = ProtoField.uint8(prefix .. "type", "Type", base.HEX, types)
-f.dst = ProtoField.uint8(prefix .. "dst", "Destination", base.HEX, nodes)
-f.src = ProtoField.uint8(prefix .. "src", "Source", base.HEX, nodes)
-local cab = {}
-for i, name in ipairs({ "speed", "permitted_speed", "target_speed", "target_distance", "mode", "brake", "notices" }) do
-  cab[i] = ProtoField.uint16(prefix .. name, (name:gsub("_", " ")))
-  f[name] = cab[i]
+types = { {% for code in link.profile.types %}[{{ code }}] = "{{ link.types[code] }}", {% endfor %}}
+nodes = { {% for code in link.profile.addresses %}[{{ code }}] = "{{ link.nodes[code] }}", {% endfor %}}
+
+{% include "signals.lua" %}
+
+-- The address that a frame lacks is that of the other side's node which was last named.
+-- Wireshark comes back to frames in any order, so the first answer is kept.
+local present, others
+function proto.init() present, others = { atp = "atp1", mmi = "mmi1" }, {} end
+
+local function ends_of(frame, pinfo)
+  local src, dst = nodes[frame.src] or "unknown", nodes[frame.dst] or "unknown"
+  if frame.src and frame.dst then return src, dst end
+  local named = frame.src and src or dst
+  if not others[pinfo.number] then
+    present[named:sub(1, 3)] = named
+    others[pinfo.number] = present[named:sub(1, 3) == "mmi" and "atp" or "mmi"]
+  end
+  return frame.src and src or others[pinfo.number], frame.dst and dst or others[pinfo.number]
 end
 
-local function dissect_fields(tvb, payload, pinfo, tree)
-  for at, field in ipairs({ f.seq, f.type, f.dst, f.src }) do tree:add(field, tvb(at + 1, 1)) end
-  pinfo.cols.dst = nodes[tvb(4, 1):uint()] or "unknown"
-  pinfo.cols.src = nodes[tvb(5, 1):uint()] or "unknown"
-  local summary = (types[tvb(3, 1):uint()] or "unknown") .. " seq " .. tvb(2, 1):uint()
-  if not payload then return summary end
-  local branch = tree:add(f.payload, payload)
-{% if not link.bus.raw_data %}
-  if payload:len() == 12 and payload(0, 1):uint() == 1 then
-    for i, field in ipairs(cab) do branch:add(field, i <= 4 and payload(2 * i - 1, 2) or payload(i + 4, 1)) end
-    summary = summary .. ", " .. payload(1, 2):uint() .. " km/h"
-  end
-{% endif %}
-  return summary
+local function dissect_fields(frame, pinfo)
+  local kind, src, dst = types[frame.type] or "unknown", ends_of(frame, pinfo)
+  pinfo.cols.src, pinfo.cols.dst = src, dst
+  if kind ~= "DT" or not frame.payload or not frame.is_right then return kind end
+  return kind, add_signals(frame.branch, frame.payload, { [src] = true, [src:sub(1, 3)] = true })
 end
 {% endblock %}

@@ -1,21 +1,18 @@
 {% extends "envelope.lua" %}
 {% block name %}krs{% endblock %}
 {% block body %}
-{# Users' names go in as decimal escapes, so that none can end a string. #}
-{% macro quoted(text) %}"{% for byte in text.encode() %}{{ "%c" % byte if byte > 31 and byte < 127 and byte not in (34, 92) else "\\%03d" % byte }}{% endfor %}"{% endmacro %}
 {% set control = link.profile.control %}
-local types = { {% for name, code in link.codes.items() %}[{{ code }}] = "{{ name }}", {% endfor %}}
+types = { {% for name, code in link.codes.items() %}[{{ code }}] = "{{ name }}", {% endfor %}}
 local bits = {
 {% for kind, names in link.bits.names.items() %}
-  {{ kind }} = { {% for name in names %}{{ quoted(name) }}, {% endfor %}},
+  [{{ lua(kind) }}] = {{ lua(names) }},
 {% endfor %}
 }
 local elements = {
 {% for element in link.elements.values() %}
-  [{{ element.id }}] = { bits.{{ element.kind }}, {{ quoted(link.elements.label(element.id)) }} },
+  [{{ element.id }}] = { bits[{{ lua(element.kind) }}], {{ lua(link.elements.label(element.id)) }} },
 {% endfor %}
 }
-f.type = ProtoField.uint8(prefix .. "type", "Type", base.HEX, types)
 f.element = ProtoField.uint16(prefix .. "element", "Element")
 f.name = ProtoField.string(prefix .. "name", "Name")
 f.status = ProtoField.uint8(prefix .. "status", "Status", base.HEX)
@@ -28,14 +25,9 @@ local function add_element(tree, id)
   return branch, known and known[1] or {}
 end
 
-local function dissect_fields(tvb, payload, pinfo, tree)
-  local seq, code = tvb({{ layout.at["seq"] }}, 1), tvb({{ layout.at["type"] }}, 1)
-  tree:add(f.seq, seq)
-  tree:add(f.type, code)
-  local kind = types[code:uint()] or "unknown"
-  local summary = kind .. " seq " .. seq:uint()
-  if not payload then return summary end
-  tree = tree:add(f.payload, payload)
+local function dissect_fields(frame)
+  local kind, payload, tree = types[frame.type] or "unknown", frame.payload, frame.branch
+  if not payload then return kind end
   if (kind == "update" or kind == "scan_reply") and payload:len() % 3 == 0 then
     for at = 0, payload:len() - 3, 3 do
       local status = payload(at + 2, 1)
@@ -45,10 +37,10 @@ local function dissect_fields(tvb, payload, pinfo, tree)
         if name ~= "" and status:bitfield(8 - bit, 1) == 1 then branch:add(f.flag, status, name):set_generated() end
       end
     end
-    summary = summary .. ", elements: " .. math.floor(payload:len() / 3)
+    return kind, ", elements: " .. math.floor(payload:len() / 3)
   elseif kind == "control" and payload:len() == {{ control.size }} then
     add_element(tree, payload({{ control.id_at }}, 2)):add(f.command, payload({{ control.command_at }}, 1))
   end
-  return summary
+  return kind
 end
 {% endblock %}
