@@ -41,3 +41,4 @@ def use_released_firmware(scenario, roles):
     for node in scenario.nodes:
         if node["config"]["role"] in roles:
             node["package"] = _importable_firmware()
+            node["config"]["board"].pop("driver", None)

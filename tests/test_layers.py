@@ -100,5 +100,5 @@ def test_the_firmware_stands_alone_and_only_its_adapter_knows_the_hardware():
             if isinstance(node, ast.Import | ast.ImportFrom):
                 module = getattr(node, "module", None) or node.names[0].name
                 users.get(module.split(".")[0], set()).add(path.name)
-    adapter = {"_hardware.py", "_main_loop.py", "_receiver.py", "_transmitter.py", "_watchdog.py"}
+    adapter = {"_hardware.py", "_main_loop.py", "_pio_port.py", "_uart_receiver.py", "_watchdog.py"}
     assert users == {"machine": adapter, "railbench": set()}

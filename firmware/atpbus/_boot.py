@@ -27,9 +27,13 @@ def prepare(path: str) -> "Callable[[], None] | None":
 
 
 def _tap(config: Config) -> "Callable[[], None]":
-    from ._tap import Tap
+    if _hardware.uses_pio(config.board):
+        from ._pio_tap import PioTap
 
-    return Tap(config).run
+        return PioTap(config).run
+    from ._uart_tap import UartTap
+
+    return UartTap(config).run
 
 
 def _node(config: Config) -> "Callable[[], None]":

@@ -148,6 +148,9 @@ class Board:
         self.uart = table.number("uart", None, 0, 15)
         self.tx = read_pin(table, "tx")
         self.rx = read_pin(table, "rx")
+        self.driver = table.choice("driver", "uart", ("uart", "pio"))
+        if self.driver == "pio" and (self.port != "rp2" or self.tx is None or self.rx is None):
+            raise table.error("driver", "pio needs the rp2 port, and pins for tx and rx")
         if table.get("de") is None:  # forgetting DE must not pass for an automatic transceiver
             raise table.unexpected("de", "a pin, or false for a transceiver that switches itself")
         self.de = read_pin(table, "de")

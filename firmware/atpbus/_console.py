@@ -75,6 +75,7 @@ class Console:
         status = {
             "version": __version__,
             "role": bus.role,
+            "driver": node.line.name,
             "state": bus.state,
             "peer": bus.peer,
             "counters": bus.counters.__dict__,

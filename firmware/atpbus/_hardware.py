@@ -37,6 +37,17 @@ def input_pulled_down(key: str, pin: "int | str") -> machine.Pin:
     return opened(key, machine.Pin, pin, machine.Pin.IN, machine.Pin.PULL_DOWN)
 
 
+def uses_pio(board: "Board") -> bool:
+    """Without `rp2`, as in MicroPython on a PC, the UART stands in."""
+    if board.driver != "pio":
+        return False
+    try:
+        __import__("rp2")
+    except ImportError:
+        return False
+    return True
+
+
 def uart(config: "Config", rxbuf: int, txbuf: int) -> machine.UART:
     bus, board = config.bus, config.board
     options: dict[str, object] = {

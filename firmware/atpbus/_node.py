@@ -1,10 +1,8 @@
-"""The hardware adapter: a state machine joined to a UART, a timer, pins and the watchdog."""
+"""The hardware adapter: a state machine joined to a line driver, pins and the watchdog."""
 
 from . import ASLEEP, CALLING, LINKED, LISTENING, STANDBY, WAITING, _hardware
 from ._hardware import ticks_us
-from ._receiver import Receiver
 from ._ticks import ticks_add, ticks_diff
-from ._transmitter import Transmitter
 from ._watchdog import Watchdog
 
 TYPE_CHECKING = False
@@ -13,6 +11,7 @@ if TYPE_CHECKING:
     from typing import Any
 
     from ._config import Config
+    from ._line import Line
     from ._station import Station
 
 # One bit for each eighth of a second or so.
@@ -30,10 +29,20 @@ def _station(config: "Config") -> "Station":
     return Mmi(config)
 
 
+def _line(config: "Config", station: "Station") -> "Line":
+    if _hardware.uses_pio(config.board):
+        from ._pio_line import PioLine
+
+        return PioLine(config, station)
+    from ._uart_line import UartLine
+
+    return UartLine(config, station)
+
+
 class Node:
     def __init__(self, config: "Config", setup: "Callable[[Any], None]") -> None:
         board = config.board
-        de = _hardware.output("de", board.de)
+        _hardware.output("de", board.de)
         self._led = _hardware.output("led", board.led)
         self._display = None if config.is_atp else _hardware.output("display", board.display)
         self._authority = None
@@ -44,35 +53,32 @@ class Node:
         self.bus = station.endpoint
         setup(self.bus)
 
-        capacity = max(256, len(station.burst.data) + 64)  # esp32 takes no less
-        uart = _hardware.uart(config, capacity, capacity)
-        self._transmitter = Transmitter(config, uart, de, station.burst)
-        self._receiver = Receiver(config, uart, capacity, station)
+        self.line = _line(config, station)
         self._due = ticks_us()
         station.start(self._due)
         self.watchdog = Watchdog(board) if board.watchdog_ms else None
 
     def poll(self) -> int:
         """One pass of the main loop. Returns how many microseconds it can idle for."""
-        station, bus = self._station, self.bus
+        station, bus, line = self._station, self.bus, self.line
         burst = station.burst
-        wait = self._transmitter.serve()
+        wait = line.serve()
         if not wait:
             return 0
         wait = min(wait, ticks_diff(self._due, ticks_us()))
-        if wait > 0 and not burst.done and not self._receiver.pending:
+        if wait > 0 and not burst.done and not line.has_heard():
             return wait
 
         # Never with a burst on offer: a flash write stops the interrupt that releases DE.
         if bus.on_tick and (burst.done or not burst.offered):
             bus.on_tick()
         now = ticks_us()
-        self._receiver.read(now)
+        line.read(now)
         if self._authority:
             station.authorised = self._authority.value() == 1
         wait = station.poll(now)
         self._due = ticks_add(now, wait)
-        self._transmitter.schedule()
+        line.schedule()
 
         if self._led:
             self._led.value(_BLINK[bus.state] >> (now >> 17 & 7) & 1)
@@ -80,7 +86,7 @@ class Node:
             self._display.value(bus.state != ASLEEP)
         if self.watchdog:
             self.watchdog.feed()
-        return 0 if self._receiver.pending else min(wait, self._transmitter.serve())
+        return 0 if line.has_heard() else min(wait, line.serve())
 
     def is_sending(self) -> bool:
         """Whether a burst is on the line, or waiting for its time."""
@@ -88,8 +94,7 @@ class Node:
 
     def stop(self) -> None:
         """Leave the bus, with DE low and the display dark."""
-        self._transmitter.stop()
-        self._receiver.stop()
+        self.line.stop()
         for pin in (self._led, self._display):
             if pin:
                 pin.off()

@@ -15,8 +15,10 @@ if TYPE_CHECKING:
     from ._config import Config
     from ._endpoint import Endpoint
     from ._loops import Bytes
+    from ._pio_port import PioPort
 
 _LONGEST_STEP = 127  # in SEQ; any more is taken for a step back
+_STAMP_DOUBT = 4
 
 
 class Station:
@@ -48,10 +50,11 @@ class Station:
         # Looking this often tells a CR's age closely enough to answer it in time.
         self._longest_wait = min(bus.call >> 1, 50_000)
 
-        # We never know when a frame ended, only that it was between these two times.
+        # The frame in hand ended between these two times.
         self._earliest = self._latest = 0
         self._chunk_earliest = self._chunk_latest = self._held_since = 0
         self._echo_until = 0
+        self.stamps: PioPort | None = None  # a line driver sets it if it stamps every byte
 
     def start(self, now: int) -> None:
         """Note that the line can be heard from `now` on. Call it before anything else."""
@@ -103,6 +106,9 @@ class Station:
                 self._earliest = ticks_add(self._chunk_earliest, ahead)
             else:
                 self._earliest = self._held_since
+            if self.stamps and (end := self.stamps.end_of(-1 - behind)) >= 0:
+                self._latest = end
+                self._earliest = ticks_add(end, -_STAMP_DOUBT)
             codec = self._codec
             destination = codec.frame[codec.start + codec.dst_at]
             if codec.src_at >= 0:

@@ -11,6 +11,7 @@ from micropython import heap_lock, heap_unlock
 sys.path[:] = sys.argv[1:]
 from engine.modules import Time  # noqa: E402
 from engine.peripherals import Pin, Timer, Uart, Watchdog  # noqa: E402
+from engine.pio import PioPort  # noqa: E402
 from engine.world import World  # noqa: E402
 
 depth = 0
@@ -68,6 +69,7 @@ def init(self, mode, period, tick_hz, callback, hard):
 original_init, Timer.init = Timer.init, init
 for owner, names in (
     (Uart, ("any", "readinto", "write", "txdone")),
+    (PioPort, ("send", "waiting", "end_of", "has_lost_stamps", "take", "skip")),
     (Pin, ("value",)),
     (Watchdog, ("feed",)),
     (Time, ("ticks_us", "sleep_us")),
@@ -80,9 +82,10 @@ def lock_firmware(board):
     node = board.node
     if node:
         node.poll = locking(node.poll)
-        alarm, uart = node._transmitter._alarm, board.cpu.uart
+        alarm, uart = node.line._alarm, board.cpu.uart
         alarm._handler = alarm._timer._callback = locking(alarm._handler)
-        uart._handler = locking(uart._handler)
+        if isinstance(uart, Uart):
+            uart._handler = locking(uart._handler)
 
 
 world = World(json.loads(sys.stdin.readline()))

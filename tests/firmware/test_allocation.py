@@ -25,9 +25,9 @@ def printed(records):
     return [record[3] for record in records if record[1] == "print"]
 
 
-@pytest.mark.parametrize("hard_irq", [True, False])
+@pytest.mark.parametrize(("driver", "hard_irq"), [("pio", True), ("uart", True), ("uart", False)])
 @pytest.mark.parametrize("app", [{}, {"app": str(APPS / "flood.py")}], ids=["train", "flood"])
-def test_nothing_allocates_once_linked_even_through_faults(app, hard_irq, micropython):
+def test_nothing_allocates_once_linked_even_through_faults(app, driver, hard_irq, micropython):
     events = [
         event("bit_errors", 3, rate=1e-3, seconds=3),
         event("noise", 7, seconds=0.4),
@@ -35,7 +35,7 @@ def test_nothing_allocates_once_linked_even_through_faults(app, hard_irq, microp
         event("kill", 12, "atp1"),
     ]
     seconds = 15 if app else 130  # long enough for the driver to acknowledge the tunnel
-    nodes = each_node(hard_irq=hard_irq)
+    nodes = each_node(driver=driver, hard_irq=hard_irq)
     records = run_locked(micropython, seconds=seconds, event=events, node=nodes, **app)
     assert not printed(records)
     last_cab = [record for record in records if record[1] == "cab"][-1]

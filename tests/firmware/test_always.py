@@ -138,6 +138,7 @@ def random_scenario(seed):
             "wrap_at": chance.uniform(0, 15),
             "transceiver": chance.choice(["de", "automatic"]),
             **{quirk: chance.random() < 0.3 for quirk in ("echo", "floating", "early_txdone")},
+            **({"driver": "uart"} if chance.random() < 0.3 else {}),
             **({"hard_irq": False} if chance.random() < 0.3 else {}),
         }
         for node in NODES

@@ -6,6 +6,7 @@ from tests.scenarios import APPS, CHATTER, MS, NODES, SECOND, Run, each_node, en
 
 FLOOD = str(APPS / "flood.py")
 hard_and_soft = pytest.mark.parametrize("hard_irq", [True, False])
+each_driver = pytest.mark.parametrize("driver", ["pio", "uart"])
 
 
 def release_delays(run, node):
@@ -17,7 +18,7 @@ def release_delays(run, node):
 @pytest.mark.parametrize("early_txdone", [False, True])
 @pytest.mark.parametrize("baud", [9600, 38400, 230400])
 def test_de_covers_the_last_stop_bit_and_no_more(baud, early_txdone, hard_irq):
-    nodes = each_node(early_txdone=early_txdone, hard_irq=hard_irq)
+    nodes = each_node(driver="uart", early_txdone=early_txdone, hard_irq=hard_irq)
     run = Run(seconds=2, bus={"baud": baud}, node=nodes, app=FLOOD)
     run.assert_slots_kept()
     for node in ("atp1", "mmi1"):
@@ -48,22 +49,25 @@ def test_de_is_released_when_txdone_never_comes(hard_irq):
 
         world.agenda.at(SECOND, now)
 
-    run = Run(seconds=3, node=each_node(hard_irq=hard_irq), prepare=jam)
+    run = Run(seconds=3, node=each_node(driver="uart", hard_irq=hard_irq), prepare=jam)
     run.assert_orderly()
     assert run.longest_gap() < 210 * MS
 
 
-@hard_and_soft
-def test_ticks_may_wrap_anywhere_in_a_cycle(hard_irq):
-    expected = Run(seconds=1.7, node=each_node(wrap_at=1000, hard_irq=hard_irq)).records
+@each_driver
+def test_ticks_may_wrap_anywhere_in_a_cycle(driver):
+    expected = Run(seconds=1.7, node=each_node(wrap_at=1000, driver=driver)).records
     for step in range(0, 200_000, 997):
-        nodes = each_node(wrap_at=1.05 + step / 1e6, hard_irq=hard_irq)
+        nodes = each_node(wrap_at=1.05 + step / 1e6, driver=driver)
         assert Run(seconds=1.7, node=nodes).records == expected
 
 
 @pytest.mark.parametrize("baud", [9600, 230400])
-def test_a_floating_receiver_loses_nothing(baud):
-    run = Run(seconds=5, node=each_node(floating=True), app=CHATTER, bus={"baud": baud})
+@each_driver
+def test_a_floating_receiver_loses_nothing(baud, driver):
+    run = Run(
+        seconds=5, node=each_node(floating=True, driver=driver), app=CHATTER, bus={"baud": baud}
+    )
     run.assert_slots_kept()
     assert all(run.counters[node]["junk_bytes"] > 20 for node in NODES)
     assert run.counters["mmi1"]["received"] == run.counters["atp1"]["sent"] - 1
@@ -72,8 +76,10 @@ def test_a_floating_receiver_loses_nothing(baud):
 
 @pytest.mark.parametrize("transceiver", ["de", "automatic"])
 @pytest.mark.parametrize("echo", [False, True])
-def test_every_kind_of_transceiver_gives_the_same_traffic(transceiver, echo):
-    run = Run(seconds=4, app=CHATTER, node=each_node(transceiver=transceiver, echo=echo))
+@each_driver
+def test_every_kind_of_transceiver_gives_the_same_traffic(transceiver, echo, driver):
+    nodes = each_node(transceiver=transceiver, echo=echo, driver=driver)
+    run = Run(seconds=4, app=CHATTER, node=nodes)
     plain = Run(seconds=4, app=CHATTER)
     assert [frame[2:] for frame in run.frames] == [frame[2:] for frame in plain.frames]
     assert run.counters == plain.counters
@@ -83,9 +89,10 @@ def test_every_kind_of_transceiver_gives_the_same_traffic(transceiver, echo):
 @hard_and_soft
 @pytest.mark.parametrize("late", [["atp1"], ["mmi1"], NODES])
 @pytest.mark.parametrize("max_ms", [10, 60, 150])
-def test_late_timers_send_nothing_outside_the_slot(max_ms, late, hard_irq):
+@each_driver
+def test_late_timers_send_nothing_outside_the_slot(max_ms, late, hard_irq, driver):
     events = [event("late_timers", 2, node, min_ms=5, max_ms=max_ms, seconds=20) for node in late]
-    run = Run(*events, seconds=25, node=each_node(hard_irq=hard_irq), app=FLOOD)
+    run = Run(*events, seconds=25, node=each_node(driver=driver, hard_irq=hard_irq), app=FLOOD)
     run.assert_slots_kept()
     assert len(run.link()) == 2
 
@@ -107,7 +114,8 @@ def test_hard_timers_keep_bp_exact_while_the_main_loop_is_late():
 def test_bytes_lost_in_a_flash_write_cost_only_their_frames():
     bp = Run(seconds=2, app=CHATTER).sent("BP")[-1]
     stall = event("stall", bp.start / SECOND - 0.001, "mmi1", seconds=0.05)
-    run = Run(stall, seconds=4, app=CHATTER)
+    assert not Run(stall, seconds=4, app=CHATTER).counters["mmi1"]["lost"]  # DMA goes on
+    run = Run(stall, seconds=4, app=CHATTER, node=each_node(driver="uart"))
     assert 0 < run.counters["mmi1"]["lost"] <= 4
     assert run.counters["mmi1"]["links"] == 1
     run.assert_chatter_intact()
@@ -116,14 +124,37 @@ def test_bytes_lost_in_a_flash_write_cost_only_their_frames():
 
 @pytest.mark.parametrize("node", ["atp1", "mmi1"])
 @pytest.mark.parametrize("seconds", [0.05, 0.4, 0.7, 1.5])
-def test_a_stall_between_bursts_never_causes_a_collision(node, seconds):
-    busy = Run(seconds=2, app=CHATTER).drives(node)
+@each_driver
+def test_a_stall_never_causes_a_collision_unless_a_uart_is_sending(node, seconds, driver):
+    keys = {"app": CHATTER, "node": each_node(driver=driver)}
+    busy = Run(seconds=2, **keys).drives(node) if driver == "uart" else []
     for at in range(1400 * MS, 1600 * MS, 5 * MS):
         if not any(rise - MS < at < fall + MS for rise, fall in busy):
-            run = Run(event("stall", at / SECOND, node, seconds=seconds), seconds=4.5, app=CHATTER)
+            run = Run(event("stall", at / SECOND, node, seconds=seconds), seconds=4.5, **keys)
             run.assert_slots_kept()
             assert not [piece for piece in run.junk if piece.time_ns < run.end - 20 * MS]
             assert len(run.link()) == 2
+
+
+@pytest.mark.parametrize("node", ["atp1", "mmi1"])
+@pytest.mark.parametrize("baud", [38400, 230400])
+def test_pio_keeps_full_slots_with_interrupts_off_at_any_phase(node, baud):
+    for at in range(1400, 1600, 9):
+        stall = event("stall", at / 1000, node, seconds=0.15)
+        run = Run(stall, seconds=3, app=FLOOD, bus={"baud": baud})
+        run.assert_slots_kept()
+        assert max(fall - rise for rise, fall in run.drives(node)) < 100 * MS
+        assert len(run.link()) == 2
+
+
+@pytest.mark.parametrize("baud", [9600, 38400, 230400])
+def test_pio_opens_the_mmi_slot_from_the_stamp_of_bp_however_late_it_looks(baud):
+    late = event("late_timers", 0.1, "mmi1", min_ms=1, max_ms=8)
+    run = Run(late, seconds=4, app=FLOOD, bus={"baud": baud})
+    rises = [rise for rise, _ in run.drives("mmi1")[1:]]
+    delays = [rise - bp.end - 100 * MS for bp, rise in zip(run.sent("BP"), rises, strict=False)]
+    assert len(delays) > 10
+    assert all(24_000 <= delay <= 26_000 for delay in delays)
 
 
 @pytest.mark.parametrize("ahead_ms", [0.53, 3, 50])

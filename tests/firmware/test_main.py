@@ -135,9 +135,10 @@ def test_print_is_dropped_and_counted_while_the_pc_does_not_read(board, monkeypa
     assert console.waited_ns == (500 * MS if board == "esp32" else 0)
 
 
+@pytest.mark.parametrize("driver", ["pio", "uart"])
 @pytest.mark.parametrize("error", [KeyboardInterrupt, MemoryError])
-def test_an_exception_in_the_main_loop_while_de_is_high(error, monkeypatch):
-    bench = Bench(monkeypatch)
+def test_an_exception_in_the_main_loop_while_de_is_high(error, driver, monkeypatch):
+    bench = Bench(monkeypatch, driver=driver)
 
     def strike():
         if bench.board.transceiver.driving and bench.cpu.now > SECOND:
@@ -155,7 +156,7 @@ def test_an_exception_in_the_main_loop_while_de_is_high(error, monkeypatch):
 @pytest.mark.parametrize("hard_irq", [True, False])
 @pytest.mark.parametrize("error", [KeyboardInterrupt, OSError])
 def test_an_exception_in_the_timer_handler_is_not_swallowed(error, hard_irq, monkeypatch):
-    bench = Bench(monkeypatch, hard_irq=hard_irq)
+    bench = Bench(monkeypatch, driver="uart", hard_irq=hard_irq)
 
     def fail(*_):
         raise error
@@ -193,7 +194,7 @@ def test_an_exception_in_the_timer_handler_is_not_swallowed(error, hard_irq, mon
 def test_a_bad_config_names_its_key_and_leaves_the_bus_undriven(
     section, key, value, message, monkeypatch, capsys
 ):
-    bench = Bench(monkeypatch)
+    bench = Bench(monkeypatch, driver="uart")
     Machine.Pin(2, Machine.Pin.OUT, value=1)  # as a soft reset may leave it
     (bench.config[section] if section else bench.config)[key] = value
     bench.run()

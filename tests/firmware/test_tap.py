@@ -19,8 +19,8 @@ class Tapped(Run):
         def start(_):
             cpu = world.boards["mmi2"].plug_in()
             with StandIns():
-                from atpbus._tap import Tap
-            tap = Tap(Config({**self.scenario.nodes[3]["config"], "role": "tap"}))
+                from atpbus._uart_tap import UartTap
+            tap = UartTap(Config({**self.scenario.nodes[3]["config"], "role": "tap"}))
             cpu.main_loop = lambda: (tap.poll(), cpu.wake_in(-50_000))
             cpu.wake_in(0)
 

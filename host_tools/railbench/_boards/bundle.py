@@ -66,6 +66,8 @@ class Bundle:
             **self.application,
         }
         for module in sorted(ATPBUS.glob("*.py")):
+            if module.stem.startswith("_pio") and self.config["board"]["port"] != "rp2":
+                continue  # a Pyboard has little room
             name = f"{PACKAGE}/{module.stem}"
             if architecture:
                 files[f"{name}.mpy"] = compile_module(module, module.name, architecture)

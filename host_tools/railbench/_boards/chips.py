@@ -65,7 +65,7 @@ def check_against_chip(board: Board, name: str | None, reserved: Collection[obje
         raise _refusal("timer", f"the {name} has {_listed(chip.timers)}")
     if board.uart not in chip.uarts:
         raise _refusal("uart", f"the {name} offers {_listed(chip.uarts)}")
-    if board.port == "rp2":
+    if board.port == "rp2" and board.driver == "uart":
         _check_rp2_routes(board, chip, name == "RP2350")
 
 

@@ -48,7 +48,8 @@ def _ask(port: str, deadline: float) -> dict[str, Any]:
 
 def describe_status(status: dict[str, Any]) -> str:
     link = f" to {status['peer'].upper()}" if status["peer"] else ""
-    lines = [f"{status['role'].upper()}: {status['state']}{link} (atpbus {status['version']})"]
+    firmware = f"atpbus {status['version']}, {status.get('driver', 'uart').upper()} driver"
+    lines = [f"{status['role'].upper()}: {status['state']}{link} ({firmware})"]
     for section in ("counters", "cab"):
         lines += ["", section.capitalize()]
         lines += [f"  {name:<17}{value}" for name, value in sorted(status[section].items())]

@@ -53,6 +53,7 @@ class _Node(Strict):
     transceiver: Literal["de", "automatic"] | None = None
     echo: bool = False
     floating: bool = False
+    driver: Literal["uart", "pio"] | None = None
     hard_irq: bool | None = None
     early_txdone: bool = False
 
@@ -162,6 +163,8 @@ def make_scenario(values: Values, path: Path = Path("scenario")) -> Scenario:
             board["de"] = False
         elif node.transceiver == "de" and board["de"] is False:
             raise InputError(f"{path}: node.{role}.transceiver: {board_path} has no DE pin")
+        if driver := node.driver or ("uart" if node.early_txdone else None):
+            board["driver"] = driver
         if node.hard_irq is not None:
             board["hard_irq"] = node.hard_irq
         config = {"role": role, "bus": file.bus, "profile": scenario.profile, "board": board}
@@ -194,6 +197,7 @@ _CHOICES = {
     "node": list(ROLES),
     "nodes": list(ROLES),
     "transceiver": ["de", "automatic"],
+    "driver": ["uart", "pio"],
 }
 
 

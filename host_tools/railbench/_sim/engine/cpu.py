@@ -57,7 +57,10 @@ class Cpu:
         self._wake_at: int | None = None
 
     def ticks_us(self) -> int:
-        elapsed = self.now - self._booted_at
+        return self.ticks_at(self.now)
+
+    def ticks_at(self, time: int) -> int:
+        elapsed = time - self._booted_at
         elapsed += elapsed * self.drift_ppm // 1_000_000
         return (self._first_tick + elapsed // 1000) & (TICKS_PERIOD - 1)
 

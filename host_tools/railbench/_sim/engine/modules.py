@@ -1,7 +1,8 @@
-"""Stand-ins for `machine`, `pyb` and `time`, which act on whichever board is running."""
+"""Stand-ins for `machine`, `pyb`, `time` and PIO, which act on whichever board is running."""
 
 import sys
 
+from . import pio
 from .cpu import TICKS_PERIOD, Cpu
 from .peripherals import Pin, PybTimer, Registers, Timer, Uart, Watchdog
 
@@ -63,6 +64,7 @@ class StandIns:
 
     def __enter__(self) -> None:
         stand_ins: dict[str, object] = {"machine": Machine, "pyb": _Pyb, "time": Time}
+        stand_ins["rp2"] = stand_ins["atpbus._pio_port"] = pio
         self._real = {name: sys.modules.get(name) for name in stand_ins}
         sys.modules.update(stand_ins)  # type: ignore[arg-type]
 

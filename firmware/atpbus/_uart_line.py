@@ -1,26 +1,20 @@
-"""Puts a state machine's bursts on the line, on time, with DE high for no longer than they last.
-
-One one-shot timer does it, always aimed at an absolute time. Its handler allocates nothing.
-"""
+"""The line driver that every port can use: a UART, and DE held for no longer than a burst."""
 
 from time import sleep_us
 
-import machine
-
-from ._hardware import alarm, opened, ticks_us
+from . import _hardware
+from ._hardware import ticks_us
+from ._line import EARLY_US, Line
 from ._ticks import ticks_add, ticks_diff
+from ._uart_receiver import Receiver
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
     from typing import Any
 
-    from ._burst import Burst
     from ._config import Config
+    from ._station import Station
 
-# The timer fires this early and the handler waits out the rest, which hides its own latency.
-_EARLY_US = 700
-# The longest that the handler takes from deciding to send to the first start bit.
-_SETUP_US = 300
 _NEXT_WRITES = 128
 
 
@@ -28,96 +22,56 @@ def _nothing() -> None:
     pass
 
 
-class Transmitter:
-    def __init__(
-        self, config: "Config", uart: machine.UART, de: "machine.Pin | None", burst: "Burst"
-    ) -> None:
+class UartLine(Line):
+    name = "uart"
+
+    def __init__(self, config: "Config", station: "Station") -> None:
+        capacity = max(256, len(station.burst.data) + 64)  # esp32 takes no less
+        uart = _hardware.uart(config, capacity, capacity)
+        de = _hardware.output("de", config.board.de)
+        self._receiver = Receiver(config, uart, capacity, station)
         self._write: Any = uart.write  # the stubs lack write(buffer, offset, size)
         self._txdone = uart.txdone
         self._de_on = de.on if de else _nothing
         self._de_off = de.off if de else _nothing
-        self._burst = burst
-        self._line = config.bus.line
-        self._char = self._line.duration(1)
+        self._char = config.bus.line.duration(1)
         self._hard = config.board.hard_irq
         self._write_blocks = config.board.port == "stm32"
         # A port copies a whole write to its buffer before it starts, so a short one goes first.
         self._first_write = config.profile.layout.size_for(0)
-        self._aimed = False
-        self._aimed_at = 0
-        self._driving = False
-        self._end = 0
         self._txdone_lead = 0  # how much too early this port's `txdone` has been seen to be
         # The UART's interrupt cannot refill its FIFO under ours, and leaves as little as this.
-        self._release_early = min(_EARLY_US, 4 * self._char)
+        self._release_early = min(EARLY_US, 4 * self._char)
         self._is_single_frame = False
-        self._fault: BaseException | None = None  # from the handler, for the main loop to raise
-        self._alarm = alarm(config.board, self._on_timer)
-        self._wake_in = self._alarm.wake_in  # taking a bound method allocates
-        opened("hard_irq", self._wake_in, _EARLY_US)
+        super().__init__(config, station)
 
-    def serve(self) -> int:
-        """Call on every pass. Returns the microseconds until the next is needed."""
-        wait = self._alarm.serve()
-        if self._fault:
-            raise self._fault
-        return wait
+    def has_heard(self) -> bool:
+        return self._receiver.pending
 
-    def schedule(self) -> None:
-        """Aim the timer at the burst on offer, if it is not aimed there yet."""
-        burst = self._burst
-        if burst.offered and not burst.claimed:
-            if not self._aimed or self._aimed_at != burst.start:
-                self._aimed = True
-                self._aimed_at = burst.start
-                self._wake_in(ticks_diff(burst.start, ticks_us()) - _EARLY_US)
+    def read(self, now: int) -> None:
+        self._receiver.read(now)
 
     def stop(self) -> None:
-        self._burst.offered = False  # first, so that no handler can raise DE behind us
-        self._release()
-        self._alarm.stop()
+        super().stop()
+        self._receiver.stop()
 
-    def _on_timer(self, _timer: object) -> None:
-        # Works from the state alone, so a stale or repeated call is harmless.
-        try:
-            if self._driving:
-                self._finish()
-            elif self._burst.offered and not self._burst.claimed:
-                self._start()
-            else:
-                self._aimed = False  # the same burst may be offered again
-        except BaseException as error:  # Ctrl-C too: MicroPython would swallow it here
-            self._release()
-            self._fault = error
-
-    def _start(self) -> None:
+    def _send(self, size: int) -> None:
         burst = self._burst
-        now = ticks_us()
-        early = ticks_diff(burst.start, now)
-        if early > 2 * _EARLY_US:
-            self._wake_in(early - _EARLY_US)
-            return
-        self._aimed = False
-        size = burst.claim(burst.start if early >= _SETUP_US else ticks_add(now, _SETUP_US))
-        if not size:
-            burst.done = True
-            return
         # Looked up before the wait, because a lookup's time varies.
         write, data, de_on = self._write, burst.data, self._de_on
         first = size if self._write_blocks else self._first_write
-        self._driving = True
         self._is_single_frame = size == self._first_write
         _wait_for(burst.sent_at)
         de_on()
         write(data, 0, first)
         started = ticks_us()
         if self._write_blocks:
-            self._release()
-            burst.done = True
+            self._de_off()
+            self._end_burst()
             return
         while first < size:
             first += write(data, first, min(size - first, _NEXT_WRITES)) or 0
-        self._end = ticks_add(started, self._line.duration(size) + 2)  # ticks are rounded down
+        self._end = ticks_add(started, self._time.duration(size) + 2)  # ticks are rounded down
         self._finish()
 
     def _finish(self) -> None:
@@ -148,12 +102,11 @@ class Transmitter:
             if self._hard:
                 self._wake_in(char >> 1)  # returning lets the UART's own interrupt in
                 return
-        self._release()
-        self._burst.done = True
+        de_off()
+        self._end_burst()
 
-    def _release(self) -> None:
+    def _silence(self) -> None:
         self._de_off()
-        self._driving = False
 
 
 def _wait_for(time: int) -> None:

@@ -1,4 +1,4 @@
-"""The tap: listens, never drives, and streams what it hears to the PC with microsecond stamps.
+"""The tap that every port can be: it listens, never drives, and streams what it hears to the PC.
 
 It watches the UART's count in a tight loop. Each rise shows the latest time at which the
 run of bytes can have begun, and the least of those is the stamp.
@@ -19,7 +19,7 @@ _LONGEST_RUN = 96
 _LONGEST_BLINK_US = 2000
 
 
-class Tap:
+class UartTap:
     def __init__(self, config: "Config") -> None:
         bus = config.bus
         self._output = TapOutput(config, 100 if config.board.port == "rp2" else 1000)
