@@ -183,3 +183,14 @@ class Run:
 def gaps(frames):
     """Rounded to 10 us, because a board's clock reads only whole microseconds."""
     return [round(b.start - a.start, -4) for a, b in pairwise(frames)]
+
+
+def line_bits(data, parity="none", stop_bits=1):
+    """The levels of these characters on an asynchronous line, a bit at a time."""
+    levels = []
+    for byte in data:
+        levels += [0, *(byte >> bit & 1 for bit in range(8))]
+        if parity != "none":
+            levels.append((byte.bit_count() + (parity == "odd")) % 2)
+        levels += [1] * stop_bits
+    return levels
