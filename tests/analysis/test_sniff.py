@@ -3,6 +3,7 @@ import json
 import os
 import resource
 import signal
+import struct
 import termios
 from contextlib import closing
 from pathlib import Path
@@ -10,7 +11,7 @@ from pathlib import Path
 import pytest
 import serial
 
-from atpbus._tap_format import BYTES, FRAMING, HELLO
+from atpbus._tap_format import BYTES, CHARS, FRAMING, HELLO, PULSES
 from railbench._capture import listening as _listening
 from railbench._capture import ports as _ports
 from railbench._capture.reading import open_capture
@@ -145,6 +146,29 @@ def test_a_tap_is_recognised_and_gives_its_own_times(spawn, adapter, tmp_path):
     assert "103 ms" in read_until(process.stdout, "cr-window")[-1]
     first, second = stored(tmp_path / "live.pcapng")
     assert second.time_ns - first.time_ns == 103 * MS
+
+
+def test_a_pio_taps_word_on_the_line_is_shown(spawn, adapter, tmp_path):
+    envelope, seq = envelope_of(FRAMING), iter(range(256))
+
+    def send(kind, time, body):
+        adapter.write(envelope.seal(time.to_bytes(4) + body, seq=next(seq), type=kind))
+
+    process = spawn("sniff", adapter.path, "--tap", "-o", "live.pcapng")
+    hello = json.dumps({"baud": 38400, "parity": "none", "resolution_us": 2}).encode()
+    wait_until(
+        lambda: send(HELLO, 0, hello) or adapter.read(0.2) or (tmp_path / "live.pcapng").exists()
+    )
+    words = [260 * index << 10 | 0x100 | byte for index, byte in enumerate(CRS[0] + CRS[1])]
+    send(CHARS, 1000, struct.pack("<18I", *words))
+    send(CHARS, 9000, struct.pack("<2I", 0, 900 << 10 | 0x55))
+    assert "tap: 1 break, 1 framing error" in read_until(process.stdout, "tap:")[-1]
+    send(PULSES, 20_000, struct.pack("<40IB", *[322, 648] * 20, 1))
+    assert read_until(process.stdout, "the line runs at about 19200 baud")
+    process.send_signal(signal.SIGINT)
+    assert "The line: 19" in process.communicate()[1]
+    first, second, *_ = stored(tmp_path / "live.pcapng")
+    assert (second.data, second.time_ns - first.time_ns) == (CRS[1], 9 * 260_000)
 
 
 def test_the_live_view_shows_states_cab_data_and_errors(sniff, adapter, tmp_path):

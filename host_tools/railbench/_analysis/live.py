@@ -4,7 +4,7 @@ import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 
-from railbench._bus import BusLink, TapStream, blaming
+from railbench._bus import BusLink, LineWatch, TapStream, blaming
 from railbench._capture import USB_RESOLUTION_NS, Backdater, LineSettings, Listener, Record, now_ns
 from railbench._files import InputError
 from railbench._link import SerialLink
@@ -22,6 +22,7 @@ class LiveSource:
         self._backdate = Backdater(link.line.char_ns)
         self._early: list[Record] = []
         self._tap: TapStream | None = None
+        self.line = LineWatch()
         self.link = link
         self.resolution_ns = USB_RESOLUTION_NS
         if isinstance(link, BusLink):
@@ -47,7 +48,7 @@ class LiveSource:
                 self._early.append(read)
                 list(probe.feed(read.data, read.time_ns))
         if probe.hello:
-            self._tap = TapStream()
+            self._tap = TapStream(self.line)
             self.resolution_ns = 1000 * probe.hello.pop("resolution_us")
             with blaming("the tap"):
                 bus = link.settings["bus"] | probe.hello
@@ -59,7 +60,7 @@ class LiveSource:
         records = []
         for read in reads:
             if read.gap:
-                self._tap = TapStream()
+                self._tap = TapStream(self.line)
                 records.append(read)
             records += self._tap.feed(read.data, read.time_ns)
         return records

@@ -17,7 +17,7 @@ from railbench._analysis.decode import json_line, plain_line
 from railbench._analysis.judgement import Judgement
 from railbench._analysis.live import LiveSource, open_live_source
 from railbench._analysis.presenting import finding_line
-from railbench._capture import MS, LiveFile, Record, Rotation, now_ns
+from railbench._capture import MS, LiveFile, Record, Rotation, clock, now_ns
 from railbench._files import InputError, refuse_overwriting
 from railbench._link import Finding, Packet, Recorder
 from railbench._output import filled_table, printable
@@ -36,6 +36,7 @@ class Sniffer:
         self._source = source
         self.baud = link.line.baud
         self.notes = link.notes
+        self.line = source.line
         self.file = file
         self._recorder = file and Recorder(link, resolution_ns, file.write)
         self._packetizer = link.packetizer(resolution_ns)
@@ -53,6 +54,7 @@ class Sniffer:
                 for records, now in iter(heard.get, None):
                     packets = [p for record in records for p in self._packetizer.feed(record)]
                     show(self._judge(packets + self._packetizer.release(now - _PAUSE_NS)))
+                    show(self._remarks())
             finally:
                 has_ended.set()
             storing.result()
@@ -85,6 +87,13 @@ class Sniffer:
             lines += [Text(line(link, packet, resolution_ns)), *self._lines(findings)]
         return lines
 
+    def _remarks(self) -> list[Text]:
+        remarks = [self.line.remarks.popleft() for _ in range(len(self.line.remarks))]
+        if self._as_json:
+            return []
+        resolution_ns = self._source.resolution_ns
+        return [Text(f"{clock(at, resolution_ns)}  tap: {text}", "yellow") for at, text in remarks]
+
     def _lines(self, findings: list[Finding]) -> list[Text]:
         if self._as_json:
             return []
@@ -115,6 +124,7 @@ class Sniffer:
         heading = f"{self._source.link.title}: {checker.frames} frames; errors: {errors or 'none'}"
         top = Group(
             Text(printable(heading), "bold red" if errors else "bold"),
+            *([Text(f"Line: {health}")] if (health := self.line.summary()) else []),
             *(filled_table(headings, rows[:12]) for headings, rows in checker.summaries()),
         )
         room = max(1, console.height - len(console.render_lines(top)) - 1)

@@ -5,6 +5,7 @@ from railbench._bus.checker.rules import bus_rules, standing_with
 from railbench._bus.dictionary import CAB_DICTIONARY, node_dictionary, read_bus_dictionary
 from railbench._bus.frames import ATPS, LAWFUL, MMIS, TYPES, twin_of
 from railbench._bus.host_node import open_host_node
+from railbench._bus.line_watch import LineWatch
 from railbench._bus.link import BusLink
 from railbench._bus.outages import OutageMeter
 from railbench._bus.settings import (
@@ -31,6 +32,7 @@ __all__ = [
     "BoardFile",
     "BusChecker",
     "BusLink",
+    "LineWatch",
     "OutageMeter",
     "TapStream",
     "Times",

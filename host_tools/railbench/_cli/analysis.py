@@ -149,6 +149,8 @@ def sniff(
         sniffer.run(open_console(), is_stopped)
     written = f", in {', '.join(map(str, file.paths))}" if file else ""
     say(f"{judgement.checker.frames} frames and {judgement.broken} findings{written}.")
+    if line := sniffer.line.summary():
+        say(f"The line: {line}.")
     if choices.strict and not judgement.is_ok:
         say(judgement.conclusion())
         raise typer.Exit(1)
