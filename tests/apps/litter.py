@@ -2,17 +2,16 @@
 
 import gc
 
+from machine import Timer
+
+kept = [None] * 64
+timer = Timer(-1)
+
 
 def setup(bus):
-    kept = [None] * 64
-    ticks = [0]
+    def litter(_timer):
+        kept.append([bytearray(40) for _ in range(4)])
+        kept.pop(0)
+        gc.collect()
 
-    def on_tick():
-        ticks[0] += 1
-        kept[ticks[0] % 64] = [bytearray(40) for _ in range(4)]
-        if ticks[0] % 2:
-            gc.collect()
-
-    bus.on_tick = on_tick
-    if bus.role.startswith("atp"):
-        bus.set_cab(100, 120)
+    timer.init(period=37, callback=litter)

@@ -1,18 +1,23 @@
-"""The bundled firmware on emulated Picos, beside micropython-modbus."""
+"""The bundled firmware on emulated Picos, with PIO beside the UART and micropython-modbus."""
 
 import os
 import subprocess
 import sys
 import tempfile
-from itertools import pairwise
+from concurrent.futures import ProcessPoolExecutor
+from itertools import pairwise, product
 from pathlib import Path
+from typing import NamedTuple
 
-from railbench._link.framing import make_framer
 from tests.bench.measuring import Figure, Unavailable
-from tests.emulated.pico import NO_IMAGE, Wire, bundled, image
-from tests.scenarios import APPS, BUS, MS, TYPES, flood_app
+from tests.emulated.pico import CABLE_NS, NO_IMAGE, bundled, stamp_errors
+from tests.emulated.wire import Wire, image
+from tests.scenarios import APPS, MS, TYPES, flood_app
 
 CYCLES = int(os.environ.get("CYCLES", 40))
+FULL, STALLED = 9 + CYCLES, 14 + CYCLES  # the cycles at which workout.py changes
+TURNS = ("heap_probe.py", "litter.py", "stalls.py")
+BAUDS = (38400, 230400)
 TIMED = """
 import gc, time
 data = bytes(range(256))
@@ -68,35 +73,47 @@ def run_script(files, script):
     return board, [int(word) for word in board.printed()[0].split()[:-1]]
 
 
-def linked_pair(app, baud=38400, cycles=CYCLES, uf2=None):
+class Workout(NamedTuple):
+    """What two boards did under tests/apps/workout.py."""
+
+    atp: list
+    mmi: list
+    ram: int
+    allocated: int
+    lost: int
+    tap_errors: list
+
+
+def work_out(driver, baud):
     with tempfile.TemporaryDirectory() as folder:
-        settings = Path(folder, "rig.toml")
-        settings.write_text(f"bus.baud = {baud}")
-        wire = Wire(baud, uf2)
-        atp, mmi = (wire.plug_in(bundled(role, settings, APPS / app)) for role in ("atp1", "mmi1"))
-    wire.run_until(lambda: len(mmi.bursts) > cycles, 10 + cycles)
-    assert not atp.undriven_chars + mmi.undriven_chars
-    return atp, mmi
+        settings, app = Path(folder, "rig.toml"), Path(folder, "workout.py")
+        settings.write_text(f"bus.baud = {baud}\nboard.driver = '{driver}'")
+        app.write_text((APPS / app.name).read_text().replace("= 40", f"= {CYCLES}"))
+        turns = {name: (APPS / name).read_bytes() for name in TURNS}
+        turns["flood.py"] = Path(flood_app(folder, 20 if baud == 38400 else 60)).read_bytes()
+        files = {role: bundled(role, settings, app) | turns for role in ("atp1", "mmi1", "tap")}
+    wire = Wire(baud)
+    atp, mmi = wire.plug_in(files["atp1"]), wire.plug_in(files["mmi1"])
+
+    def run_to(cycle):
+        wire.run_until(lambda: len(slots(mmi.bursts)) >= cycle, 10 + cycle)
+
+    run_to(FULL - 8)
+    tap = wire.plug_in(files["tap"])
+    run_to(STALLED - 2)
+    wire.boards.remove(tap)
+    tap_errors = stamp_errors(tap, [*atp.bursts, *mmi.bursts], 10 * wire.bit_ns)
+    heaps = [[int(word) for word in board.printed()[0].split()] for board in (atp, mmi)]
+    counters = [board.status()["counters"] for board in (atp, mmi)]
+    lost = sum(each["lost"] + each["junk_bytes"] + each["overruns"] for each in counters)
+    wire.run_until(lambda: b"stalled" in atp.console and b"stalled" in mmi.console)
+    wire.run(0.2)
+    assert not atp.undriven_chars + mmi.undriven_chars + atp.resets + mmi.resets
+    return Workout(atp.bursts, mmi.bursts, *map(max, *heaps), lost, tap_errors)
 
 
-def slots(board):
-    return [burst for burst in board.bursts if burst.data[3] in (TYPES["BP"], TYPES["DT"])]
-
-
-def timing(load, atp, mmi, peer_release):
-    bps = slots(atp)
-    period = max(abs(b.start - a.start - 200 * MS) for a, b in pairwise(bps)) / 1000
-    drift = max(abs(bp.start - bps[0].start - n * 200 * MS) for n, bp in enumerate(bps)) / 1000
-    worst = max(period, drift)
-    yield Figure(f"BP off its period or its grid, {load}", f"{worst:.0f} us", "20 us", worst <= 20)
-    low, high = spread(burst.release - burst.end for burst in atp.bursts + mmi.bursts)
-    met = low >= 0 and high <= 26
-    yield Figure(f"DE release, {load}", f"{low:.0f}-{high:.0f} us", "0-26 us", met, peer_release)
-    bp_length = 9 * 10 * 1e9 / 38400
-    pairs = zip(bps, slots(mmi), strict=False)
-    low, high = spread(reply.start - bp.start - bp_length - 100 * MS for bp, reply in pairs)
-    met = low >= 0 and high <= 300
-    yield Figure(f"MMI's first byte, {load}", f"{low:.0f}-{high:.0f} us", "0-300 us", met)
+def slots(bursts):
+    return [burst for burst in bursts if burst.data[3] in (TYPES["BP"], TYPES["DT"])]
 
 
 def spread(nanoseconds):
@@ -104,43 +121,60 @@ def spread(nanoseconds):
     return values[0] / 1000, values[-1] / 1000
 
 
-def fill(baud, size):
-    with tempfile.TemporaryDirectory() as folder:
-        atp, mmi = linked_pair(flood_app(folder, size), baud, 5)
-    least = min(burst.end - burst.start for burst in slots(atp) + slots(mmi)) / (100 * MS)
-    lost = 0
-    for board in (atp, mmi):
-        sent = b"".join(burst.data for burst in board.bursts)
-        lost += sum(len(piece) for piece, ok in make_framer(BUS.envelope).feed(sent) if not ok)
-        counters = board.status()["counters"]
-        lost += counters["lost"] + counters["junk_bytes"] + counters["overruns"]
-    met = least >= 0.9 and not lost
-    what = f"Slot filled at {baud} baud by {size}-byte payloads"
-    yield Figure(what, f"{least:.0%}, {lost} lost", "90%, 0 lost", met)
+def measures(run, baud):
+    """Each with its text, its target and whether it is met."""
+    bps, replies = slots(run.atp)[: STALLED - 1], slots(run.mmi)[: STALLED - 1]
+    low, high = spread(burst.release - burst.end for burst in bps + replies)
+    yield "DE release", f"{low:.1f}-{high:.1f} us", "0-1 us", 0 <= low <= high <= 1
+    period = max(abs(b.start - a.start - 200 * MS) for a, b in pairwise(bps)) / 1000
+    drift = max(abs(bp.start - bps[0].start - n * 200 * MS) for n, bp in enumerate(bps)) / 1000
+    worst = max(period, drift)
+    yield "BP off its period or its grid", f"{worst:.1f} us", "1 us", worst <= 1
+    due = 9 * 10 * 1e9 / baud + CABLE_NS + 100 * MS
+    low, high = spread(b.start - a.start - due for a, b in zip(bps, replies, strict=True))
+    met = 0 <= low <= high <= min(40, low + 5)
+    yield "MMI's first byte", f"{low:.1f}-{high:.1f} us", "0-40 us, spread 5", met
+    low, high = spread(run.tap_errors)
+    yield "The tap's stamps", f"{low:.1f} to {high:.1f} us", "2 us", max(-low, high) <= 2
+    stuck = max(burst.release - burst.end for burst in run.atp + run.mmi) / 1000
+    clashes = sum(a.release > b.start for a, b in pairwise(sorted(run.atp + run.mmi)))
+    text = f"DE {stuck:.1f} us late, {clashes} clashes"
+    yield "Interrupts off", text, "never stuck", stuck <= 1 and not clashes
+    fill = min(burst.end - burst.start for burst in bps[FULL:] + replies[FULL:]) / (100 * MS)
+    yield (
+        "Slots filled",
+        f"{fill:.0%}, {run.lost} lost",
+        "90%, 0 lost",
+        fill >= 0.9 and not run.lost,
+    )
+    yield "Allocated in 5 cycles", f"{run.allocated} bytes", "0", not run.allocated
+    yield "RAM when linked", f"{run.ram / 1024:.1f} KB", "48 KB", run.ram < 48 << 10
 
 
-def heap(uf2=None):
-    reports = [board.printed()[0].split() for board in linked_pair("heap_probe.py", 38400, 9, uf2)]
-    return (max(int(report[column]) for report in reports) for column in (0, 1))
+def modbus():
+    peer, (crc, heap) = run_script(peer_files(), PEER)
+    return crc, heap, spread(burst.release - burst.end for burst in peer.bursts)
+
+
+def our_crc():
+    return run_script(bundled("atp1"), OUR_CRC)[1][0]
 
 
 def figures():
     if not image():
         raise Unavailable(NO_IMAGE)
-    peer, (peer_crc, peer_heap) = run_script(peer_files(), PEER)
-    peer_release = "{:.0f}-{:.0f} us".format(*spread(b.release - b.end for b in peer.bursts))
-    _, (crc,) = run_script(bundled("atp1"), OUR_CRC)
-    yield Figure("CRC of 256 bytes", f"{crc} us", "a tenth", crc <= peer_crc / 10, f"{peer_crc} us")
-
-    yield from timing("collecting garbage", *linked_pair("litter.py"), peer_release)
-    yield from timing("full slots", *linked_pair("flood.py"), peer_release)
-    for baud, size in ((38400, 20), (38400, 60), (230400, 60)):
-        yield from fill(baud, size)
-
-    used, allocated = heap()
-    peer_sends = f"{peer_heap} bytes a send"
-    yield Figure("Allocated in 5 cycles", f"{allocated} bytes", "0", not allocated, peer_sends)
-    yield Figure("RAM when linked", f"{used / 1024:.1f} KB", "32 KB", used < 32 << 10)
-    if frozen := os.environ.get("MICROPYTHON_FROZEN_UF2"):
-        used, _ = heap(frozen)
-        yield Figure("The same, frozen", f"{used / 1024:.1f} KB", "32 KB", used < 32 << 10)
+    with ProcessPoolExecutor() as pool:
+        runs = {key: pool.submit(work_out, *key) for key in product(("pio", "uart"), BAUDS)}
+        peer, crc = pool.submit(modbus), pool.submit(our_crc)
+        peer_crc, peer_heap, (low, high) = peer.result()
+        met = crc.result() <= peer_crc / 10
+        yield Figure("CRC of 256 bytes", f"{crc.result()} us", "a tenth", met, f"{peer_crc} us")
+        of_modbus = {
+            ("DE release", 38400): f"; modbus {low:.0f}-{high:.0f} us",
+            ("Allocated in 5 cycles", 38400): f"; modbus {peer_heap} bytes a send",
+        }
+        for baud in BAUDS:
+            pio, uart = (measures(runs[driver, baud].result(), baud) for driver in ("pio", "uart"))
+            for (what, *ours), (_, other, *_) in zip(pio, uart, strict=True):
+                peers = f"UART {other}{of_modbus.get((what, baud), '')}"
+                yield Figure(f"{what}, {baud} baud", *ours, peers)

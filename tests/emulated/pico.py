@@ -1,11 +1,11 @@
-"""Emulated Picos on one RS-485 pair, with every character and DE edge recorded.
+"""An emulated Pico, judged at its pins, whether the UART or PIO drives them.
 
-Each runs a stock MicroPython image on rp2040py. Flash cache misses are not modelled, so a real
+It runs a stock MicroPython image on rp2040py. Flash cache misses are not modelled, so a real
 board is somewhat slower.
 """
 
 import json
-import os
+from bisect import bisect
 from collections import deque
 from pathlib import Path
 from typing import NamedTuple
@@ -19,15 +19,15 @@ from rp2040py.usb.cdc import USBCDC
 from rp2040py.utils.logging import ConsoleLogger, LogLevel
 
 from railbench._boards.bundle import make_bundle
+from railbench._bus import TapStream
+from tests.emulated.pacer import Pacer
 from tests.emulated.uart import TimedUart
 
 NO_IMAGE = "set $MICROPYTHON_UF2 to an RPI_PICO image from micropython.org"
 _FS_START, _FS_BLOCK, _FS_BLOCKS = 0xA0000, 4096, 352
-_DE_PIN = 2
-
-
-def image():
-    return os.environ.get("MICROPYTHON_UF2")
+_TX_PIN, _RX_PIN, _DE_PIN = 0, 1, 2
+# Boards take turns, so what one sends can reach the others only this much later.
+CABLE_NS = 50_000
 
 
 def bundled(role, settings=None, app=None):
@@ -69,7 +69,11 @@ class Pico:
         self.undriven_chars = 0
         self._chars = []
         self._driving = False
+        self._edges = []
+        self._pacer = Pacer(mcu, self.clock)
         mcu.gpio[_DE_PIN].add_listener(self._de_edge)
+        mcu.gpio[_TX_PIN].add_listener(self._tx_edge)
+        mcu.gpio[_RX_PIN].set_input_value(True)
         self.clock.tick(wire.now)
         self._pause = self.clock.create_alarm(self._simulator.stop)
         mcu.core.pc = 0x10000000
@@ -87,27 +91,59 @@ class Pico:
 
     def _de_edge(self, state, _old):
         self._driving = state == 1
+        self._pacer.wake()
         if self._chars and not self._driving:
             chars, self._chars = self._chars, []
             data = bytes(value for *_, value in chars)
             self.bursts.append(Burst(chars[0][0], chars[-1][1], self.clock.nanos, data))
 
     def send(self, value, char_ns):
+        """From the UART, as a character starts."""
         if not self._driving:
             self.undriven_chars += 1
             return
-        end = self.clock.nanos + char_ns
-        self._chars.append((self.clock.nanos, end, value))
-        for other in self._wire.boards:
-            if other is not self:
-                other.receive(value, end)
+        now = self.clock.nanos
+        self._note_char(now, char_ns, value)
+        for index, level in enumerate((0, *(value >> bit & 1 for bit in range(8)), 1)):
+            for other in self._others():
+                other.hear_edge(now + CABLE_NS + index * char_ns / 10, level)
 
-    def receive(self, value, at_ns):
-        def arrive():
-            if not self._driving:
-                self._uart.feed_byte(value)
+    def _tx_edge(self, state, _old):
+        """From PIO."""
+        if self._driving:
+            now = self.clock.nanos
+            if not self._edges and state == 0:
+                self._at(now + 9.5 * self._wire.bit_ns, self._read_char)
+            if self._edges or state == 0:
+                self._edges.append(now)
+            for other in self._others():
+                other.hear_edge(now + CABLE_NS, state == 1)
 
-        self.clock.create_alarm(arrive).schedule(max(0.0, at_ns - self.clock.nanos))
+    def _read_char(self):
+        edges, self._edges = self._edges, []
+        start, bit_ns = edges[0], self._wire.bit_ns
+        bits = (1 - bisect(edges, start + (bit + 1.5) * bit_ns) % 2 for bit in range(8))
+        self._note_char(start, 10 * bit_ns, sum(level << bit for bit, level in enumerate(bits)))
+
+    def _note_char(self, start, char_ns, value):
+        self._chars.append((start, start + char_ns, value))
+        for other in self._others():
+            other.hear_char(start + char_ns + CABLE_NS, value)
+
+    def _others(self):
+        return (board for board in self._wire.boards if board is not self)
+
+    def hear_char(self, at_ns, value):
+        self._at(at_ns, lambda: self._driving or self._uart.feed_byte(value))
+
+    def hear_edge(self, at_ns, level):
+        if not self.mcu.pio[0].stopped:
+            pin = self.mcu.gpio[_RX_PIN]
+            self._at(at_ns - 100, self._pacer.wake)
+            self._at(at_ns, lambda: pin.set_input_value(bool(level) or self._driving))
+
+    def _at(self, ns, action):
+        self.clock.create_alarm(action).schedule(max(0.0, ns - self.clock.nanos))
 
     def run_until(self, ns):
         if self.typed and self._open_read:
@@ -129,29 +165,28 @@ class Pico:
         return json.loads(self.console.partition(b"atpbus ")[2])
 
 
-class Wire:
-    def __init__(self, baud=38400, uf2=None):
-        self.uf2 = uf2 or image()
-        self.boards = []
-        self.now = 0
-        self._step = 9 * 10**9 // baud  # under a character, so that none arrives late
-
-    def plug_in(self, files):
-        self.boards.append(Pico(self, files))
-        return self.boards[-1]
-
-    def run(self, seconds):
-        end = self.now + seconds * 1e9
-        while self.now < end:
-            self.now += self._step
-            for board in self.boards:
-                board.run_until(self.now)
-
-    def run_until(self, condition, seconds=10):
-        end = self.now + seconds * 1e9
-        while not condition():
-            assert self.now < end, [board.printed() for board in self.boards]
-            self.run(0.01)
+def stamp_errors(tap, bursts, char_ns):
+    """For each record from a tap, how long after the true start of a character it is dated."""
+    starts = sorted(
+        (burst.start + CABLE_NS + index * char_ns, byte)
+        for burst in bursts
+        for index, byte in enumerate(burst.data)
+    )
+    stream = TapStream()
+    records = list(stream.feed(bytes(tap.console), 0))
+    assert not any(record.gap for record in records)
+    shift = 1000 * stream._ticks - stream.time_ns  # the emulator's ticks are the wire's time
+    known = [record for record in records if record.time_ns + shift < starts[-1][0]]
+    heard = b"".join(record.data for record in known)
+    near = bisect(starts, (known[0].time_ns + shift - 400_000,))
+    index = bytes(byte for _, byte in starts).index(heard[:100], near)
+    errors = []
+    for record in known:
+        if index < len(starts):
+            assert record.data[0] == starts[index][1]
+            errors.append(record.time_ns + shift - starts[index][0])
+        index += len(record.data)
+    return errors
 
 
 def _filesystem(files):

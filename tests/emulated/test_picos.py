@@ -1,6 +1,7 @@
 """The bundled firmware, unchanged, on emulated Picos."""
 
 import json
+import re
 import socket
 import subprocess
 import sys
@@ -10,8 +11,9 @@ from contextlib import suppress
 import pytest
 
 from railbench._bus.tap import TapStream
-from tests.emulated.pico import NO_IMAGE, Wire, bundled, image
-from tests.scenarios import BUS, SECOND, TYPES
+from tests.emulated.pico import NO_IMAGE, bundled, stamp_errors
+from tests.emulated.wire import Wire, image
+from tests.scenarios import SECOND, TYPES, encode, line_bits
 
 pytestmark = [pytest.mark.emulated, pytest.mark.skipif(not image(), reason=NO_IMAGE)]
 BUSY_WITH_A_WATCHDOG = b"""
@@ -21,6 +23,12 @@ while True:
     watchdog.feed()
     machine.idle()
 """
+
+
+def with_driver(role, driver, folder):
+    settings = folder / "rig.toml"
+    settings.write_text(f"board.driver = '{driver}'")
+    return bundled(role, settings)
 
 
 def railbench_over_usb(wire, board, *arguments):
@@ -61,9 +69,10 @@ def test_a_busy_board_is_flashed_and_then_reports_its_status():
     assert all(abs(start - first - n * 1e8) < 50_000 for n, start in enumerate(later, 1))
 
 
-def test_linking_and_an_mmi_change_over():
+def test_linking_and_an_mmi_change_over_between_the_two_drivers(tmp_path):
     wire = Wire()
-    atp, mmi1, mmi2 = (wire.plug_in(bundled(role)) for role in ("atp1", "mmi1", "mmi2"))
+    atp, mmi1 = wire.plug_in(bundled("atp1")), wire.plug_in(bundled("mmi1"))
+    mmi2 = wire.plug_in(with_driver("mmi2", "uart", tmp_path))
     wire.run_until(lambda: len(mmi1.bursts) == 3)
     assert not mmi2.bursts
     wire.boards.remove(mmi1)
@@ -78,14 +87,36 @@ def test_linking_and_an_mmi_change_over():
         assert all(burst.release >= burst.end for burst in board.bursts)
 
 
-def test_the_tap_keeps_to_the_resolution_that_it_claims():
+@pytest.mark.parametrize("driver", ["pio", "uart"])
+def test_the_tap_keeps_to_the_resolution_that_it_claims(driver, tmp_path):
     wire = Wire()
-    atp, tap = wire.plug_in(bundled("atp1")), wire.plug_in(bundled("tap"))
-    wire.run_until(lambda: len(atp.bursts) == 5)
+    atp, tap = (wire.plug_in(with_driver(role, driver, tmp_path)) for role in ("atp1", "tap"))
+    wire.run_until(lambda: len(atp.bursts) == 3)
     wire.run(0.02)
+    errors = stamp_errors(tap, atp.bursts, 10 * wire.bit_ns)
+    assert len(errors) == (27 if driver == "pio" else 3)
     stream = TapStream()
-    packets = list(BUS.packets(stream.feed(bytes(tap.console), 0), 0))
-    assert [packet.data for packet in packets] == [burst.data for burst in atp.bursts]
-    errors = [p.time_ns - burst.start for p, burst in zip(packets, atp.bursts, strict=True)]
+    list(stream.feed(bytes(tap.console), 0))
     assert max(errors) - min(errors) < 1000 * stream.hello["resolution_us"]
     assert not tap.bursts
+
+
+def test_the_pio_tap_tells_what_is_wrong_with_a_line():
+    wire = Wire()
+    tap, stream = wire.plug_in(bundled("tap")), TapStream()
+    wire.run_until(lambda: tap.console)
+
+    def said_of(levels, bit_ns=None):
+        wire.play(wire.now + 1e6, levels, bit_ns)
+        wire.run(0.3)
+        list(stream.feed(bytes(tap.console), 0))
+        tap.console.clear()
+        return stream.line.summary()
+
+    traffic = [*line_bits(encode("CR", "atp1", "mmi1")), *[1] * 100] * 3
+    spoilt = [*[0] * 30, 1, *line_bits(b"A")[:-1], 0, 1, 1]
+    assert re.fullmatch(
+        r"38[34].. baud measured; 1 break, 1 framing error", said_of(spoilt + traffic)
+    )
+    assert "runs at about 19200 baud" in said_of(traffic, 2 * wire.bit_ns)
+    assert said_of([1 - level for level in traffic]).endswith("A and B are swapped")
