@@ -23,7 +23,8 @@ def open_source(
     path: Path, choices: Choices, on_note: Callable[[str], object] = lambda note: None
 ) -> Iterator[Source]:
     """Damage is raised on leaving, once all that is readable has been used."""
-    with open_capture(path, choices.dates, {ANALYSER_START: read_analyser}) as capture:
+    dialects = {ANALYSER_START: read_analyser}
+    with open_capture(path, choices.dates, dialects, may_be_raw=bool(choices.profile)) as capture:
         if capture.resolution_ns is not None:
             capture.resolution_ns = choices.resolution_ns(capture.resolution_ns)
         sample = _look_ahead(capture)

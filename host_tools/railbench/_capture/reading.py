@@ -15,7 +15,7 @@ from typing import IO
 from railbench._capture.formats import pcap, pcapng
 from railbench._capture.formats.columns import as_log_lines
 from railbench._capture.formats.stamps import DateOrder
-from railbench._capture.formats.text import Lines, read_text_capture
+from railbench._capture.formats.text import Lines, NoHexError, read_text_capture
 from railbench._capture.records import Capture, Record
 from railbench._files import InputError, encodings_of, file_error
 
@@ -32,8 +32,12 @@ def open_capture(
     path: Path,
     dates: DateOrder | None = None,
     dialects: Mapping[re.Pattern[str], TextReader] | None = None,
+    may_be_raw: bool = False,
 ) -> Iterator[Capture]:
-    """`dialects` are further text formats, each known by a line near its start."""
+    """`dialects` are further text formats, each known by a line near its start.
+
+    With `may_be_raw`, text that spells no bytes is itself the bytes, as an ASCII protocol's is.
+    """
     capture = Capture(path)
     with ExitStack() as stack:
         try:
@@ -59,14 +63,20 @@ def open_capture(
                 f"{path}: an archive or a workbook, not a capture; unpack or export it"
             )
 
+        records: Iterator[Record] | None = None
         if pcapng.is_pcapng(start):
             capture.format, records = "pcapng", pcapng.read_pcapng(file, capture)
         elif start[:4] in pcap.MAGICS:
             capture.format, records = "pcap", pcap.read_pcap(file, capture)
         elif encoding := _text_encoding(start):
             text = stack.enter_context(io.TextIOWrapper(file, encoding, errors="replace"))
-            records = _read_lines(_lines(text, capture), capture, dates, dialects or {})
-        else:
+            try:
+                records = _read_lines(_lines(text, capture), capture, dates, dialects or {})
+            except NoHexError:
+                if not may_be_raw:
+                    raise
+                file.seek(0)
+        if records is None:
             capture.format = "binary"
             records = (Record(0, data) for data in iter(partial(file.read, 4096), b""))
 

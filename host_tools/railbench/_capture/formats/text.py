@@ -27,6 +27,10 @@ _DATE = r"(?:19|20)\d\d[-/. ]*\d\d?[-/. ]*\d\d?"
 _DATE_ALONE = re.compile(r"\W*(?:19|20)\d\d([-/.]) ?\d\d?\1 ?\d\d?\W*")
 
 
+class NoHexError(InputError):
+    """The file is text, and spells no bytes."""
+
+
 class _LogLine(NamedTuple):
     stamp: re.Match[str]
     tags: str
@@ -94,7 +98,7 @@ def read_text_capture(
     elif any(map(has_hex, sample)):
         read = parse_hex
     else:
-        raise InputError(
+        raise NoHexError(
             f"{capture.path}: not a capture: no line is hex, or a log line such as "
             "[2014/12/09 00:56:02] [CH08 TX] 02 00 ..."
         )
