@@ -12,9 +12,11 @@ from railbench._bus.link import BusLink
 from railbench._krs.link import KrsLink
 from tests.krs.stations import KRS, exchanges, frame, log_line
 
+CRC_KEYS = ("polynomial", "initial", "reflected", "final_xor")
+
 
 def random_envelope(chance, is_catalogued, fields):
-    crc = chance.choice(list(CATALOGUE))
+    crc = chance.choice([crc for crc in CATALOGUE if crc.bits == 16])
     if not is_catalogued:
         crc = crc._replace(
             polynomial=chance.randrange(1, 1 << 16, 2), initial=chance.randrange(1 << 16)
@@ -23,7 +25,11 @@ def random_envelope(chance, is_catalogued, fields):
     order, first = chance.choice(("big", "little")), chance.choice(fields)
     return {
         "frame": {"stx": stx, "etx": etx, "length_extra": chance.choice((0, 2, 4, 7))},
-        "crc": {**crc._asdict(), "byte_order": order, "first_field": first},
+        "crc": {
+            **{key: getattr(crc, key) for key in CRC_KEYS},
+            "byte_order": order,
+            "first_field": first,
+        },
     }
 
 
@@ -107,21 +113,10 @@ def test_one_frame_over_and_over_decides_nothing(detect):
     assert {item["confidence"] for item in detect("a.hex")[1].values()} <= {"undecided", "guess"}
 
 
-@pytest.mark.parametrize(
-    ("data", "message"),
-    [
-        (random.Random(1).randbytes(20_000), "undecided"),
-        (bytes(5000), "undecided"),
-        (
-            b"".join(
-                bytes([2, n % 5, n, 9, *[7] * (n % 5), 0, n * n % 251, 3]) for n in range(200)
-            ),
-            "0x02 to 0x03, but no 16-bit CRC",
-        ),
-    ],
-    ids=["noise", "zeros", "no CRC"],
-)
-def test_no_profile_is_made_up(refused, data, message):
-    Path("a.bin").write_bytes(data)
-    assert message in refused("detect", "a.bin", "-o", "p.toml")
-    assert not Path("p.toml").exists()
+def test_frames_with_no_check_get_a_profile_that_is_not_sure(detect):
+    frames = (bytes([2, n % 5, n, 9, *[7] * (n % 5), 0, n * n % 251, 3]) for n in range(200))
+    Path("a.bin").write_bytes(b"".join(frames))
+    profile, conclusions = detect("a.bin")
+    assert conclusions["Delimiters"]["answer"] == "STX 0x02, ETX 0x03"
+    assert "check" not in profile
+    assert "sure" not in {item["confidence"] for item in conclusions.values()}

@@ -1,107 +1,135 @@
-"""Finds the 16-bit CRC before each frame's ETX: in the catalogue, or else by algebra."""
+"""Proposes CRCs: from the catalogue, or else by algebra."""
 
 from collections import Counter, defaultdict
 from collections.abc import Callable, Iterator, Sequence
-from functools import cache, reduce
-from itertools import product
-from typing import Literal, NamedTuple
+from functools import lru_cache
+from itertools import chain, pairwise, product, zip_longest
 
 from anycrc import CRC, models
 
-from railbench._analysis.detection.first import TRAILER, Crc
+from railbench._analysis.detection.shape import ORDERS, Check, Order
+from railbench._analysis.detection.tallies import commonest, spread
 
-_Order = Literal["big", "little"]
-_ORDERS: tuple[_Order, ...] = ("big", "little")
-_TRIAL_FRAMES = 24
-_LAST_START = 8
+Pair = tuple[bytes, bytes]  # all that a check may cover, and the check as it was sent
+
 _REFLECTED = bytes(int(f"{byte:08b}"[::-1], 2) for byte in range(256))
+_ROUNDS, _DIFFERENCES = 4, 6
+_LONGEST_FOR_ALGEBRA = 150
 
 CATALOGUE = {
-    Crc(model.poly, model.init, model.refin, model.xorout): name.replace("CRC16-", "CRC-16/")
-    for name, model in sorted(models.items(), key=lambda item: item[0] != "CRC16-UMTS")
-    if model.width == 16
+    Check("crc", m.width, 0, "big", m.init, m.xorout, m.poly, m.refin): name.replace(
+        f"CRC{m.width}-", f"CRC-{m.width}/"
+    )
+    for name, m in sorted(models.items(), key=lambda item: item[0] != "CRC16-UMTS")
+    if m.width in (8, 16, 32) and m.refin == m.refout
 }
 
 
-class Check(NamedTuple):
-    crc: Crc
-    start: int
-    byte_order: _Order
-
-    def passed(self, frames: Sequence[bytes]) -> list[bytes]:
-        checksum, start, order = _function(self.crc), self.start, self.byte_order
-        return [f for f in frames if checksum(f[start:-TRAILER]) == _sent(f, order)]
+def catalogue_name(check: Check) -> str | None:
+    return CATALOGUE.get(check._replace(first=0, byte_order="big"))
 
 
-@cache
-def _function(crc: Crc) -> Callable[[bytes], int]:
-    return crc.function()
+@lru_cache(maxsize=512)
+def crc_function(crc: Check) -> Callable[[bytes], int]:
+    turned = crc.reflected
+    made = CRC(crc.bits, crc.polynomial, crc.initial, turned, turned, crc.final_xor)
+    function: Callable[[bytes], int] = made.calc
+    return function
 
 
-def _sent(frame: bytes, order: _Order) -> int:
-    return int.from_bytes(frame[-TRAILER:-1], order)
+def catalogued_crcs(probes: Sequence[Pair], firsts: range) -> Iterator[Check]:
+    size = len(probes[0][1])
+    crcs = [(crc, crc_function(crc)) for crc in CATALOGUE if crc.size == size]
+    for first in firsts:
+        votes: Counter[tuple[Check, Order]] = Counter()
+        for covered, sent in probes:
+            covered, big, little = covered[first:], int.from_bytes(sent), int.from_bytes(sent[::-1])
+            for crc, function in crcs:
+                if (value := function(covered)) == big:
+                    votes[crc, "big"] += 1
+                if value == little and size > 1:
+                    votes[crc, "little"] += 1
+        for (crc, order), count in votes.items():
+            if 3 * count >= len(probes):
+                yield crc._replace(first=first, byte_order=order)
 
 
-def _starts(frames: Sequence[bytes]) -> list[int]:
-    """The usual one first, because it wins a tie."""
-    return [1, 0, *range(2, min(_LAST_START, max(map(len, frames)) - TRAILER))]
-
-
-def catalogued_checks(frames: Sequence[bytes]) -> list[Check]:
-    """Those that a good part of these distinct frames pass."""
-    trial = frames[:: max(1, len(frames) // _TRIAL_FRAMES)]
-    checks = (Check(c, start, o) for start, o, c in product(_starts(frames), _ORDERS, CATALOGUE))
-    return [check for check in checks if 3 * len(check.passed(trial)) >= len(trial)]
-
-
-def fitted_checks(frames: Sequence[bytes]) -> list[Check]:
+def fitted_crcs(pairs: Sequence[Pair], firsts: range) -> Iterator[Check]:
     """The XOR of two frames of one size, CRC included, is a multiple of the polynomial."""
-    by_size = defaultdict(list)
-    for frame in frames:
-        by_size[len(frame)].append(frame)
-    checks: list[Check] = []
-    for start, order, reflected in product(_starts(frames), _ORDERS, (False, True)):
-        votes: Counter[int] = Counter()
-        for group in sorted(by_size.values(), key=len)[-3:]:
-            words = [_as_polynomial(frame, start, order, reflected) for frame in group[:60]]
-            for at in range(0, len(words) - 4, 2):
-                divisor = reduce(_gcd, (words[at] ^ word for word in words[at + 1 : at + 5]))
-                votes[divisor & 0xFFFF] += divisor.bit_length() == 17 and divisor & 1
-        for polynomial, _ in (+votes).most_common(1):
-            bare = Check(Crc(polynomial, 0, reflected, 0), start, order)
-            checks += _with_constants(bare, by_size)
-    return [check for check in checks if 2 * len(check.passed(frames)) > len(frames)]
+    bits, by_size = 8 * len(pairs[0][1]), defaultdict(list)
+    for pair in pairs:
+        if len(pair[0]) <= _LONGEST_FOR_ALGEBRA:
+            by_size[len(pair[0])].append(pair)
+    groups = sorted(by_size.values(), key=len, reverse=True)
+    mixed = zip_longest(*(pairwise(spread(group, 25)) for group in groups[:12]))
+    twins = list(filter(None, chain(*mixed)))[: _ROUNDS * _DIFFERENCES]
+    orders = ORDERS if bits > 8 else ORDERS[:1]
+    for first, order, reflected in product(firsts, orders, (False, True)):
+        bare = Check("crc", bits, first, order, reflected=reflected)
+        found = set()
+        for at in range(0, len(twins) - 2, _DIFFERENCES):
+            divisor = 0
+            for a, b in twins[at : at + _DIFFERENCES]:
+                divisor = _gcd(_as_polynomial(a, bare) ^ _as_polynomial(b, bare), divisor)
+                if 0 < divisor < 1 << bits:
+                    break
+            if divisor.bit_length() == bits + 1 and divisor & 1:
+                found.add(divisor ^ 1 << bits)
+        for polynomial in sorted(found - {1}):  # that one is plain XOR
+            yield from _with_constants(bare._replace(polynomial=polynomial), groups)
 
 
-def _as_polynomial(frame: bytes, start: int, order: _Order, reflected: bool) -> int:
-    data = frame[start:-TRAILER] + _sent(frame, order).to_bytes(2, "little" if reflected else "big")
-    return int.from_bytes(data.translate(_REFLECTED) if reflected else data)
+def _as_polynomial(pair: Pair, crc: Check) -> int:
+    covered, sent = pair
+    is_in_order = (crc.byte_order == "little") == crc.reflected
+    data = covered[crc.first :] + (sent if is_in_order else sent[::-1])
+    return int.from_bytes(data.translate(_REFLECTED) if crc.reflected else data)
 
 
 def _gcd(a: int, b: int) -> int:
     """Of polynomials over GF(2)."""
     while b:
-        while a.bit_length() >= b.bit_length():
-            a ^= b << a.bit_length() - b.bit_length()
+        size = b.bit_length()
+        while (shift := a.bit_length() - size) >= 0:
+            a ^= b << shift
         a, b = b, a
     return a
 
 
-def _with_constants(bare: Check, by_size: dict[int, list[bytes]]) -> Iterator[Check]:
+def _with_constants(bare: Check, groups: list[list[Pair]]) -> Iterator[Check]:
     """The initial value and the final XOR. It takes frames of two sizes to tell them apart."""
-    (polynomial, _, reflected, _), start, order = bare
-    checksum, residues = _function(bare.crc), {}
-    for group in sorted(by_size.values(), key=len, reverse=True)[:2]:
-        left = Counter(checksum(f[start:-TRAILER]) ^ _sent(f, order) for f in group)
-        residues[max(0, len(group[0]) - TRAILER - start)] = left.most_common(1)[0][0]
-    finals = []  # for each size, the final XOR that each initial value would need
-    for size, residue in residues.items():
-        needed = [residue]
-        for bit in range(16):
-            effect = CRC(16, polynomial, 1 << bit, reflected, reflected, 0).calc(bytes(size))
-            needed += [value ^ effect for value in needed]
-        finals.append(needed)
-    fits = [(n, final) for n, final in enumerate(finals[0]) if final == finals[-1][n]]
-    plain = [fit for fit in fits if set(fit) <= {0, 0xFFFF}]
-    for initial, final in plain or fits[:1]:
-        yield bare._replace(crc=Crc(polynomial, initial, reflected, final))
+    function, first, ones = crc_function(bare), bare.first, (1 << bare.bits) - 1
+    residues = {}
+    for group in groups[:4]:
+        left = (function(c[first:]) ^ int.from_bytes(s, bare.byte_order) for c, s in group[:20])
+        residues[bytes(max(0, len(group[0][0]) - first))] = commonest(left)[0]
+    (zeros, residue), *others = residues.items()
+
+    def effect(initial: int, data: bytes) -> int:
+        return crc_function(bare._replace(initial=initial))(data)
+
+    initials: list[int | None] = [0, ones]
+    for other, its_residue in others[:2]:
+        columns = [effect(1 << n, zeros) ^ effect(1 << n, other) for n in range(bare.bits)]
+        initials += [_solve(columns, residue ^ its_residue)]
+    columns = [effect(1 << n, zeros) for n in range(bare.bits)]
+    initials += [_solve(columns, residue ^ final) for final in (0, ones)]
+    for initial in dict.fromkeys(initials):
+        if initial is not None:
+            yield bare._replace(initial=initial, final_xor=residue ^ effect(initial, zeros))
+
+
+def _solve(columns: list[int], wanted: int) -> int | None:
+    """Which of the columns XOR to `wanted`, as bits."""
+    basis: list[tuple[int, int]] = []
+
+    def reduced(value: int, chosen: int) -> tuple[int, int]:
+        for vector, its_columns in basis:
+            if value ^ vector < value:
+                value, chosen = value ^ vector, chosen ^ its_columns
+        return value, chosen
+
+    for n, column in enumerate(columns):
+        basis.append(reduced(column, 1 << n))
+    rest, chosen = reduced(wanted, 0)
+    return None if rest else chosen

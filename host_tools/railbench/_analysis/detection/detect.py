@@ -7,17 +7,26 @@ from pathlib import Path
 from typing import NamedTuple
 
 from railbench._analysis.choices import Choices
+from railbench._analysis.detection.bare import BareReading
 from railbench._analysis.detection.bus import BusReading
-from railbench._analysis.detection.envelope import Sample, best_fits, envelope_conclusions
+from railbench._analysis.detection.envelope import Framing
 from railbench._analysis.detection.findings import Conclusion
+from railbench._analysis.detection.fit import Fit
+from railbench._analysis.detection.header import Reading, Traffic
 from railbench._analysis.detection.krs import KrsReading
+from railbench._analysis.detection.obstacles import obstacle
+from railbench._analysis.detection.sample import Sample
+from railbench._analysis.detection.search import find_framing
+from railbench._analysis.detection.shape import Tables
+from railbench._analysis.detection.writing import profile_text
 from railbench._bus import BusLink, blaming
 from railbench._capture import Capture, open_capture, refuse_if_damaged
 from railbench._files import InputError, refuse_overwriting, write_text
 from railbench._krs import KrsLink
+from railbench._link import BareLink
 
-_WORDS = ("polynomial", "initial", "final_xor")
-_DECIMALS = ("length_extra", "first", "last")
+_BAUDS = (9600, 19200, 38400, 57600, 115200, 4800, 2400, 1200)
+_BYTES_TO_TRY_A_BAUD = 1500
 
 
 class Detection(NamedTuple):
@@ -33,8 +42,8 @@ def open_detection(
     """The conclusions come first, since they help even where no profile follows from them."""
     refuse_overwriting(output, [path])
     if choices.link == "tornad":
-        raise InputError("--link tornad: its format is known; `detect` is for bus and krs")
-    with open_capture(path, choices.dates) as capture:
+        raise InputError("--link tornad: its format is known; `detect` is for serial links")
+    with open_capture(path, choices.dates, may_be_raw=True) as capture:
         conclusions, profile, obstacle = detect(capture, choices.link)
     yield conclusions
     if obstacle:
@@ -48,61 +57,70 @@ def open_detection(
 
 def detect(capture: Capture, link_name: str | None) -> Detection:
     sample = Sample(capture)
-    fits = best_fits(sample)
-    krs, bus = KrsReading(fits[0]), BusReading(fits[0])
-    if link_name == "bus" and not bus.is_possible:
-        raise InputError(f"{capture.path}: its frames have no room for the bus's header")
-    if link_name:
-        link = Conclusion("Link", link_name, "sure", "as given", {})
-    elif bus.is_possible and bus.has_addresses() and not krs.is_echoed:
-        link = Conclusion("Link", "bus", "likely", "bytes 4 and 5 behave as addresses", {})
-    elif krs.is_echoed:
-        link = Conclusion("Link", "krs", "likely", "responses repeat their requests' numbers", {})
-    else:
-        link = Conclusion("Link", "krs", "guess", "no addresses were seen; --link overrides", {})
-    reading = bus if link.answer == "bus" else krs
-    if capture.baud and reading is krs:
+    fit, is_placed, nearest = find_framing(sample) if sample.size else (None, False, None)
+    if not fit:
+        why = obstacle(sample, nearest)
+        raise InputError(f"{capture.path}: undecided, so no profile was written: {why}")
+    traffic = Traffic(fit, sample)
+    link, reading = _choose_link(traffic, link_name, capture.path)
+    names = traffic.words(reading)
+    tables, words = fit.shape.tables(reading.header, names), fit.shape.words(reading.header, names)
+    if capture.baud and link.answer != "bus":
         link.settings["line.baud"] = capture.baud
+    layout = tables["frame"]["layout"]
+    answer = ", ".join(layout.partition("data")[0].split()) or "none"
     conclusions = [
         link,
-        *envelope_conclusions(fits, sample, reading.fields),
+        *Framing(fit, is_placed, tables, words).conclusions(),
+        Conclusion("Header", answer, *reading.layout_evidence(), {"frame.layout": layout}),
         *reading.conclusions(),
     ]
-    profile = _profile_text(link.answer, conclusions)
-
-    values, obstacle = tomllib.loads(profile), ""
+    if fit.shape.is_silent and sample.pauses and not capture.baud and link.answer == "frames":
+        conclusions.append(_baud_for_silences(fit, sample, tables))
+    profile = profile_text(link.answer, conclusions)
     try:
         with blaming("profile"):
-            envelope = (BusLink({}, values) if reading is bus else KrsLink(values)).envelope
-        shape, check, _ = fits[0]
-        layout = envelope.layout
-        first = layout.check and layout.check.first
-        found = (layout.at["length"], layout.overhead - layout.length_extra, first)
-        if found != (shape.length_at, shape.size_over_length, check.start):
-            obstacle = "its header has a layout that no profile can describe"
+            values = tomllib.loads(profile)
+            if link.answer == "bus":
+                BusLink({}, values)
+            else:
+                (KrsLink if link.answer == "krs" else BareLink)(values)
     except InputError as error:
-        obstacle = f"what was found is beyond a {error}"
-    return Detection(conclusions, profile, obstacle)
+        return Detection(conclusions, profile, f"what was found is beyond a {error}")
+    return Detection(conclusions, profile, "")
 
 
-def _profile_text(link: str, conclusions: list[Conclusion]) -> str:
-    sections: dict[str, list[str]] = {}
-    for conclusion in conclusions:
-        for place, value in conclusion.settings.items():
-            section, _, key = place.partition(".")
-            entry = f"{key} = {_spelt(key, value)}"
-            comment = f"{conclusion.confidence}: {conclusion.evidence}"
-            sections.setdefault(section, []).append(f"{entry:<28} # {comment}")
-    lines = ["# Made by `railbench detect`. Keys that are not here keep their assumed defaults."]
-    lines += ["format = 1", f'link = "{link}"']
-    for section, entries in sections.items():
-        lines += ["", f"[{section}]", *entries]
-    return "\n".join(lines) + "\n"
+def _choose_link(traffic: Traffic, name: str | None, path: Path) -> tuple[Conclusion, Reading]:
+    bus, krs = BusReading(traffic), KrsReading(traffic)
+    if (name == "bus" and not bus.is_possible) or (name == "krs" and not krs.is_possible):
+        raise InputError(f"{path}: its frames have no room for the header of --link {name}")
+    if name:
+        link = Conclusion("Link", name, "sure", "as given", {})
+    elif bus.is_likely:
+        link = Conclusion("Link", "bus", "likely", "types and addresses follow its cycle", {})
+    elif krs.is_likely:
+        link = Conclusion("Link", "krs", "likely", "responses repeat their requests' numbers", {})
+    elif krs.is_plausible:
+        link = Conclusion("Link", "krs", "guess", "no addresses were seen; --link overrides", {})
+    else:
+        evidence = "the traffic is neither the bus's nor KRS's; --link overrides"
+        link = Conclusion("Link", "frames", "guess", evidence, {})
+    if link.answer == "frames":
+        return link, BareReading(traffic)
+    return link, bus if link.answer == "bus" else krs
 
 
-def _spelt(key: str, value: object) -> str:
-    if isinstance(value, bool | list) or key in (*_DECIMALS, "baud"):
-        return str(value).lower()
-    if isinstance(value, int):
-        return f"0x{value:0{4 if key in _WORDS else 2}X}"
-    return f'"{value}"'
+def _baud_for_silences(fit: Fit, sample: Sample, tables: Tables) -> Conclusion:
+    """A silence is counted in characters, so it needs a rate at which the times show it."""
+    records, size, known = [], 0, set(fit.distinct)
+    for record in sample.records:
+        if (size := size + len(record.data)) <= _BYTES_TO_TRY_A_BAUD:
+            records.append(record)
+
+    def found(baud: int) -> int:
+        packets = BareLink({"format": 2, **tables}, baud).packets(records, sample.resolution_ns)
+        return sum(not packet.fault and packet.data in known for packet in packets)
+
+    baud = max(_BAUDS, key=found)
+    evidence = "the capture does not say; at this rate its pauses part the frames"
+    return Conclusion("Baud rate", str(baud), "guess", evidence, {"line.baud": baud})

@@ -1,166 +1,176 @@
-"""Settles the envelope: the shape and the CRC that together explain most of a capture."""
+"""Says what the framing is, and how sure each part of it is."""
 
-from bisect import bisect_right
-from collections import defaultdict
-from collections.abc import Callable, Iterable, Iterator, Sequence
-from typing import NamedTuple
+from collections.abc import Iterator, Sequence
+from typing import Any
 
-from railbench._analysis.detection.crcs import CATALOGUE, Check, catalogued_checks, fitted_checks
+from railbench._analysis.detection.checks import ENOUGH_TO_BE_SURE, ENOUGH_TO_TRUST, oddness
+from railbench._analysis.detection.crcs import catalogue_name
 from railbench._analysis.detection.findings import Conclusion, Confidence, hex_byte
-from railbench._analysis.detection.shapes import Shape, likely_shapes
-from railbench._capture import Capture
-from railbench._files import InputError
+from railbench._analysis.detection.fit import Fit
+from railbench._analysis.detection.shape import Check, Solution, Tables, values_text
 
-_SAMPLE_BYTES = 1 << 19
-_FRAMES_TO_BE_SURE = 6  # distinct ones; each passes a wrong CRC once in 65536
-
-
-class Heard(NamedTuple):
-    channel: str
-    frame: bytes
+_ONE_SIZE = "all frames have one size"
+_FRAMES_TO_SHOW_STUFFING = 3
 
 
-class Sample:
-    """The start of a capture, with each channel's bytes joined up."""
-
-    def __init__(self, capture: Capture) -> None:
-        self.path = capture.path
-        self.size = 0
-        streams: defaultdict[str, bytearray] = defaultdict(bytearray)
-        self._records: defaultdict[str, list[tuple[int, int]]] = defaultdict(list)
-        for _, data, channel, _ in capture.records:
-            self._records[channel].append((len(streams[channel]), self.size))
-            streams[channel] += data
-            self.size += len(data)
-            if self.size >= _SAMPLE_BYTES:
-                break
-        self.streams = {channel: bytes(stream) for channel, stream in streams.items()}
-
-    def frames(self, shape: Shape) -> list[Heard]:
-        """In the order in which they were recorded."""
-        found = []
-        for channel, stream in self.streams.items():
-            records = self._records[channel]
-            for offset, frame in shape.frames(stream):
-                start, place = records[bisect_right(records, (offset, self.size)) - 1]
-                found.append((place + offset - start, Heard(channel, frame)))
-        return [heard for _, heard in sorted(found)]
+def check_name(check: Check) -> str:
+    digits = check.bits // 4
+    if check.kind == "crc":
+        return catalogue_name(check) or (
+            f"{check.bits} bits, polynomial 0x{check.polynomial:0{digits}X}, "
+            f"initial 0x{check.initial:0{digits}X}, {'' if check.reflected else 'un'}reflected, "
+            f"final XOR 0x{check.final_xor:0{digits}X}"
+        )
+    names = {"xor": "XOR", "sum": f"{check.bits}-bit sum", "fletcher": "Fletcher-16"}
+    words = ["negated " * check.negated + names[check.kind]]
+    words += [f"modulo {check.modulus}"] * bool(check.modulus)
+    constants = {"initial": check.initial, "mask": check.mask, "final XOR": check.final_xor}
+    return ", ".join(words + [f"{k} 0x{v:0{digits}X}" for k, v in constants.items() if v])
 
 
-class Fit(NamedTuple):
-    shape: Shape
-    check: Check
-    frames: list[Heard]  # those that pass
+class Framing:
+    """`words` name each byte of the header."""
 
-    @property
-    def size(self) -> int:
-        return sum(len(frame) for _, frame in self.frames)
+    def __init__(self, fit: Fit, is_placed: bool, tables: Tables, words: Sequence[str]) -> None:
+        self._fit, self._shape, self._is_placed = fit, fit.shape, is_placed
+        self._tables, self._words = tables, [*(w.partition(":")[0] for w in words), "data"]
+        self._has_one_size = len(fit.sizes) == 1
+        # Much that is left over may be frames which a better answer would explain.
+        is_proved = fit.evidence >= ENOUGH_TO_BE_SURE and fit.coverage >= 0.9
+        self._strength: Confidence = "sure" if is_proved else "likely"
+        if len(fit.distinct) < 2:
+            self._strength = "undecided"
 
+    def conclusions(self) -> Iterator[Conclusion]:
+        shape = self._shape
+        yield self._delimiters()
+        yield self._length()
+        if shape.escaping:
+            yield self._stuffing()
+        if solution := shape.header_solution:
+            answer = f"{check_name(solution.check)}, in byte {shape.header_check_at}"
+            evidence = "it holds; headers have one size, so other constants fit as well"
+            yield Conclusion("Header check", answer, "likely", evidence, self._keys("header_check"))
+        if shape.solution:
+            yield from self._check(shape.solution)
+        else:
+            evidence = "no XOR, sum or CRC fits the whole frame, so damage will go unseen"
+            yield Conclusion("CRC", "none", "undecided", evidence, {})
 
-def best_fits(sample: Sample) -> list[Fit]:
-    """More than one, if the evidence does not decide."""
-    shapes = likely_shapes(list(sample.streams.values())) if sample.size else []
-    framed = {shape: sample.frames(shape) for shape in shapes}
-    for search, tried in ((catalogued_checks, shapes), (fitted_checks, shapes[:4])):
-        fits = list(_fits(search, {shape: framed[shape] for shape in tried}))
-        most = max((fit.size for fit in fits), default=0)
-        if 4 * most >= sample.size > 0:
-            best = [fit for fit in fits if fit.size == most]
-            return sorted(best, key=lambda fit: (fit.shape.length_at, _oddness(fit.check)))
-    seen = "no delimiters and length byte frame it"
-    for shape, frames in framed.items():
-        if len(frames) >= 10 and sum(len(frame) for _, frame in frames) > 0.8 * sample.size:
-            seen = (
-                f"{len(frames)} frames seem to run from {hex_byte(shape.stx)} to "
-                f"{hex_byte(shape.etx)}, but no 16-bit CRC fits them"
-            )
-            break
-    raise InputError(
-        f"{sample.path}: undecided, so no profile was written: {seen}. "
-        "Check the baud rate, or record for longer"
-    )
+    def _keys(self, table: str, *keys: str, but: Sequence[str] = ()) -> dict[str, Any]:
+        values = self._tables.get(table, {}).items()
+        return {f"{table}.{k}": v for k, v in values if (k in keys or not keys) and k not in but}
 
+    def _sure_if(self, is_shown: object) -> Confidence:
+        return "likely" if self._strength == "sure" and not is_shown else self._strength
 
-def _oddness(check: Check) -> int:
-    return (
-        0 if check.crc in CATALOGUE else len({check.crc.initial, check.crc.final_xor} - {0, 0xFFFF})
-    )
-
-
-def _fits(
-    search: Callable[[Sequence[bytes]], list[Check]], framed: dict[Shape, list[Heard]]
-) -> Iterator[Fit]:
-    for shape, frames in framed.items():
-        distinct = list(dict.fromkeys(frame for _, frame in frames))
-        for check in search(distinct) if distinct else ():
-            good = set(check.passed(distinct))
-            if any(any(frame[check.start : -1]) for frame in good):  # zeros pass half the catalogue
-                yield Fit(shape, check, [heard for heard in frames if heard.frame in good])
-
-
-def crc_name(check: Check) -> str:
-    polynomial, initial, reflected, final = check.crc
-    return CATALOGUE.get(check.crc) or (
-        f"polynomial 0x{polynomial:04X}, initial 0x{initial:04X}, "
-        f"{'reflected' if reflected else 'unreflected'}, final XOR 0x{final:04X}"
-    )
-
-
-def envelope_conclusions(
-    fits: list[Fit], sample: Sample, fields: Sequence[str]
-) -> Iterable[Conclusion]:
-    """`fields` names each byte of the header, and then the data."""
-    shape, check, frames = fits[0]
-    distinct = {frame for _, frame in frames}
-    has_one_size = len({len(frame) for frame in distinct}) == 1
-    is_fitted = check.crc not in CATALOGUE
-    enough = _FRAMES_TO_BE_SURE * (1 + is_fitted)
-    strength: Confidence = "sure" if len(distinct) >= enough else "likely"
-    strength = strength if len(distinct) > 1 else "undecided"
-    passing = f"{len(distinct)} different frames pass"
-
-    def conclude(
-        subject: str, say: Callable[[Fit], str], evidence: str, doubt: str, **settings: object
-    ) -> Conclusion:
-        answer, *others = dict.fromkeys(map(say, fits))
-        if others:
-            doubt = f"it might as well be: {'; '.join(others[:4])}"
-        section = "crc" if subject.startswith("CRC") else "frame"
-        keys = {f"{section}.{key}": value for key, value in settings.items()}
+    def _delimiters(self) -> Conclusion:
+        fit, shape = self._fit, self._shape
+        start = " ".join(hex_byte(v[0]) if len(v) == 1 else values_text(v) for v in shape.start)
+        marks = [f"STX {start}"] * bool(start)
+        marks += [f"ETX {' '.join(map(hex_byte, shape.end))}"] * bool(shape.end)
+        framed = sum(len(frame.data) for frame in fit.frames)
+        evidence = f"{len(fit.frames)} frames hold {framed / fit.size:.1%} of {fit.size} bytes"
+        is_set = any(len(values) > 1 for values in shape.start)
+        # A field that never changed looks like a mark, and so does a mark like a field.
+        is_whole = bool(shape.start and not is_set and (shape.length or shape.end))
+        is_whole &= not self._has_one_size
+        if is_set:
+            evidence += "; only the start values that were seen are listed"
+        elif not self._is_placed and marks:
+            evidence += "; a mark may belong to the frame beside it. Record with times to tell"
+        if fit.coverage < 0.9:
+            evidence += "; the rest is damaged, or in another framing"
+        confidence = self._sure_if(self._is_placed and is_whole)
+        if not fit.evidence and (shape.is_silent or not self._is_placed):
+            confidence = "guess"
+        answer = ", ".join(marks) or (
+            "none; frames part at a silence" if shape.is_silent else "none"
+        )
         return Conclusion(
-            subject, answer, "undecided" if doubt else strength, doubt or evidence, keys
+            "Delimiters", answer, confidence, evidence, self._keys("frame", but=["layout"])
         )
 
-    def covered_from(fit: Fit) -> str:
-        at = fit.check.start
-        return f"from byte {at} ({fields[min(at, len(fields) - 1)]}) to the end of the data"
+    def _length(self) -> Conclusion:
+        length, sizes = self._shape.length, self._fit.sizes
+        evidence = f"frames of {min(sizes)} to {max(sizes)} bytes"
+        answer, is_shown = "none", False
+        if length:
+            answer = f"byte {length.at} is the size less {length.over}"
+            if length.size == 2:
+                order = "high" if length.byte_order == "big" else "low"
+                places = f"bytes {length.at} and {length.at + 1}"
+                answer = f"{places}, {order} first, are the size less {length.over}"
+            answer += f", under mask 0x{length.mask:02X}" * bool(length.mask)
+            is_shown = len(sizes) > 2 and not length.mask and self._is_placed
+            if max(sizes) - length.over < 256 and self._has_constant_beside(length.at, length.size):
+                is_shown, evidence = False, f"{evidence}, too short to show if it has a high byte"
+        if self._has_one_size:
+            return Conclusion("Length", answer, "undecided", _ONE_SIZE, self._keys("length"))
+        return Conclusion("Length", answer, self._sure_if(is_shown), evidence, self._keys("length"))
 
-    extra = len(fields) + 2 - shape.size_over_length
-    one_size = "all frames have one size" * has_one_size
-    yield conclude(
-        "Delimiters",
-        lambda fit: f"STX {hex_byte(fit.shape.stx)}, ETX {hex_byte(fit.shape.etx)}",
-        f"{len(frames)} frames hold {fits[0].size / sample.size:.1%} of {sample.size} bytes",
-        "",
-        stx=shape.stx,
-        etx=shape.etx,
-    )
-    yield conclude(
-        "Length",
-        lambda fit: f"byte {fit.shape.length_at} is the size less {fit.shape.size_over_length}",
-        f"frames of {min(map(len, distinct))} to {max(map(len, distinct))} bytes",
-        one_size,
-        length_extra=extra,
-    )
-    yield conclude(
-        "CRC", lambda fit: crc_name(fit.check), passing, one_size * is_fitted, **check.crc._asdict()
-    )
-    first_field = fields[min(check.start, len(fields) - 1)]
-    yield conclude("CRC coverage", covered_from, passing, "", first_field=first_field)
-    yield conclude(
-        "CRC byte order",
-        lambda fit: f"{'high' if fit.check.byte_order == 'big' else 'low'} byte first",
-        passing,
-        "",
-        byte_order=check.byte_order,
-    )
+    def _has_constant_beside(self, at: int, size: int) -> bool:
+        places = [n for n in (at - 1, at + 1) if 0 < n < len(self._words) - 1]
+        return size == 2 or any(len({f[n] for f in self._fit.plain}) == 1 for n in places)
+
+    def _stuffing(self) -> Conclusion:
+        escaping, count = self._shape.escaping, self._fit.escaped
+        assert escaping
+        ways = {
+            "double": "is doubled",
+            "zero": "is followed by 0x00",
+            "xor": f"and the byte XOR {hex_byte(escaping.xor)}",
+            "table": "and a code",
+        }
+        answer, keys = f"{hex_byte(escaping.escape)} {ways[escaping.kind]}", self._keys("stuffing")
+        if not count:
+            evidence = "the marks suggest it, but no data held that byte"
+            return Conclusion("Stuffing", answer, "undecided", evidence, keys)
+        is_coded = escaping.kind in ("xor", "table")
+        confidence = self._sure_if(count >= _FRAMES_TO_SHOW_STUFFING * (1 + 3 * is_coded))
+        evidence = f"{count} different frames have it"
+        if self._shape.is_check_stuffed:
+            confidence = self._sure_if(False)
+        if is_coded and not self._shape.check:
+            confidence, evidence = "guess", f"{evidence}; no check shows what each code stands for"
+        return Conclusion("Stuffing", answer, confidence, evidence, keys)
+
+    def _check(self, solution: Solution) -> Iterator[Conclusion]:
+        check, shape = solution.check, self._shape
+        passing = f"{len(self._fit.distinct)} different frames pass"
+        is_fitted = oddness(check) > 1
+        # A sum holds wherever a frame is cut, and constants under it pass for its initial value.
+        is_shown = solution.evidence >= ENOUGH_TO_BE_SURE and not is_fitted
+        is_shown |= solution.evidence >= ENOUGH_TO_BE_SURE and check.kind == "crc"
+        is_shown &= check.kind == "crc" or (self._is_placed and not self._has_one_size)
+
+        def span(each: Check) -> str:
+            stop = "to the end of the data"
+            if shape.after_end and shape.end_bytes:
+                stop += f", and the end mark's last {shape.end_bytes}"
+            name = self._words[min(each.first, len(self._words) - 1)]
+            return f"from byte {each.first} ({name}) {stop}" + ", as sent" * shape.is_check_stuffed
+
+        def order(each: Check) -> str:
+            return f"{'high' if each.byte_order == 'big' else 'low'} byte first"
+
+        # With no length and no end, a block of a longer frame would pass as well.
+        is_span_shown = bool(shape.length or shape.end or self._fit.is_aligned)
+        is_span_shown &= not (shape.escaping and self._fit.escaped < _FRAMES_TO_SHOW_STUFFING)
+        spans = ("from", "end_bytes", "stuffed", "without_data")
+        parts = [
+            ("CRC", check_name, self._keys("check", but=(*spans, "byte_order"))),
+            ("CRC coverage", span, self._keys("check", *spans)),
+            ("CRC byte order", order, self._keys("check", "byte_order")),
+        ]
+        for subject, say, keys in parts[: 2 + (check.size > 1)]:
+            answer, *others = dict.fromkeys(map(say, (check, *solution.rivals)))
+            doubt = _ONE_SIZE * (subject == "CRC" and is_fitted and self._has_one_size)
+            doubt = "too few different frames" if solution.evidence < ENOUGH_TO_TRUST else doubt
+            doubt = f"it might as well be: {'; '.join(others[:4])}" if others else doubt
+            evidence = passing
+            if subject == "CRC coverage" and shape.unchecked_header:
+                evidence += "; frames with no data may have none"
+            is_plain = say is not span or is_span_shown
+            confidence = "undecided" if doubt else self._sure_if(is_shown and is_plain)
+            yield Conclusion(subject, answer, confidence, doubt or evidence, keys)

@@ -4,73 +4,72 @@ from collections import Counter, defaultdict
 from collections.abc import Iterator
 from itertools import pairwise
 
-from railbench._analysis.detection.envelope import Fit
 from railbench._analysis.detection.findings import Conclusion, Confidence
-from railbench._analysis.detection.first import TRAILER
+from railbench._analysis.detection.header import LONGEST_HEADER, Traffic
 from railbench._analysis.detection.roles import Guesses, role_conclusions
-from railbench._analysis.detection.shapes import LONGEST_HEADER
 from railbench._krs import STATE, KrsLink, pair_of
+
+_MOST_TYPES = 10
 
 
 class KrsReading:
-    def __init__(self, fit: Fit) -> None:
-        self._frames = [frame for _, frame in fit.frames]
+    def __init__(self, traffic: Traffic) -> None:
+        self._frames, shape = traffic.bodies, traffic.shape
         by_pair = defaultdict(list)
-        for channel, frame in fit.frames:
+        for channel, _, frame in traffic.heard:
             by_pair[pair_of(channel)].append(frame)
         self._steps = [step for frames in by_pair.values() for step in pairwise(frames)]
-        self._length_at = fit.shape.length_at
         # If every frame has data, the shortest may hold one element.
-        shortest = min(map(len, self._frames)) - TRAILER
-        counted_from = fit.shape.size_over_length - TRAILER
-        header = counted_from if counted_from == shortest - STATE.size >= 4 else shortest
-        self._header = header if header <= LONGEST_HEADER else max(4, counted_from)
-        places = range(self._length_at + 1, max(self._header, self._length_at + 3))
-        self._seq_at = max(places[:-1], key=self._counting)
-        later = [at for at in places if at > self._seq_at]
-        self._type_at = max(later, key=self._foretells_size)
-        self.fields = ["extra"] * max(self._header, self._type_at + 1) + ["data"]
-        named = (0, self._length_at, self._seq_at, self._type_at)
-        for at, name in zip(named, ("stx", "length", "seq", "type"), strict=True):
-            self.fields[at] = name
+        shortest, counted = traffic.shortest, traffic.counted_header() or 0
+        header = counted if counted == shortest - STATE.size >= 4 else shortest
+        header = header if header <= LONGEST_HEADER else min(max(4, counted), LONGEST_HEADER)
+        self.header = max(header, shape.least_header())
+        free = traffic.free(self.header)
+        self._counts_up = (seq_at := traffic.counter(free)) is not None
+        if len(self._frames) < 4 or len(set(self._frames)) == 1:  # too few to show a count
+            seq_at = free[0] if len(free) > 1 else None
+        self._seq_at = seq_at
+        rest = [at for at in free if at != seq_at]
+        rest = rest if traffic.type_in_start is None else [traffic.type_in_start]
+        self.is_possible = bool(rest)
+        self._type_at = type_at = max(rest, key=self._foretells_size, default=0)
+        self.names = {type_at: "type"} | ({} if seq_at is None else {seq_at: "seq"})
         self._exchanges = Counter(
-            (a[self._type_at], b[self._type_at])
-            for a, b in self._steps
-            if a[self._seq_at] == b[self._seq_at] and a[self._type_at] != b[self._type_at]
+            (a[type_at], b[type_at])
+            for a, b in (self._steps if rest and seq_at is not None else ())
+            if a[seq_at or 0] == b[seq_at or 0] and a[type_at] != b[type_at]
         )
         self.is_echoed = self._exchanges.total() > 0.3 * len(self._steps)
 
+        sizes = [len(frame) - self.header for frame in self._frames]
+        laden = [size for size in sizes if size]
+        in_threes = sum(size % STATE.size == 0 for size in laden) >= 0.8 * len(laden)
+        has_few_types = bool(rest) and len(traffic.values[type_at]) <= _MOST_TYPES
+        is_plain = has_few_types and sum(len(traffic.values[at]) > 1 for at in rest) <= 1
+        marks = len(shape.start), len(shape.end), shape.trailer
+        has_usual_shape = bool(shape.length and shape.check) and marks == (1, 1, 3)
+        has_states = in_threes and len(set(laden)) > 1 and len(laden) < len(sizes)
+        self.is_likely = has_few_types and self.is_echoed and (has_usual_shape or has_states)
+        self.is_plausible = is_plain and (has_states or (has_usual_shape and in_threes))
+
+    def layout_evidence(self) -> tuple[Confidence, str]:
+        if self._counts_up:
+            return "likely", f"byte {self._seq_at} counts up"
+        return "undecided", "no byte counts up"
+
     def conclusions(self) -> Iterator[Conclusion]:
-        yield self._header_conclusion()
-        yield from self._numbering()
+        if self._seq_at is not None:
+            yield from self._numbering(self._seq_at)
         counts = Counter(frame[self._type_at] for frame in self._frames)
         yield from role_conclusions("types", self._guess_roles(counts), counts, KrsLink({}).codes)
 
-    def _counting(self, at: int) -> int:
-        """How much this byte behaves like a counter: the values that it reaches by adding one."""
-        values = [frame[at] for frame in self._frames]
-        return len({v for n, v in enumerate(values) if v - 1 in values[max(0, n - 12) : n]})
-
     def _foretells_size(self, at: int) -> tuple[int, bool]:
-        classes = Counter((frame[at], min(len(frame) - self._header, 4)) for frame in self._frames)
+        classes = Counter((frame[at], min(len(frame) - self.header, 4)) for frame in self._frames)
         values = {value for value, _ in classes}
         right = sum(max(classes[value, size] for size in range(5)) for value in values)
         return right * (len(values) <= 40), len(values) > 1
 
-    def _header_conclusion(self) -> Conclusion:
-        extras = [at for at, name in enumerate(self.fields) if name == "extra"]
-        settings: dict[str, object] = {}
-        if extras:
-            usual = Counter(bytes(frame[at] for at in extras) for frame in self._frames)
-            settings["frame.extra_header"] = list(usual.most_common(1)[0][0])
-            settings["frame.extra_header_after"] = self.fields[extras[0] - 1]
-        counts = self._counting(self._seq_at) >= 3
-        evidence = f"byte {self._seq_at} counts up" if counts else "no byte counts up"
-        confidence: Confidence = "likely" if counts else "undecided"
-        return Conclusion("Header", ", ".join(self.fields[:-1]), confidence, evidence, settings)
-
-    def _numbering(self) -> Iterator[Conclusion]:
-        at = self._seq_at
+    def _numbering(self, at: int) -> Iterator[Conclusion]:
         first, last = min(f[at] for f in self._frames), max(f[at] for f in self._frames)
         steps = self._steps
         if not self.is_echoed and not self._is_one_way():  # two counters take turns
@@ -100,7 +99,7 @@ class KrsReading:
     def _guess_roles(self, counts: Counter[int]) -> Guesses:
         sizes = defaultdict(set)
         for frame in self._frames:
-            sizes[frame[self._type_at]].add(len(frame) - TRAILER - len(self.fields) + 1)
+            sizes[frame[self._type_at]].add(len(frame) - self.header)
         by_count = [code for code, _ in counts.most_common()]
         empty = [code for code in by_count if sizes[code] == {0}]
         laden = [code for code in by_count if code not in empty]
