@@ -4,6 +4,8 @@ import json
 import random
 import tomllib
 from collections import Counter
+from functools import reduce
+from operator import xor
 from pathlib import Path
 
 import pytest
@@ -13,6 +15,15 @@ from tests.analysis.foreign import MAKERS, frames_of, worn
 from tests.krs.stations import log_line
 
 UNCHECKED = ("slip", "dle_with_no_check", "mavlink", "nmea", "dnp3", "ld2410")
+SLOW = (
+    "ld2410",
+    "wallpad_of_one_size",
+    "wallpad_with_no_marks",
+    "dlt645",
+    "mavlink",
+    "df1",
+    "mbus",
+)
 
 
 @pytest.fixture
@@ -31,11 +42,15 @@ def detect(railbench):
     return run
 
 
+def case(maker):
+    return pytest.param(maker, marks=[pytest.mark.campaign] * (maker.__name__ in SLOW))
+
+
 def profile():
     return tomllib.loads(Path("p.toml").read_text())
 
 
-@pytest.mark.parametrize("maker", MAKERS, ids=lambda maker: maker.__name__)
+@pytest.mark.parametrize("maker", list(map(case, MAKERS)), ids=lambda maker: maker.__name__)
 def test_a_worn_stream_is_framed(detect, maker):
     stream, whole = worn(frames_of(maker, 200 if maker is foreign.slip else 100))
     conclusions, frames = detect(stream)
@@ -54,6 +69,12 @@ def test_a_header_check_is_found_by_algebra_and_empty_frames_need_no_other(detec
     assert detect(b"".join(sent))[1] == sent
     assert profile()["header_check"]["polynomial"] == 0x81
     assert profile()["check"]["without_data"] == "absent"
+
+
+def test_a_fixed_round_of_polls_keeps_all_its_start_values(detect):
+    bodies = [bytes([0xA1 + n, 0x5A, *[n % 4] * (1 + n % 3)]) for n in range(14)]
+    sent = [body + bytes([reduce(xor, body) % 128]) for body in bodies] * 10
+    assert detect(b"".join(sent))[1] == sent
 
 
 def test_a_preamble_of_any_length_is_fill(detect):

@@ -114,6 +114,8 @@ def _cut(streams: list[bytes], places: list[list[int]]) -> Cut:
     return [
         stream[a:b]
         for stream, found in zip(streams, places, strict=True)
-        for a, b in pairwise(sorted({0, len(stream), *(at for at in found if at > 0)}))
+        for a, b in pairwise(
+            sorted({0, len(stream), *(at for at in found if 0 < at < len(stream))})
+        )
         if b - a > 1
     ]

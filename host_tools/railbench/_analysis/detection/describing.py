@@ -122,7 +122,7 @@ class Description:
                 yield marked._replace(escaping=doubling(mark[0]))
             yield marked
         values = bytes(sorted({frame[0] for frame in frames}))
-        is_few = 1 < len(values) <= min(_MOST_START_VALUES, max(8, len(frames) // 2))
+        is_few = 1 < len(values) <= min(_MOST_START_VALUES, max(24, len(frames) // 2))
         if check and is_few and (not length or length.at):
             yield shape._replace(start=(values,))
         if not shape.unchecked_header:

@@ -23,8 +23,10 @@ def standing(fit: Fit) -> int:
     if not (check or shape.header_solution):
         return int(len(fit.frames) >= _FEWEST_UNCHECKED and _has_form(fit))
     is_weak = not check or check.bits == 8 or check.kind == "sum"
-    if is_weak and shape.escaping and fit.escaped < 2 and not _has_escaped_marks(fit):
-        return 0
+    # One damaged frame can be mended by a made-up escape, if the check is short.
+    if is_weak and shape.escaping and fit.escaped < 2:
+        if shape.escaping.escape not in shape.first_mark_bytes:
+            return 0
     if is_weak and not (shape.start or shape.end or fit.is_aligned or shape.length):
         return 0
     if fit.evidence >= ENOUGH_TO_TRUST:
@@ -54,14 +56,15 @@ def merit(fit: Fit) -> tuple[float, ...]:
     strictness: float = bool(shape.length and len(fit.sizes) > 1) + bool(shape.header_solution)
     strictness += _has_escaped_marks(fit)
     may_be_address = check and check.bits > 8 and not (check.first or shape.length or shape.end)
-    strictness += 0.5 * bool(shape.start and len(shape.start[0]) == 1 and not may_be_address)
+    is_marked = bool(shape.start and len(shape.start[0]) == 1 and not may_be_address)
+    strictness += 0.5 * is_marked
     if check:
         checked = sum(len(frame) >= fit.envelope.layout.overhead for frame in fit.plain)
         strictness += min(check.size, 2) * checked / len(fit.plain)
         strictness -= check.kind != "crc" and oddness(check) > 1
     else:
         strictness += 2 * bool(shape.escaping and not shape.length)
-    count = (fit.sound + 2 * fit.is_aligned) / fit.size * (1 + 0.05 * strictness)
+    count = (fit.sound + 2 * fit.is_aligned + is_marked) / fit.size * (1 + 0.05 * strictness)
     return (
         round(count, 9),
         fit.edges,
@@ -124,7 +127,7 @@ def _has_codes(fit: Fit) -> bool:
     codes = [code for byte, code in escaping.pairs if byte in needed]
     uses = re.findall(b"(.)\\x%02x(.)(.)" % escaping.escape, data, re.DOTALL)
     before, used, after = ({use[n][0] for use in uses} for n in range(3))
-    is_usual = max(codes) - min(codes) < 4
+    is_usual = max(codes) - min(codes) < 4 and min(codes) >= 0x10  # small numbers are common
     if escaping.kind != "table":
         is_usual = is_evident(escaping, fit.distinct, fit.shape.first_mark_bytes)
     return is_usual and len(used & set(codes)) > 1 and min(len(before), len(after)) >= 5
