@@ -12,6 +12,8 @@ if TYPE_CHECKING:
     from collections.abc import Callable
     from typing import Any
 
+_SETUP_MODULES = ("_config", "_layout", "_table", "_pio_programs")
+
 
 def prepare(path: str) -> "Callable[[], None] | None":
     """Set the board up and return its main loop, or say what is wrong with the config."""
@@ -50,17 +52,24 @@ def _node(config: Config) -> "Callable[[], None]":
 
 
 def _shed_setup_code() -> None:
-    """Bytecode lives in RAM, and a third of ours has now run for the last time.
+    """Bytecode lives in RAM, and half of ours has now run for the last time.
 
-    Forgetting the private modules and their constructors lets the collector have it.
+    Forgetting the private modules, their constructors, and every function in the modules that
+    only set things up lets the collector have it. Other modules list theirs in `_SETUP_ONLY`.
     """
     package = sys.modules["atpbus"]
+    sys.modules.pop("rp2", None)
     for name in [name for name in sys.modules if name.startswith("atpbus._")]:
         delattr(package, name[7:])
-        for value in sys.modules.pop(name).__dict__.values():
+        names = sys.modules.pop(name).__dict__
+        is_setup = name[7:] in _SETUP_MODULES
+        for key, value in list(names.items()):
             if type(value) is type and getattr(value, "__module__", "") == name:
-                if "__init__" in value.__dict__:
-                    value.__init__ = None  # type: ignore[misc]  # `del` keeps a pointer to it
+                for method in value.__dict__:
+                    if is_setup or method == "__init__":
+                        setattr(value, method, None)  # `del` keeps a pointer to it
+            if is_setup or key in names.get("_SETUP_ONLY", ()):
+                names[key] = None
 
 
 def _load(path: str) -> Config:

@@ -29,6 +29,7 @@ class Burst:
         self._codec = codec
         self._line = line
         self._source = source
+        self._empty_size = codec.layout.size_for(0)
         self._ends = array("H", range(MAX_FRAMES + 1))  # _ends[n] is the size of n frames
         self._seq_mask = 0xFF if counts else 0
         self.seq = 0  # for the first frame
@@ -61,7 +62,7 @@ class Burst:
         """Append a frame that carries payload[start:end], if it fits."""
         frames, codec, plain = self.frames, self._codec, self._plain
         at = self._plain_ends[frames]
-        plain_end = at + codec.layout.size_for(end - start)
+        plain_end = at + (codec.layout.overhead + end - start if end > start else self._empty_size)
         if plain_end > self._room or frames == MAX_FRAMES:
             return False
         codec.lay_out(plain, at, plain_end)

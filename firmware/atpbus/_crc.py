@@ -14,6 +14,8 @@ if TYPE_CHECKING:
     from ._layout import CheckSettings
     from ._loops import Bytes
 
+_SETUP_ONLY = ("_reflected", "_as_held", "first_register", "register_table")
+
 
 def _reflected(value: int, bits: int) -> int:
     return sum((value >> bit & 1) << (bits - 1 - bit) for bit in range(bits))

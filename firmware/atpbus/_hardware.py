@@ -18,6 +18,16 @@ if TYPE_CHECKING:
 else:
     from time import ticks_us
 
+_SETUP_ONLY = (
+    "opened",
+    "output",
+    "input_pulled_down",
+    "uses_pio",
+    "uart",
+    "alarm",
+    "_PybAlarm",
+    "_PolledAlarm",
+)
 _NO_HURRY = 1_000_000
 
 

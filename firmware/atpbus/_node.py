@@ -14,6 +14,8 @@ if TYPE_CHECKING:
     from ._line import Line
     from ._station import Station
 
+_SETUP_ONLY = ("_station", "_line")
+_SOON_US = 10_000
 # One bit for each eighth of a second or so.
 _BLINK = {LINKED: 0xFF, CALLING: 0x55, WAITING: 0x55, LISTENING: 0x0F, STANDBY: 0x01, ASLEEP: 0x01}
 
