@@ -163,7 +163,9 @@ def test_a_pio_taps_word_on_the_line_is_shown(spawn, adapter, tmp_path):
     send(CHARS, 1000, struct.pack("<18I", *words))
     send(CHARS, 9000, struct.pack("<2I", 0, 900 << 10 | 0x55))
     assert "tap: 1 break, 1 framing error" in read_until(process.stdout, "tap:")[-1]
-    send(PULSES, 20_000, struct.pack("<40IB", *[322, 648] * 20, 1))
+    for time in (20_000, 30_000):
+        send(CHARS, time, struct.pack("<I", 0x78))
+        send(PULSES, time, struct.pack("<40IB", *[322, 648] * 20, 1))
     assert read_until(process.stdout, "the line runs at about 19200 baud")
     process.send_signal(signal.SIGINT)
     assert "The line: 19" in process.communicate()[1]

@@ -1,5 +1,6 @@
 """The line's faults, from the pulses and characters that a PIO tap would send."""
 
+import re
 from itertools import accumulate, groupby, pairwise
 from random import Random
 
@@ -62,3 +63,9 @@ def test_bad_characters_are_told_apart():
     line.expect(38400, "even")
     line.judge_chars(7, [0x200, 0x301, 0x203, 0x201, 0x303, 0x003, 0x000])
     assert list(line.remarks) == [(7, "1 break, 1 framing error, 2 parity errors")]
+
+
+@pytest.mark.parametrize("fill", [0x80, 0xE6, 0xF0])
+def test_data_with_no_short_pulse_is_not_taken_for_a_slower_line(fill):
+    summary = watch(line_bits([fill] * 100), 38400).summary()
+    assert re.fullmatch(r"38[34].. baud measured; no bad characters", summary)

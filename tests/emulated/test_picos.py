@@ -118,5 +118,6 @@ def test_the_pio_tap_tells_what_is_wrong_with_a_line():
     assert re.fullmatch(
         r"38[34].. baud measured; 1 break, 1 framing error", said_of(spoilt + traffic)
     )
+    said_of(traffic, 2 * wire.bit_ns)
     assert "runs at about 19200 baud" in said_of(traffic, 2 * wire.bit_ns)
     assert said_of([1 - level for level in traffic]).endswith("A and B are swapped")

@@ -41,7 +41,7 @@ class LineWatch:
         trouble = self._trouble
         if self._looks_at_low > 1:
             trouble = trouble or f"the line rests low: {_SWAPPED}, or it has no bias"
-        elif bit_ns := self._measure(pulses):
+        elif bit_ns := self._measure(pulses, has_faults):
             if has_faults and _is_inverted(pulses, bit_ns):
                 trouble = _SWAPPED
             elif not (trouble == _SWAPPED and has_faults):
@@ -71,12 +71,14 @@ class LineWatch:
             return "parity error"
         return ""
 
-    def _measure(self, pulses: list[int]) -> float | None:
-        """A bit's length, if most pulses are whole numbers of the shortest."""
+    def _measure(self, pulses: list[int], has_faults: bool) -> float | None:
+        """A bit's length, if most pulses are whole numbers of one."""
         lengths = sorted(length for length in pulses if length > _GLITCH_NS)
         if len(lengths) < 16:
             return None
-        bit_ns = fmean(length for length in lengths if length < 1.5 * lengths[2])
+        bit_ns = 1e9 / self._baud
+        if has_faults:  # only then, since some data has no pulse as short as one bit
+            bit_ns = fmean(length for length in lengths if length < 1.5 * lengths[2])
         whole = [
             (length, bits)
             for length in lengths
@@ -94,7 +96,7 @@ class LineWatch:
 
     def _wrong_rate(self) -> str:
         measured = self.measured_baud() or self._baud
-        if abs(measured / self._baud - 1) <= _TOLERATED_ERROR:
+        if len(self._recent) < 2 or abs(measured / self._baud - 1) <= _TOLERATED_ERROR:
             return ""
         near = (rate for rate in _COMMON_RATES if abs(measured / rate - 1) <= _TOLERATED_ERROR)
         rate = next(near, round(measured, -2))
