@@ -2,7 +2,19 @@
 
 import pytest
 
-from tests.scenarios import APPS, CHATTER, MS, NODES, SECOND, Run, each_node, encode, event, gaps
+from tests.scenarios import (
+    APPS,
+    CHATTER,
+    MS,
+    NODES,
+    SECOND,
+    Run,
+    absent,
+    each_node,
+    encode,
+    event,
+    gaps,
+)
 
 FLOOD = str(APPS / "flood.py")
 hard_and_soft = pytest.mark.parametrize("hard_irq", [True, False])
@@ -134,6 +146,13 @@ def test_a_stall_never_causes_a_collision_unless_a_uart_is_sending(node, seconds
             run.assert_slots_kept()
             assert not [piece for piece in run.junk if piece.time_ns < run.end - 20 * MS]
             assert len(run.link()) == 2
+
+
+@pytest.mark.parametrize(("driver", "broken"), [("pio", []), ("uart", ["ATP1 held DE for 150 ms"])])
+def test_a_stall_in_mid_burst_leaves_only_a_uart_driving(driver, broken):
+    stall = event("stall", 1.7777, "atp1", seconds=0.15)
+    run = Run(*absent(*NODES[1:]), stall, seconds=2.5, node={"atp1": {"driver": driver}})
+    assert [entry.text for entry in run.broken] == broken
 
 
 @pytest.mark.parametrize("node", ["atp1", "mmi1"])

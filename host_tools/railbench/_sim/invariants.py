@@ -16,7 +16,8 @@ class Invariants:
         # Time for a node that missed a change to notice it.
         self._settling_ns = 1000 * (bus.cycle + bus.atp_slot + bus.call + bus.guard)
         self._states: dict[str, str] = {}
-        self._driving: set[str] = set()
+        self._driving: dict[str, int] = {}  # since when
+        self._longest_turn_ns = 1000 * (max(bus.atp_slot, bus.mmi_slot) + bus.tolerance)
         self._stalls = 0  # a stalled MMI cannot know that it has lost the link
         self._excused_until = -1
         self._two_masters = False
@@ -46,10 +47,11 @@ class Invariants:
 
     def _drive(self, time: int, node: str, on: bool) -> str | None:
         if not on:
-            self._driving.discard(node)
-            return None
+            held = time - self._driving.pop(node, time)
+            is_stuck = held > self._longest_turn_ns
+            return f"{node.upper()} held DE for {held // 1_000_000} ms" if is_stuck else None
         others = sorted(self._driving)
-        self._driving.add(node)
+        self._driving[node] = time
         if self._states[node] in _MUST_NOT_DRIVE:
             return f"{node.upper()} drives the line while {self._states[node]}"
         if others and not self._excused(time):
