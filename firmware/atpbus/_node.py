@@ -91,8 +91,9 @@ class Node:
         return 0 if line.has_heard() else min(wait, line.serve())
 
     def is_sending(self) -> bool:
-        """Whether a burst is on the line, or waiting for its time."""
-        return self._station.burst.offered
+        """Whether a burst is on the line, or soon will be."""
+        burst = self._station.burst
+        return burst.offered and ticks_diff(burst.start, ticks_us()) < _SOON_US
 
     def stop(self) -> None:
         """Leave the bus, with DE low and the display dark."""

@@ -11,7 +11,7 @@ import micropython
 import rp2
 from uctypes import addressof
 
-from . import _pio_programs
+from . import ConfigError, _pio_programs
 from ._hardware import opened
 from ._loops import copy
 from ._ticks import ticks_add
@@ -23,9 +23,10 @@ if TYPE_CHECKING:
 
     from ._config import Config
 
+_SETUP_ONLY = ("rp2", "start_machine", "make_rings", "fill_ring", "rx_fifo", "opened")
 _PIO = 0x50200000
 _SET_BITS = 0x2000  # added to a register's address
-_TX, _RX = 0, 1  # state machines
+_TX, _RX = 2, 3  # state machines; an application's first choice is 0
 
 
 @micropython.viper
@@ -42,7 +43,12 @@ def _ticks_in(stamps: ptr32, index: int) -> int:
 
 
 def start_machine(number: int, program: "Any", hertz: int, **pins: "Any") -> "Any":
-    return opened("driver", rp2.StateMachine, number, program, freq=hertz, **pins)
+    try:
+        if not machine.mem32[_PIO] >> number & 1:
+            return rp2.StateMachine(number, program, freq=hertz, **pins)
+    except (OSError, ValueError):  # no room for the program, or a driver in C has the machine
+        pass
+    raise ConfigError('board.driver: PIO 0 is in use; take state machines 4 to 7, or "uart" here')
 
 
 def make_rings(count: int, size: int) -> "list[Any]":
@@ -72,6 +78,7 @@ class PioPort:
         is_rp2350 = "RP2350" in sys.implementation._machine
         self._timer = 0x400B0028 if is_rp2350 else 0x40054028  # TIMERAWL
         self._go = _PIO + _SET_BITS
+        self._pio = rp2.PIO(0)
         self._programs: list[Any] = []
         self._channels: list[Any] = [opened("driver", rp2.DMA) for _ in range(3)]
         self._sender, self._char_copier, self._stamper = self._channels
@@ -108,9 +115,10 @@ class PioPort:
             self._lead = _pio_programs.TX_LEAD * 1_000_000 // hertz
             pins = {"out_base": self._tx_pin, "sideset_base": self._de}
             self._tx = start_machine(_TX, program, hertz, **pins)
-            machine.mem32[_PIO + _SET_BITS + 0xCC] = 1  # STATUS_N: `status` means an empty FIFO
+            # STATUS_N in its EXECCTRL, so that `status` means an empty FIFO.
+            machine.mem32[_PIO + _SET_BITS + 0xCC + 0x18 * _TX] = 1
             ctrl = self._sender.pack_ctrl(size=0, inc_write=False, treq_sel=_TX)
-            self._sender.config(write=_PIO + 0x10, ctrl=ctrl)
+            self._sender.config(write=_PIO + 0x10 + 4 * _TX, ctrl=ctrl)
 
     def own(self, program: "Any") -> "Any":
         """Have `close` unload it."""
@@ -171,4 +179,4 @@ class PioPort:
         while self._channels:
             self._channels.pop().close()
         while self._programs:
-            rp2.PIO(0).remove_program(self._programs.pop())
+            self._pio.remove_program(self._programs.pop())

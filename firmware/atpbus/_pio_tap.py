@@ -23,7 +23,7 @@ _PULSE_RING_SIZE = 1024
 _MOST_PULSES = 1 << 27  # in one run of the DMA channel
 _MOST_WORDS = LONGEST_BODY // 4
 _LONGEST_HOLD_US = 5000
-_STOPWATCH = 2  # a state machine
+_STOPWATCH = 1  # a state machine
 
 
 @micropython.viper

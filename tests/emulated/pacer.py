@@ -23,7 +23,7 @@ class Pacer:
         # An alarm rings before PIO is told of the jump, so only a short one leaves it up to date.
         if self._jump > SHORT_JUMP or self._clock.nanos < self._short_until:
             self._jump = SHORT_JUMP
-        elif pio.next_due_fp > NEVER:
+        elif pio.next_due_fp > NEVER or pio.machines[1].enabled:  # a tap never sleeps
             return
         elif self._mcu.core.waiting:
             self._jump = max(SHORT_JUMP, (pio.next_due_fp - pio.cycle_fp >> 8) - 2 * SHORT_JUMP)

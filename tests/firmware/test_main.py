@@ -208,3 +208,18 @@ def test_a_config_that_is_no_config(text, message, monkeypatch, capsys):
     bench.run(text)
     assert message in capsys.readouterr().out
     assert not bench.drives_within(3)
+
+
+@pytest.mark.parametrize("bus", [{"call_ms": 30}, {"lead_ms": 100}])
+def test_status_is_answered_though_a_burst_is_always_on_offer(bus, monkeypatch):
+    bench = Bench(monkeypatch)
+    bench.config["bus"] = bus
+    bench.world.boards["mmi1"].power_off()
+
+    def ask():
+        if bench.cpu.now > 1.2 * SECOND and not bench.console.pieces:
+            bench.console.typed[:] = b"\x14"
+
+    bench.on_idle = ask
+    bench.run_until(1.5)
+    assert '"state": "calling"' in bench.console.text().partition("\n")[0]

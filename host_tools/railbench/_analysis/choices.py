@@ -158,7 +158,8 @@ class Choices:
     def serial_link(self, name: str, capture: Capture | None = None) -> SerialLink:
         makers = {"bus": self.bus_link, "krs": self.krs_link, "frames": self.bare_link}
         if name not in makers:
-            raise InputError(f"{self.profile or '--link'}: expected bus, krs or frames, got {name}")
+            place = f"{self.profile}: link" if self.profile else "--link"
+            raise InputError(f"{place}: expected bus, krs or frames, got {name}")
         self._refuse_other_links_options(name)
         return makers[name](capture)
 
