@@ -25,4 +25,5 @@ def run(config_path: str = "config.json") -> None:
     # Not at the top: it imports `machine`, which a host lacks. Unnamed, so that it can be freed.
     loop = __import__("atpbus._boot", None, None, ("prepare",)).prepare(config_path)
     if loop:
+        __import__("gc").collect()  # a heap full of the setup's litter is slow to search
         loop()

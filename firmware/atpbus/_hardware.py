@@ -3,7 +3,7 @@
 import machine
 
 from . import ConfigError
-from ._ticks import ticks_add, ticks_diff
+from ._ticks import ticks_diff
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
@@ -83,10 +83,11 @@ class Alarm:
         self._handler = handler
         self._hard = hard
 
-    def wake_in(self, delay: int) -> None:
+    def wake_at(self, time: int) -> None:
+        # The clock is read here, because a call can itself spend 200 us in the heap.
         self._timer.init(
             mode=machine.Timer.ONE_SHOT,
-            period=max(delay, 1),
+            period=max(ticks_diff(time, ticks_us()), 1),
             tick_hz=1_000_000,
             callback=self._handler,
             hard=self._hard,
@@ -108,8 +109,8 @@ class _PolledAlarm(Alarm):
 
     _at = -1
 
-    def wake_in(self, delay: int) -> None:
-        self._at = ticks_add(ticks_us(), delay)
+    def wake_at(self, time: int) -> None:
+        self._at = time
 
     def serve(self) -> int:
         if self._at >= 0 and ticks_diff(self._at, ticks_us()) <= 0:
@@ -132,9 +133,12 @@ class _PybAlarm(Alarm):
 
         super().__init__(timer, once, hard)
 
-    def wake_in(self, delay: int) -> None:
+    def wake_at(self, time: int) -> None:
         self._timer.init(
-            period=max(delay, 20), tick_hz=1_000_000, callback=self._handler, hard=self._hard
+            period=max(ticks_diff(time, ticks_us()), 20),
+            tick_hz=1_000_000,
+            callback=self._handler,
+            hard=self._hard,
         )
 
 

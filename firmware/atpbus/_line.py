@@ -32,8 +32,8 @@ class Line:
         self._end = 0  # of the burst that is going out
         self._fault: BaseException | None = None  # from the handler, for the main loop to raise
         self._alarm = alarm(config.board, self._on_timer)
-        self._wake_in = self._alarm.wake_in  # taking a bound method allocates
-        opened("hard_irq", self._wake_in, EARLY_US)
+        self._wake_at = self._alarm.wake_at  # taking a bound method allocates
+        opened("hard_irq", self._wake_at, ticks_add(ticks_us(), EARLY_US))
 
     def has_heard(self) -> bool:
         """Whether `read` is worth calling before it is due."""
@@ -69,7 +69,7 @@ class Line:
             if not self._aimed or self._aimed_at != burst.start:
                 self._aimed = True
                 self._aimed_at = burst.start
-                self._wake_in(ticks_diff(burst.start, ticks_us()) - EARLY_US)
+                self._wake_at(ticks_add(burst.start, -EARLY_US))
 
     def stop(self) -> None:
         self._burst.offered = False  # first, so that no handler can raise DE behind us
@@ -96,7 +96,7 @@ class Line:
         now = ticks_us()
         early = ticks_diff(burst.start, now)
         if early > 2 * EARLY_US:
-            self._wake_in(early - EARLY_US)
+            self._wake_at(ticks_add(burst.start, -EARLY_US))
             return
         self._aimed = False
         size = burst.claim(burst.start if early >= _SETUP_US else ticks_add(now, _SETUP_US))

@@ -67,9 +67,8 @@ class PioLine(Line):
         self._finish()
 
     def _finish(self) -> None:
-        left = ticks_diff(self._end, ticks_us())
-        if left > 0:
-            self._wake_in(left)
+        if ticks_diff(self._end, ticks_us()) > 0:
+            self._wake_at(self._end)
         else:
             self._end_burst()
 

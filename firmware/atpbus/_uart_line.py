@@ -86,7 +86,7 @@ class UartLine(Line):
             ask_at = ticks_add(self._end, -lead - (char >> 1))
             early = ticks_diff(ask_at, ticks_us())
             if self._hard and early > 2 * self._release_early:
-                self._wake_in(early - self._release_early)
+                self._wake_at(ticks_add(ask_at, -self._release_early))
                 return
             _wait_for(ask_at)
             if txdone():
@@ -100,7 +100,8 @@ class UartLine(Line):
                 break  # a broken frame does less harm than a blocked bus
             self._end = ticks_add(ticks_us(), 2 * char)
             if self._hard:
-                self._wake_in(char >> 1)  # returning lets the UART's own interrupt in
+                # Returning lets the UART's own interrupt in.
+                self._wake_at(ticks_add(ticks_us(), char >> 1))
                 return
         de_off()
         self._end_burst()

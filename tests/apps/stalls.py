@@ -12,7 +12,9 @@ def setup(bus):
 
     def stall(_timer):
         state = machine.disable_irq()
-        time.sleep_us(150_000)
+        start = time.ticks_us()
+        while time.ticks_diff(time.ticks_us(), start) < 150_000:
+            pass
         machine.enable_irq(state)
         left[0] -= 1
         if not left[0]:

@@ -13,6 +13,8 @@ def setup(bus):
 
     def on_slot():
         slots[0] += 1
+        if slots[0] == 9 + CYCLES:
+            __import__("litter").timer.deinit()
         if slots[0] in turns:
             __import__(turns[slots[0]]).setup(bus)
             if bus.on_slot is not on_slot:

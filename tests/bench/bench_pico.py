@@ -102,7 +102,7 @@ def work_out(driver, baud):
     tap = wire.plug_in(files["tap"])
     run_to(STALLED - 2)
     wire.boards.remove(tap)
-    tap_errors = stamp_errors(tap, [*atp.bursts, *mmi.bursts], 10 * wire.bit_ns)
+    tap_errors = stamp_errors(tap, [*atp.bursts, *mmi.bursts])
     heaps = [[int(word) for word in board.printed()[0].split()] for board in (atp, mmi)]
     counters = [board.status()["counters"] for board in (atp, mmi)]
     lost = sum(each["lost"] + each["junk_bytes"] + each["overruns"] for each in counters)

@@ -42,6 +42,7 @@ class Burst(NamedTuple):
     end: float
     release: float
     data: bytes
+    starts: tuple  # of each character
 
 
 class Pico:
@@ -95,7 +96,8 @@ class Pico:
         if self._chars and not self._driving:
             chars, self._chars = self._chars, []
             data = bytes(value for *_, value in chars)
-            self.bursts.append(Burst(chars[0][0], chars[-1][1], self.clock.nanos, data))
+            starts = tuple(start for start, *_ in chars)
+            self.bursts.append(Burst(starts[0], chars[-1][1], self.clock.nanos, data, starts))
 
     def send(self, value, char_ns):
         """From the UART, as a character starts."""
@@ -165,12 +167,12 @@ class Pico:
         return json.loads(self.console.partition(b"atpbus ")[2])
 
 
-def stamp_errors(tap, bursts, char_ns):
+def stamp_errors(tap, bursts):
     """For each record from a tap, how long after the true start of a character it is dated."""
     starts = sorted(
-        (burst.start + CABLE_NS + index * char_ns, byte)
+        (start + CABLE_NS, byte)
         for burst in bursts
-        for index, byte in enumerate(burst.data)
+        for start, byte in zip(burst.starts, burst.data, strict=True)
     )
     stream = TapStream()
     records = list(stream.feed(bytes(tap.console), 0))

@@ -93,7 +93,7 @@ def test_the_tap_keeps_to_the_resolution_that_it_claims(driver, tmp_path):
     atp, tap = (wire.plug_in(with_driver(role, driver, tmp_path)) for role in ("atp1", "tap"))
     wire.run_until(lambda: len(atp.bursts) == 3)
     wire.run(0.02)
-    errors = stamp_errors(tap, atp.bursts, 10 * wire.bit_ns)
+    errors = stamp_errors(tap, atp.bursts)
     assert len(errors) == (27 if driver == "pio" else 3)
     stream = TapStream()
     list(stream.feed(bytes(tap.console), 0))
