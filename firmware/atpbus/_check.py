@@ -1,5 +1,7 @@
 """What every kind of check shares. Nothing here allocates after construction."""
 
+from ._loops import copy
+
 TYPE_CHECKING = False
 if TYPE_CHECKING:
     from ._layout import CheckSettings
@@ -25,6 +27,21 @@ class Check:
     def finish(self) -> None:
         raise NotImplementedError
 
+    def append(self, data: bytearray, start: int, end: int) -> None:
+        """Put the check of data[start:end] behind it."""
+        self._work_out(data, start, end)
+        copy(data, end, self.result, 0, len(self.result))
+
+    def follows(self, data: bytearray, start: int, end: int) -> bool:
+        """Whether data[start:end] has its check behind it."""
+        self._work_out(data, start, end)
+        return self.is_at(data, end)
+
+    def _work_out(self, data: bytearray, start: int, end: int) -> None:
+        self.begin()
+        self.add(data, start, end)
+        self.finish()
+
     def is_at(self, data: bytearray, at: int) -> bool:
         result = self.result
         for i in range(len(result)):  # noqa: SIM110, since a generator allocates
@@ -49,6 +66,6 @@ def make_check(settings: "CheckSettings") -> Check:
         from ._crc32 import Crc32
 
         return Crc32(settings)
-    from ._crc import Crc
+    from ._crc import Crc, Crc16
 
-    return Crc(settings)
+    return (Crc16 if settings.size == 2 else Crc)(settings)

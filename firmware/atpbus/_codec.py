@@ -29,6 +29,8 @@ class Codec:
         self._end_at = at.get("end", 0)
         self._check = layout.check and make_check(layout.check)
         self._header_check = layout.header_check and make_check(layout.header_check)
+        self._covers_one_span = self._end_at >= self._check_at and not layout.checks_stuffed
+        self._has_long_start = len(layout.start) > 1
         # How much shorter a frame with no data may be, for lack of a check.
         self._shortfall = (
             layout.check.size if layout.check and layout.without_data != "present" else 0
@@ -59,11 +61,13 @@ class Codec:
                     length & 0xFF if layout.is_length_high_first else length >> 8
                 )
         if check := self._header_check:
-            self._work_out_header_check(check, data, start)
-            copy(data, start + self._header_check_at, check.result, 0, len(check.result))
+            check.append(data, start + check.first, start + self._header_check_at)
         if (check := self._check) and end - start >= layout.overhead:
-            self._work_out_check(check, data, start, end)
-            copy(data, end + self._check_at, check.result, 0, len(check.result))
+            if self._covers_one_span:
+                check.append(data, start + check.first, end + self._check_at)
+            else:
+                self._work_out_check(check, data, start, end)
+                copy(data, end + self._check_at, check.result, 0, len(check.result))
 
     def encode(self, plain: bytearray, start: int, end: int, line: bytearray, at: int) -> int:
         """Make line[at:] what is sent for plain[start:end], and return where that ends."""
@@ -88,14 +92,14 @@ class Codec:
 
     def match(self, data: bytearray, at: int, tail: int) -> int:
         """The end of the intact frame at `at`; 0 if there is none; or INCOMPLETE."""
-        if not self._has_start(data, at, tail):
+        if self._has_long_start and not self._has_start(data, at, tail):
             return 0
         if at + self.header > tail:
             return INCOMPLETE
         layout = self.layout
         if layout.length_size:
             size = self._declared_size(data, at)
-            if not size or not self._has_right_header(data, at):
+            if not size or (self._header_check and not self._has_right_header(data, at)):
                 return 0
             if at + size > tail:
                 return INCOMPLETE
@@ -132,8 +136,7 @@ class Codec:
 
     def _has_right_header(self, data: bytearray, start: int) -> bool:
         if check := self._header_check:
-            self._work_out_header_check(check, data, start)
-            return check.is_at(data, start + self._header_check_at)
+            return check.follows(data, start + check.first, start + self._header_check_at)
         return True
 
     def _takes(self, data: bytearray, start: int, end: int) -> bool:
@@ -146,18 +149,17 @@ class Codec:
             if data[at + (end if at < 0 else start)] != layout.blank[at]:
                 return False
         if (check := self._check) and size >= 0:
-            self._work_out_check(check, data, start, end)
-            if not check.is_at(data, end + self._check_at):
+            if self._covers_one_span:
+                is_right = check.follows(data, start + check.first, end + self._check_at)
+            else:
+                self._work_out_check(check, data, start, end)
+                is_right = check.is_at(data, end + self._check_at)
+            if not is_right:
                 return False
         self.frame = data
         self.start = start
         self.end = end
         return True
-
-    def _work_out_header_check(self, check: "Check", data: bytearray, start: int) -> None:
-        check.begin()
-        check.add(data, start + check.first, start + self._header_check_at)
-        check.finish()
 
     def _work_out_check(self, check: "Check", data: bytearray, start: int, end: int) -> None:
         check.begin()

@@ -62,3 +62,21 @@ class Crc(Check):
     def finish(self) -> None:
         held = self._register
         self._store((held & 0xFF) << 8 | held >> 8 if self._is_reversed else held)
+
+
+class Crc16(Crc):
+    """A call takes a Pico longer than the CRC of 60 bytes does, so the usual case makes one."""
+
+    def __init__(self, settings: "CheckSettings") -> None:
+        super().__init__(settings)
+        self._top_at = int(settings.reflected == settings.is_high_first)
+        self._held_xor = _as_held(settings.final_xor, settings)
+
+    def append(self, data: bytearray, start: int, end: int) -> None:
+        held = crc16(self._table, self._initial, data, start, end) ^ self._held_xor
+        data[end + self._top_at] = held >> 8
+        data[end + 1 - self._top_at] = held & 0xFF
+
+    def follows(self, data: bytearray, start: int, end: int) -> bool:
+        held = crc16(self._table, self._initial, data, start, end) ^ self._held_xor
+        return held == data[end + self._top_at] << 8 | data[end + 1 - self._top_at]
