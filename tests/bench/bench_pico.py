@@ -98,7 +98,7 @@ def work_out(driver, baud):
     def run_to(cycle):
         wire.run_until(lambda: len(slots(mmi.bursts)) >= cycle, 10 + cycle)
 
-    run_to(FULL - 8)
+    run_to(FULL - 4)
     tap = wire.plug_in(files["tap"])
     run_to(STALLED - 2)
     wire.boards.remove(tap)
