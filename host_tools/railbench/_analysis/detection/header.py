@@ -1,6 +1,8 @@
 """The frames in the order in which they were recorded, and the bytes of their headers."""
 
+from collections import Counter
 from collections.abc import Iterator
+from operator import eq
 from typing import NamedTuple, Protocol
 
 from railbench._analysis.detection.findings import Conclusion, Confidence
@@ -11,6 +13,7 @@ from railbench._analysis.detection.tallies import commonest
 LONGEST_HEADER = 16
 _MOST_FRAMES = 30_000
 _COUNTED_FRAMES = 3000
+_COUNTER_REACH = 12  # since other senders' frames come between
 
 
 class Heard(NamedTuple):
@@ -76,5 +79,11 @@ class Traffic:
     def _counting(self, at: int) -> int:
         """The values that it reaches by adding one, if it mostly does so."""
         values = [body[at] for body in self.bodies[:_COUNTED_FRAMES]]
-        steps = [v for n, v in enumerate(values) if v - 1 in values[max(0, n - 12) : n]]
-        return len(set(steps)) if 2 * len(steps) >= len(values) - 2 else 0
+        steps = [v for n, v in enumerate(values) if v - 1 in values[max(0, n - _COUNTER_REACH) : n]]
+        if 2 * len(steps) < len(values) - 2:
+            return 0
+        # Among few values, one less is always near. A counter has it at a regular distance.
+        counts, less = Counter(values), [value - 1 for value in values]
+        by_chance = sum(counts[value] for value in less) / len(values)
+        regular = max(sum(map(eq, values, less[lag:])) for lag in range(1, _COUNTER_REACH + 1))
+        return len(set(steps)) if regular >= 2.5 * by_chance else 0
