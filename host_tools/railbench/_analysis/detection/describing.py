@@ -144,4 +144,8 @@ def _mark_size(shape: Shape, constants: bytes, length: Length | None) -> int:
         return check.first
     if len(constants) <= 4:
         return len(constants)
-    return 1 if check and (length or shape.end) else max(2, len(shape.end))
+    if check and (length or shape.end):
+        return 1
+    # A mark of one repeated byte is found too early where the frame before ends in that byte.
+    run = len(constants) - len(constants.lstrip(constants[:1]))
+    return max(2, len(shape.end), run + 1 if check and run < len(constants) else 0)
