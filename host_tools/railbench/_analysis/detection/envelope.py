@@ -36,7 +36,7 @@ class Framing:
         self._tables, self._words = tables, [*(w.partition(":")[0] for w in words), "data"]
         self._has_one_size = len(fit.sizes) == 1
         # Much that is left over may be frames which a better answer would explain.
-        is_proved = fit.evidence >= ENOUGH_TO_BE_SURE and fit.coverage >= 0.9
+        is_proved = fit.evidence >= ENOUGH_TO_BE_SURE and fit.coverage >= 0.9 and not fit.joint
         self._strength: Confidence = "sure" if is_proved else "likely"
         if len(fit.distinct) < 2:
             self._strength = "undecided"
@@ -74,11 +74,16 @@ class Framing:
         is_set = any(len(values) > 1 for values in shape.start)
         # A field that never changed looks like a mark, and so does a mark like a field.
         is_whole = bool(shape.start and not is_set and (shape.length or shape.end))
-        is_whole &= not self._has_one_size
+        is_whole &= not self._has_one_size and shape.start[1:][-1:] != (b"\0",)
         if is_set:
             evidence += "; only the start values that were seen are listed"
+        elif fit.joint:
+            evidence += f"; the first {fit.joint} bytes of each may be a frame of their own"
         elif not self._is_placed and marks:
             evidence += "; a mark may belong to the frame beside it. Record with times to tell"
+        elif self._is_lopsided():
+            is_whole = False
+            evidence += "; the longer mark may hold a reply of one byte. Record with times to tell"
         if fit.coverage < 0.9:
             evidence += "; the rest is damaged, or in another framing"
         confidence = self._sure_if(self._is_placed and is_whole)
@@ -90,6 +95,13 @@ class Framing:
         return Conclusion(
             "Delimiters", answer, confidence, evidence, self._keys("frame", but=["layout"])
         )
+
+    def _is_lopsided(self) -> bool:
+        """An acknowledgement that comes with every frame reads as one more byte of a mark."""
+        start, end = self._shape.start, self._shape.end
+        if self._fit.is_aligned or self._shape.escaping or end == b"\r\n":
+            return False
+        return bool(start and end) and len(start) != len(end)
 
     def _length(self) -> Conclusion:
         length, sizes = self._shape.length, self._fit.sizes
@@ -103,6 +115,7 @@ class Framing:
                 answer = f"{places}, {order} first, are the size less {length.over}"
             answer += f", under mask 0x{length.mask:02X}" * bool(length.mask)
             is_shown = len(sizes) > 2 and not length.mask and self._is_placed
+            is_shown &= not self._is_lopsided()
             if max(sizes) - length.over < 256 and self._has_constant_beside(length.at, length.size):
                 is_shown, evidence = False, f"{evidence}, too short to show if it has a high byte"
         if self._has_one_size:
@@ -131,6 +144,8 @@ class Framing:
         evidence = f"{count} different frames have it"
         if self._shape.is_check_stuffed:
             confidence = self._sure_if(False)
+        if is_coded and self._shape.is_check_stuffed and count < 4 * _FRAMES_TO_SHOW_STUFFING:
+            confidence, evidence = "guess", f"{evidence}; the check holds with it or without"
         if is_coded and not self._shape.check:
             confidence, evidence = "guess", f"{evidence}; no check shows what each code stands for"
         return Conclusion("Stuffing", answer, confidence, evidence, keys)
@@ -157,6 +172,7 @@ class Framing:
         # With no length and no end, a block of a longer frame would pass as well.
         is_span_shown = bool(shape.length or shape.end or self._fit.is_aligned)
         is_span_shown &= not (shape.escaping and self._fit.escaped < _FRAMES_TO_SHOW_STUFFING)
+        is_span_shown &= not shape.is_check_stuffed or self._stuffing().confidence != "guess"
         spans = ("from", "end_bytes", "stuffed", "without_data")
         parts = [
             ("CRC", check_name, self._keys("check", but=(*spans, "byte_order"))),

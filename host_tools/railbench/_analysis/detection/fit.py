@@ -6,7 +6,7 @@ from functools import cached_property
 from atpbus import ConfigError
 from railbench._analysis.detection.sample import Piece, Sample, split
 from railbench._analysis.detection.shape import Shape
-from railbench._analysis.detection.tallies import shared_end, shared_start, spread
+from railbench._analysis.detection.tallies import commonest, shared_end, shared_start, spread
 from railbench._link import Envelope, envelope_of, make_framer
 
 _READ_SIZE = 2048
@@ -38,6 +38,7 @@ class Fit:
     size: int = 0  # of all that was read
     edges: int = 0  # how many of the recording's two ends lie between frames
     is_aligned: bool = False  # the recording's lines or pauses lie between frames
+    pause_at: int = 0  # the offset at which a line or a pause breaks most frames, if there is one
     steps: int = 0
 
     @cached_property
@@ -67,10 +68,44 @@ class Fit:
     @cached_property
     def sound(self) -> int:
         """The frames, less those with a wrong constant, which a stricter shape would refuse."""
-        frames = [frame.data for frame in self.frames]
-        trial = spread(frames, 300)
+        # An end mark alone is the flag that opens the next frame.
+        frames = [frame.data for frame in self.frames if frame.data != self.shape.end]
+        if not (trial := spread(frames, 300)):
+            return 0
         start, end = shared_start(trial, 0.96), shared_end(trial, 0.96)
         return sum(frame.startswith(start) and frame.endswith(end) for frame in frames)
+
+    @cached_property
+    def joint(self) -> int:
+        """Where a second frame seems to begin, in a header that the check leaves out; or 0."""
+        shape = self.shape
+        first, end = shape.check.first if shape.check else 0, shape.end
+        trial = spread(self.plain, 60)
+        for at in range(max(2, len(shape.start)), first):
+            heads = [frame[at : at + 1] for frame in trial]
+            if not heads or commonest(heads)[1] < 0.9 * len(trial):
+                continue
+            is_closed = end and sum(f.endswith(end, 1, at) for f in trial) >= 0.9 * len(trial)
+            is_escaped = len(end) == 2 and commonest(heads)[0] == end[:1] == trial[0][:1]
+            if is_closed or is_escaped or at == self.pause_at:
+                return at
+        return 0
+
+    @cached_property
+    def has_second_shape(self) -> bool:
+        """Whether its junk is frames too, such as polls or acknowledgements."""
+        start, end = b"".join(values[:1] for values in self.shape.start), self.shape.end
+        if not start or len(self.junk) < max(3, len(self.frames) / 4):
+            return False
+        others = [junk.data for junk in self.junk if start not in junk.data]
+        tail = len(end) + self.shape.after_end
+        count = sum(
+            self.is_aligned
+            or (len(other) > tail + 1 and bool(end) and other[-tail:].startswith(end))
+            or (len(start) == len(end) == 2 and other[0] == start[0] == end[0] and len(other) > 1)
+            for other in others
+        )
+        return count >= 0.6 * len(self.junk)
 
     @cached_property
     def sizes(self) -> set[int]:
@@ -103,6 +138,9 @@ def try_shape(shape: Shape, sample: Sample, pieces: list[Piece], steps: int) -> 
         parts = split(pieces[:300], breaks)[:300]
         between = sum(part[:2] in starts or part[:2] in ends for part in parts)
         fit.is_aligned |= len(parts) >= len(sample.streams) + 3 and between >= 0.8 * len(parts)
+        broken = [split([frame], breaks) for frame in spread(fit.frames, 40)]
+        at, count = commonest([len(each[0].data) * (len(each) > 1) for each in broken] or [0])
+        fit.pause_at = fit.pause_at or at * (2 * count > len(broken))
     return fit
 
 

@@ -3,7 +3,13 @@
 from collections.abc import Iterator
 from itertools import product
 
-from railbench._analysis.detection.escapes import doubling, mending_escapings, zeroing
+from railbench._analysis.detection.escapes import (
+    doubling,
+    is_evident,
+    likely_escapings,
+    mending_escapings,
+    zeroing,
+)
 from railbench._analysis.detection.fit import Fit, try_shape
 from railbench._analysis.detection.sample import Piece, Sample
 from railbench._analysis.detection.shape import Shape
@@ -35,6 +41,24 @@ def stuffed_shapes(fit: Fit, sample: Sample) -> Iterator[Shape]:
     is_strict = shape.length or (shape.check and shape.check.bits > 8)
     hopeful = [item for item in hopeful if is_strict or item[0] > 1 or fit.escaped or tail > 1]
     yield from (each for _, each in sorted(hopeful, key=lambda item: -item[0])[:8])
+
+
+def hidden_stuffings(fit: Fit) -> Iterator[Shape]:
+    """A check of the bytes as they are sent refuses no stuffed frame, so only they can show it."""
+    shape, marks = fit.shape, fit.shape.first_mark_bytes
+    if shape.escaping or not shape.check or not 0 < len(marks) <= 2:
+        return
+    head, tail = len(shape.start), len(shape.end) + shape.after_end
+    bodies = [frame[head : len(frame) - tail] for frame in fit.distinct]
+    evident = [
+        escaping
+        for escaping in likely_escapings(bodies, marks)
+        if is_evident(escaping, bodies, marks)
+        and sum(escaping.escape in body for body in bodies) > 1
+    ]
+    # Several fit where a counter comes before a constant that looks like a code.
+    for after in (False, True)[: 1 + bool(shape.after_end)] if len(evident) == 1 else ():
+        yield shape._replace(escaping=evident[0], is_check_stuffed=True, stuffs_after_end=after)
 
 
 def _bodies(junk: bytes, shape: Shape) -> list[bytes]:

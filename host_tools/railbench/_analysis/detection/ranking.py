@@ -8,8 +8,10 @@ from functools import lru_cache
 from railbench._analysis.detection.checks import ENOUGH_TO_TRUST, oddness
 from railbench._analysis.detection.escapes import is_evident
 from railbench._analysis.detection.fit import Fit
+from railbench._analysis.detection.tallies import spread
 
 _FEWEST_UNCHECKED = 10
+_FEWEST_CHAINED = 30
 _CLOSERS = b"\x03\x04\n\r\x16\x17"  # ASCII's own ends of text, line and block
 _TEXT = re.compile(rb"[ -~\t]*")
 
@@ -29,6 +31,9 @@ def standing(fit: Fit) -> int:
             return 0
     if is_weak and not (shape.start or shape.end or fit.is_aligned or shape.length):
         return 0
+    if is_weak and check and shape.end and not (shape.length or shape.escaping):
+        if _swallows(fit) or _starts_anywhere(fit):
+            return 0
     if fit.evidence >= ENOUGH_TO_TRUST:
         is_bounded = shape.length or (shape.end and shape.start)
         return 2 * (fit.coverage >= (0.3 if not is_weak else 0.4 if is_bounded else 0.7))
@@ -45,6 +50,10 @@ def best_of(fits: Iterable[Fit]) -> Fit | None:
     # Where each block of a frame has a CRC, the blocks pass for frames with no marks.
     if any(fit.shape.header_solution and fit.coverage > 0.9 for fit in rivals):
         rivals = [fit for fit in rivals if not fit.shape.is_silent]
+    # A short frame glued to each long one covers more bytes, and passes the same check.
+    if parted := [fit for fit in rivals if top == 2 and fit.has_second_shape and not fit.joint]:
+        inner = max(parted, key=_tightness)
+        rivals = [fit for fit in rivals if not _is_glued(fit, inner)]
     most = max(fit.coverage for fit in rivals)
     return max((fit for fit in rivals if fit.coverage >= most - 0.1), key=merit)
 
@@ -77,9 +86,44 @@ def merit(fit: Fit) -> tuple[float, ...]:
     )
 
 
+def _tightness(fit: Fit) -> float:
+    """The bytes that its check covers, less half of those that it leaves out."""
+    shape = fit.shape
+    unchecked = (shape.check.first if shape.check else 0) + len(shape.end)
+    return sum(len(frame.data) - 1.5 * unchecked for frame in fit.frames)
+
+
+@lru_cache(maxsize=256)
+def _is_glued(fit: Fit, inner: Fit) -> bool:
+    """Whether it lacks most of the inner one's frames, and has no proof of its own bounds."""
+    check, other = fit.shape.check, inner.shape.check
+    if fit.is_aligned or (check and check.bits > (other.bits if other else 8)):
+        return False
+    return 2 * len(set(inner.frames).intersection(fit.frames)) < len(inner.frames)
+
+
+def _swallows(fit: Fit) -> bool:
+    """A framer runs on from one end mark to the next, until a wrong check passes by chance."""
+    end, trial = fit.shape.end, spread(fit.distinct, 200)
+    tail = re.escape(end) + b"." * fit.shape.after_end
+    joints = (re.search(tail + re.escape(frame[:1]), frame[1:], re.DOTALL) for frame in trial)
+    return 5 * sum(map(bool, joints)) > len(trial)
+
+
+def _starts_anywhere(fit: Fit) -> bool:
+    """With no one start mark, it also tries each byte of a refused frame, and some pass."""
+    shape = fit.shape
+    if shape.start and len(shape.start[0]) == 1:
+        return False
+    unclosed = sum(not junk.data.endswith(shape.end) for junk in fit.junk)
+    return not shape.after_end and 4 * unclosed > len(fit.frames) and fit.coverage < 0.9
+
+
 def _has_form(fit: Fit) -> bool:
     shape, sizes = fit.shape, len(fit.sizes)
     if fit.coverage < 0.9 or len(fit.distinct) < 5 or 10 * len(fit.junk) > len(fit.frames):
+        return False
+    if shape.escaping and _is_spelling(fit):
         return False
     if shape.is_silent:
         heads = len({frame[0] for frame in fit.distinct})
@@ -91,7 +135,7 @@ def _has_form(fit: Fit) -> bool:
         if shape.length.mask and marks < 2:  # some mask makes any byte lead somewhere
             return False
         is_shown = (sizes >= 3 and marks + sizes >= 5) or marks >= 4 or (marks > 1 and _parts(fit))
-        return bool(shape.start) and is_shown
+        return bool(shape.start) and (is_shown or _is_long_chain(fit))
     if not shape.end:
         return False
     if shape.escaping and (_has_escaped_marks(fit) or _has_codes(fit)):
@@ -106,6 +150,13 @@ def _has_form(fit: Fit) -> bool:
     return fit.is_aligned or (is_opened if is_closed else is_kept_out and fit.edges == 2)
 
 
+def _is_long_chain(fit: Fit) -> bool:
+    """Any constant leads through frames of one size. Only a length does so through several."""
+    counts = Counter(map(len, fit.plain)).values()
+    is_unbroken = len(fit.distinct) >= _FEWEST_CHAINED and fit.coverage > 0.95
+    return is_unbroken and sum(10 * count >= len(fit.plain) for count in counts) > 1
+
+
 def _parts(fit: Fit) -> bool:
     """Whether something other than its own marks shows that frames part where it says."""
     return fit.is_aligned or fit.edges == 2 or fit.shape.end[-1:] in map(bytes, zip(_CLOSERS))
@@ -116,7 +167,21 @@ def _has_escaped_marks(fit: Fit) -> bool:
     start, end, escaping = fit.shape.start, fit.shape.end, fit.shape.escaping
     if not escaping or len(end) != 2:
         return False
-    return start[:1] == (end[:1],) and 0 != escaping.escape == end[0] != end[1]
+    is_paired = start[:1] == (end[:1],) and 0 != escaping.escape == end[0] != end[1]
+    return is_paired and not _is_spelling(fit)
+
+
+def _is_spelling(fit: Fit) -> bool:
+    """In text, a letter may be doubled and a sign have few followers, with no stuffing at all."""
+    escaping, data = fit.shape.escaping, b"".join(spread(fit.distinct, 60))
+    assert escaping
+    is_ordinary = escaping.kind == "table" or bytes([escaping.escape]).isalnum()
+    is_printed = 0x20 <= escaping.escape < 0x7F
+    return (
+        is_ordinary
+        and is_printed
+        and len(_TEXT.sub(b"", data).translate(None, b"\r\n")) <= (len(data) // 50)
+    )
 
 
 def _has_codes(fit: Fit) -> bool:

@@ -15,7 +15,12 @@ from railbench._analysis.detection.cuts import (
 )
 from railbench._analysis.detection.describing import Description
 from railbench._analysis.detection.fit import Fit, try_shape
-from railbench._analysis.detection.leftovers import fill_of, has_foreign_junk, stuffed_shapes
+from railbench._analysis.detection.leftovers import (
+    fill_of,
+    has_foreign_junk,
+    hidden_stuffings,
+    stuffed_shapes,
+)
 from railbench._analysis.detection.ranking import best_of, merit, standing
 from railbench._analysis.detection.sample import Piece, Sample, split
 from railbench._analysis.detection.shape import Shape
@@ -46,6 +51,10 @@ def find_framing(sample: Sample) -> Result:
         if mended and mended.shape != whole.shape:
             other = try_shape(mended.shape, sample, sample.streams, _STEPS_AT_LAST)
             whole = other if other and other.coverage > whole.coverage else whole
+    for shape in islice(hidden_stuffings(whole), 2):  # the survey may have held no escape
+        other = try_shape(shape, sample, sample.streams, _STEPS_AT_LAST)
+        if other and standing(other) and len(other.frames) >= len(whole.frames):
+            return result._replace(best=other)
     return result._replace(best=whole)
 
 
@@ -175,12 +184,15 @@ class _Search:
             marked = [fit for fit in marked if b"\0" not in fit.shape.start]
             return Result(None, False, max(marked, key=merit, default=None))
         self._turn(best)
+        self._part()
         self._mend(self._best() or best)
+        self._try(hidden_stuffings(self._best() or best))
         self._add_header_check(self._best() or best)
         best = self._best() or best
         is_placed = best.is_aligned or best.edges == 2 or has_foreign_junk(best)
         is_stx_to_etx = best.shape.start[-1:] == (b"\2",) and best.shape.end[-1:] == b"\3"
         is_placed |= is_stx_to_etx and best.edges > 0
+        is_placed &= not best.joint
         if fill := fill_of(best):
             best = next(iter(self._try([best.shape._replace(fill=fill)])), best)
         return Result(best, is_placed, None)
@@ -202,6 +214,15 @@ class _Search:
                 self._try_checked(description, check.kind == "crc" and oddness(check) > 0)
             else:
                 self._try(description.unchecked_shapes())
+
+    def _part(self) -> None:
+        """A frame of another shape may have been taken for the start of each header."""
+        glued = [fit for fit in self._all() if standing(fit) and fit.joint]
+        for fit in sorted(glued, key=merit, reverse=True)[:3]:
+            cut = [frame.data[fit.joint :] for frame in fit.frames]
+            check = fit.shape.check
+            assert check
+            self._try_checked(Description(cut), check.kind == "crc" and oddness(check) > 0)
 
     def _mend(self, fit: Fit) -> None:
         """What was refused may be stuffed, or may begin with another value."""
