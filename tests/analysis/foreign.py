@@ -151,6 +151,47 @@ def length_with_flags(chance, n):
     return b"\xa5" + body + low_first(CRC(16, 0x2F15, 0x1234, False, False, 0), body)
 
 
+def mbus_poll(chance, n):
+    body = bytes([0x5B, 1 + n % 5])
+    return bytes([0x10, *body, sum(body) % 256, 0x16])
+
+
+def r3964(chance, n):
+    """Its check covers the doubled bytes."""
+    body = bytes([chance.randint(1, 4)]) + chance.randbytes(chance.randint(5, 60))
+    body = body.replace(b"\x10", b"\x10\x10") + b"\x10\3"
+    return b"\2" + body + bytes([reduce(xor, body)])
+
+
+def slip_with_two_flags(chance, n):
+    return b"\xc0" + slip(chance, n)
+
+
+def nmea_of_one_sentence(chance, n):
+    fields = 120000 + n, chance.randrange(1000), chance.randrange(2000)
+    body = b"GPGGA,%06d,4807.%03d,N,%d" % fields
+    return b"$%s*%02X\r\n" % (body, reduce(xor, body))
+
+
+def mavlink_of_three_sizes(chance, n):
+    kind, size = chance.choice([(0, 9), (30, 28), (1, 31)])
+    body = bytes([size, n % 256, 1, 1, kind]) + chance.randbytes(size)
+    return b"\xfe" + body + low_first(MCRF, body + bytes([kind + 50]))
+
+
+def sml(chance, n):
+    data = b"\x76" + chance.randbytes(chance.randint(20, 60))
+    padding = -len(data) % 4
+    body = b"\x1b" * 4 + b"\1" * 4 + data + bytes(padding) + b"\x1b" * 4 + bytes([0x1A, padding])
+    return body + low_first(X25, body)
+
+
+def length_in_words(chance, n):
+    words = chance.randint(1, 12)
+    body = b"\xa5\x5a" + bytes([words]) + chance.randbytes(2 * words)
+    return body + low_first(MODBUS, body)
+
+
 MAKERS = (
     *(ppp, hdlc_with_one_flag, slip, slip_with_crc32, df1, df1_with_crc, dle_with_no_check, mstp),
     *(mavlink, nmea, dnp3, xbee, mbus, dlt645, ld2410, wallpad_of_one_size, ascii_with_bcc),

@@ -44,7 +44,7 @@ def dialect(header):
     return {"format": 2, "frame": frame, "check": UMTS, "addresses": addresses}
 
 
-@pytest.mark.parametrize("seed", range(14))
+@pytest.mark.parametrize("seed", [*range(14), 35, 38])  # the last two seldom stuff
 def test_a_random_profile_is_recovered(railbench, seed):
     true = random_profile(seed)
     records = record(true, KILLS, ("sender", "shared", "link")[seed % 3])

@@ -90,6 +90,58 @@ def test_stuffing_that_is_rare_in_a_long_capture_is_found(detect):
     assert detect(b"".join(sent))[1] == sent
 
 
+@pytest.mark.parametrize("has_times", [False, True])
+@pytest.mark.parametrize(
+    ("short", "maker"),
+    [(foreign.mbus_poll, foreign.mbus), (lambda *_: b"\x10\6", foreign.df1_with_crc)],
+    ids=["polls", "acknowledgements"],
+)
+def test_short_frames_of_another_shape_are_not_glued_on(detect, short, maker, has_times):
+    sent = frames_of(maker, 150)
+    both = [frame for pair in zip(frames_of(short, 150), sent, strict=True) for frame in pair]
+    log = "".join(log_line(n / 10, "RX", frame) for n, frame in enumerate(both))
+    assert detect(log if has_times else b"".join(both))[1] == sent
+
+
+def test_several_polls_to_a_reply_are_not_glued_on(detect):
+    sent, polls = frames_of(foreign.mbus, 150), frames_of(foreign.mbus_poll, 450)
+    stream = b"".join(b"".join(polls[3 * n : 3 * n + 3]) + frame for n, frame in enumerate(sent))
+    assert detect(stream)[1] == sent
+
+
+def test_a_mark_that_may_hold_an_acknowledgement_is_not_sure(detect):
+    conclusions, _ = detect(b"".join(frame + b"\xe5" for frame in frames_of(foreign.mbus, 100)))
+    assert conclusions["Delimiters"]["confidence"] == "likely"
+
+
+def test_stuffing_under_a_check_of_the_bytes_as_sent_is_found(detect):
+    sent = frames_of(foreign.r3964, 600)
+    assert detect(b"".join(sent))[1] == sent
+    assert profile()["stuffing"] == {"kind": "double", "escape": 0x10}
+
+
+@pytest.mark.parametrize(
+    "maker",
+    [foreign.slip_with_two_flags, foreign.nmea_of_one_sentence, foreign.mavlink_of_three_sizes],
+    ids=lambda maker: maker.__name__,
+)
+def test_form_alone_gives_just_the_frames_that_were_sent(detect, maker):
+    sent = frames_of(maker, 200)
+    assert detect(b"".join(sent))[1] == sent
+    assert ("stuffing" in profile()) == (maker is foreign.slip_with_two_flags)
+
+
+def test_a_start_of_one_repeated_byte_is_not_found_in_the_check_before_it(detect):
+    frames = frames_of(foreign.sml, 2000)
+    sent = [frame for frame in frames if frame[-1] == 0x1B] + frames[:100]
+    assert detect(b"".join(sent))[1] == sent
+
+
+def test_a_small_random_value_is_no_counter(detect):
+    conclusions, _ = detect(b"".join(frames_of(foreign.length_in_words, 200)))
+    assert "counts up" not in conclusions["Header"]["evidence"]
+
+
 def test_text_is_taken_as_bytes_only_with_a_profile(refused):
     Path("a.txt").write_bytes(b"".join(frames_of(foreign.nmea, 20)))
     assert "no line is hex" in refused("decode", "a.txt")
