@@ -40,7 +40,7 @@ class Envelope:
     def __init__(self, layout: Layout) -> None:
         self.layout = layout
         self.stuffing = Stuffing(layout) if layout.codes else None
-        self.check = layout.check and _Check(layout.check)
+        self.check = _Check(layout.check) if layout.check else None
         self._header_check = layout.header_check and _Check(layout.header_check)
         self._length_order: _Order = "big" if layout.is_length_high_first else "little"
         self._field_offsets = [layout.at.get(name) for name in Parts._fields[:-1]]
