@@ -28,7 +28,7 @@ def storage() -> tuple[str, bool]:
 
 def free_space() -> tuple[int, int]:
     """A block's size, and how many are free."""
-    about = os.statvfs(os.getcwd())
+    about = os.statvfs(os.getcwd())  # type: ignore[attr-defined, unused-ignore]
     return about[1], about[4]
 
 
