@@ -114,7 +114,7 @@ def wrap(name, replacement, part=None):
 
 
 def ignoring_crc(station):
-    station._deframer._codec.is_frame = lambda data, start, end: end - start >= 9
+    station._codec._check.follows = lambda data, start, end: True
 
 
 def skipping_numbers(burst, collect):
@@ -128,6 +128,7 @@ def late_and_unbounded(delay):
 
     def fault(station):
         station.burst.data += bytes(100)
+        station.burst._most_room += 100
         station.endpoint.on_slot = lambda: [station.endpoint.send(bytes(5)) for _ in range(40)]
         wrap("begin", begin, "burst")(station)
 
