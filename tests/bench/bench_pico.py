@@ -104,11 +104,13 @@ def work_out(driver, baud):
     wire.boards.remove(tap)
     tap_errors = stamp_errors(tap, [*atp.bursts, *mmi.bursts])
     heaps = [[int(word) for word in board.printed()[0].split()] for board in (atp, mmi)]
+    assert not atp.undriven_chars + mmi.undriven_chars + atp.resets + mmi.resets
     counters = [board.status()["counters"] for board in (atp, mmi)]
     lost = sum(each["lost"] + each["junk_bytes"] + each["overruns"] for each in counters)
     wire.run_until(lambda: b"stalled" in atp.console and b"stalled" in mmi.console)
     wire.run(0.2)
-    assert not atp.undriven_chars + mmi.undriven_chars + atp.resets + mmi.resets
+    if driver == "pio":  # a UART's burst does not survive having interrupts turned off
+        assert not atp.undriven_chars + mmi.undriven_chars + atp.resets + mmi.resets
     return Workout(atp.bursts, mmi.bursts, *map(max, *heaps), lost, tap_errors)
 
 
