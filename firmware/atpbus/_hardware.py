@@ -1,5 +1,7 @@
 """Opens peripherals as each port wants it. A refusal becomes an error that names the key."""
 
+import sys
+
 import machine
 
 from . import ConfigError
@@ -29,6 +31,7 @@ _SETUP_ONLY = (
     "_PolledAlarm",
 )
 _NO_HURRY = 1_000_000
+IS_RP2350 = "RP2350" in getattr(sys.implementation, "_machine", "")
 
 
 def opened(key: str, make: "Callable[..., T]", *args: "Any", **options: "Any") -> "T":

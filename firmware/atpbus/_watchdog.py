@@ -3,11 +3,9 @@
 A timer that fed it would not do, because mpremote's soft reset stops every timer.
 """
 
-import sys
-
 import machine
 
-from ._hardware import opened
+from ._hardware import IS_RP2350, opened
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
@@ -43,6 +41,5 @@ class Watchdog:
         elif self._port == "esp32":
             machine.WDT(timeout=_WEEK_MS)
         else:
-            is_rp2350 = "RP2350" in getattr(sys.implementation, "_machine", "")
             # Clears ENABLE in WATCHDOG_CTRL.
-            machine.mem32[0x400DB000 if is_rp2350 else 0x4005B000] = 1 << 30
+            machine.mem32[0x400DB000 if IS_RP2350 else 0x4005B000] = 1 << 30
