@@ -14,6 +14,7 @@ CALLING = "calling"  # ATP: master, sending CR
 LINKED = "linked"  # ATP and MMI
 WAITING = "waiting"  # MMI: awake, without a link
 ASLEEP = "asleep"  # MMI: no CR addresses it
+STOPPED = "stopped"  # a rig has taken it off the bus
 
 
 class ConfigError(ValueError):

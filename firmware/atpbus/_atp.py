@@ -66,7 +66,9 @@ class Atp(Station):
         self._frames_in_slot = self._most_frames = 0  # from the MMI
 
     def start(self, now: int) -> None:
-        self._next = ticks_add(now, self._first_silence)
+        super().start(now)
+        self._starting_up = True
+        self._stand_down(LISTENING, ticks_add(now, self._first_silence))
 
     def _on_frame(self, kind: int, destination: int, source: int) -> None:
         if source == self._twin:

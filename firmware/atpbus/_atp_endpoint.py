@@ -54,6 +54,8 @@ class AtpEndpoint(Endpoint):
     def _add_cab_layer(self, burst: "Burst") -> None:
         if self._cab_payload[0] == CAB_DATA:
             burst.add(self._dt, self._cab_payload, 0, CAB_DATA_SIZE)
+            if self._control:
+                self._control.tell("cab", self._cab_payload.hex())
         if self._owes_ack:
             self._owes_ack = False  # if this is lost, the MMI repeats and we owe another
             burst.add(self._dt, self._ack, 0, INPUTS_ACK_SIZE)
@@ -68,8 +70,11 @@ class AtpEndpoint(Endpoint):
             number = (number + 1) & 0xFF
             if is_new:
                 self._ack[1] = number
+                code, value = data[at], data[at + 1] << 8 | data[at + 2]
+                if self._control:
+                    self._control.tell_heard("input", code, value)
                 if self.on_input:
-                    self.on_input(data[at], data[at + 1] << 8 | data[at + 2])
+                    self.on_input(code, value)
         self._owes_ack = True
         return True
 

@@ -7,6 +7,8 @@ from ._ticks import ticks_diff
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
+    from collections.abc import Callable, Sequence
+
     from ._codec import Codec
     from ._line_time import LineTime
     from ._loops import Bytes
@@ -30,17 +32,22 @@ class Burst:
         self._line = line
         self._source = source
         self._empty_size = codec.layout.size_for(0)
-        self._ends = array("H", range(MAX_FRAMES + 1))  # _ends[n] is the size of n frames
+        self._line_ends = array("H", range(MAX_FRAMES + 1))  # at n is the size of n frames
         self._seq_mask = 0xFF if counts else 0
         self.seq = 0  # for the first frame
         self._room = 0
         self._destination = 0
         self._most_room = size
-        self._plain = self.data = bytearray(size)
-        self._plain_ends = self._ends
+        self._plain = self._on_line = bytearray(size)
+        self._plain_ends = self._line_ends
         if codec.layout.codes:  # then what is sent is not what was built
-            self.data = bytearray(2 * size)
-            self._plain_ends = array("H", self._ends)
+            self._on_line = bytearray(2 * size)
+            self._plain_ends = array("H", self._line_ends)
+        self.capacity = len(self._on_line)
+        self.data = self._on_line
+        self._ends: Sequence[int] = self._line_ends
+        self.spoil: Callable[[], bool] | None = None  # sees each offer; False withholds it
+        self.shift = 0  # by which that has moved the start
         self.frames = 0
         self.start = 0
         self.deadline = 0
@@ -55,7 +62,7 @@ class Burst:
         self._destination = destination
         self.start = start
         self.deadline = deadline
-        self.frames = 0
+        self.frames = self.shift = 0
         self._room = min(self._most_room, self._line.chars_in(ticks_diff(deadline, start)))
 
     def add(self, kind: int, payload: "Bytes" = b"", start: int = 0, end: int = 0) -> bool:
@@ -94,11 +101,25 @@ class Burst:
         if codec.seq_at >= 0:
             plain[start + codec.seq_at] = (self.seq + frame) & self._seq_mask
         codec.seal(plain, start, end)
-        end = self._ends[frame + 1] = codec.encode(plain, start, end, self.data, self._ends[frame])
+        ends = self._line_ends
+        end = ends[frame + 1] = codec.encode(plain, start, end, self._on_line, ends[frame])
         return end
 
+    def plain_frame(self, frame: int) -> bytearray:
+        """A copy, without stuffing."""
+        return self._plain[self._plain_ends[frame] : self._plain_ends[frame + 1]]
+
+    def line_frame(self, frame: int) -> bytearray:
+        return self._on_line[self._line_ends[frame] : self._line_ends[frame + 1]]
+
+    def replace(self, data: bytearray, ends: "Sequence[int]") -> None:
+        """Send these bytes, at most `capacity`, with data[:ends[n]] standing for n frames."""
+        self.data = data
+        self._ends = ends
+
     def offer(self) -> None:
-        self.offered = True
+        self.replace(self._on_line, self._line_ends)
+        self.offered = not self.spoil or self.spoil()
 
     def withdraw(self) -> bool:
         """Take the offer back. False means too late: the burst is on the line, or has been."""

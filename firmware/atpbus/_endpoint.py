@@ -13,6 +13,7 @@ if TYPE_CHECKING:
 
     from ._burst import Burst
     from ._config import Config
+    from ._control import Control
     from ._loops import Bytes
 
 # The first byte of a DT's payload says what the rest is, unless `raw_data` is set.
@@ -65,6 +66,7 @@ class Endpoint:
         self.on_slot: Callable[[], None] | None = None
         self.on_tick: Callable[[], None] | None = None
 
+        self._control: Control | None = None
         self._dt = config.profile.types[3]
         self._tag_size = 0 if bus.raw_data else 1
         room = frame_room // bus.growth - config.profile.layout.overhead
@@ -116,12 +118,16 @@ class Endpoint:
             self.counters.discarded += self._queued
             self._queue_end = self._queued = self._in_burst = 0
             self._link_lost()
+        if self._control:
+            self._control.tell("state", state, self.peer)
         if self.on_state:
             self.on_state(state, self.peer)
 
     def _fill(self, burst: "Burst") -> None:
         if self.on_slot:
             self.on_slot()
+        if self._control:
+            self._control.fill_slot()
         self._add_cab_layer(burst)
         self._first_in_burst = burst.frames
         queue = self._queue
@@ -148,8 +154,11 @@ class Endpoint:
         if self._tag_size and data[start] != APP_DATA:
             if not self._take_cab_layer(data, start, end):
                 self.counters.malformed += 1
-        elif self.on_data:
-            start += self._tag_size
+            return
+        start += self._tag_size
+        if self._control:
+            self._control.tell_heard("data", data[start:end].hex())
+        if self.on_data:
             copy(self._inbox, 0, data, start, end)
             self.on_data(self._inbox, end - start)
 

@@ -33,6 +33,10 @@ class Mmi(Station):
         self._watch_from = 0  # the next BP cannot start before this
         self._timeout = 0  # the link drops, or the MMI falls asleep
 
+    def start(self, now: int) -> None:
+        super().start(now)
+        self._leave(ASLEEP, now)
+
     def may_complete_bp(self, count: int) -> bool:
         held = self._deframer.tail - self._deframer.head
         return self._state == LINKED and not self._owes and held + count >= self._bp_size

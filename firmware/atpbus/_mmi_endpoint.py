@@ -62,6 +62,8 @@ class MmiEndpoint(Endpoint):
         if data[start] == CAB_DATA and end - start == CAB_DATA_SIZE:
             self.cab._read(data, start + 1)
             self.counters.cab_updates += 1
+            if self._control:
+                self._control.tell_heard("cab", data[start:end].hex())
             if self.on_cab:
                 self.on_cab(self.cab)
             return True
@@ -82,6 +84,8 @@ class MmiEndpoint(Endpoint):
             copy(inputs, 2, inputs, 5, len(inputs))
             inputs[1] = (inputs[1] + 1) & 0xFF
             self._inputs_waiting -= 1
+            if self._control:
+                self._control.tell("result", code, value, delivered)
             if self.on_input_result:
                 self.on_input_result(code, value, delivered)
 

@@ -4,6 +4,7 @@ Bytes go in through `receive` and time through `poll`. Out come a `burst` to sen
 time until the next `poll`. Times are microsecond ticks.
 """
 
+from . import STOPPED
 from ._burst import Burst
 from ._codec import make_codec
 from ._config import ROLES
@@ -13,6 +14,7 @@ from ._ticks import ticks_add, ticks_diff
 TYPE_CHECKING = False
 if TYPE_CHECKING:
     from ._config import Config
+    from ._control import Control
     from ._endpoint import Endpoint
     from ._loops import Bytes
     from ._pio_port import PioPort
@@ -55,9 +57,17 @@ class Station:
         self._chunk_earliest = self._chunk_latest = self._held_since = 0
         self._echo_until = 0
         self.stamps: PioPort | None = None  # a line driver sets it if it stamps every byte
+        self.control: Control | None = None  # while a rig commands the node
 
     def start(self, now: int) -> None:
-        """Note that the line can be heard from `now` on. Call it before anything else."""
+        """Join the bus as after power-up. Call it before anything else, and after `stop`."""
+        self.burst.seq = 0
+        self._peer = self._peers[0]
+
+    def stop(self) -> None:
+        """Leave the bus. Frames that are heard from now on go to `control`."""
+        self.burst.withdraw()
+        self._enter(STOPPED)
 
     def may_complete_bp(self, count: int) -> bool:
         """Whether our slot may be timed from these bytes, so that they deserve a close stamp."""
@@ -67,6 +77,8 @@ class Station:
         """Take bytes of which the first ended after `earliest` and the last before `latest`."""
         if self.burst.done:
             self._collect()
+        if self.control and not self.control.lets_hear(data, count, latest):
+            return
         deframer = self._deframer
         if ticks_diff(earliest, self._chunk_latest) > self._bus.atp_slot:
             deframer.give_up()  # else the halves of two like frames could pass for one
@@ -93,7 +105,11 @@ class Station:
             else:
                 self._deframer.pause()
                 self._take_frames(0)
-        return self._advance(now, wait)
+        if self.control:
+            wait = min(wait, self.control.poll(now))
+            if self.control.is_hung:
+                return wait
+        return wait if self._state == STOPPED else self._advance(now, wait)
 
     def _take_frames(self, new_bytes: int) -> None:
         deframer = self._deframer
@@ -117,9 +133,12 @@ class Station:
                 source = self._likely_source(destination)
                 if self._is_atp and destination == self._twin:
                     destination = self._address  # an MMI cannot know which of us called
-            if source != self._address:  # else our own echo
+            kind = codec.frame[codec.start + codec.type_at]
+            if self.control and self._state == STOPPED:
+                self.control.overhear(kind, destination, self._latest)
+            elif source != self._address:  # else our own echo
                 self._counters.heard += 1
-                self._on_frame(codec.frame[codec.start + codec.type_at], destination, source)
+                self._on_frame(kind, destination, source)
         if self._new_seq >= 0:
             self.burst.renumber(self._new_seq)
             self._new_seq = -1
@@ -141,7 +160,11 @@ class Station:
 
     def _collect(self) -> None:
         burst = self.burst
+        if self.control:
+            self.control.note_sent()
         burst.collect()
+        if self._state == STOPPED:
+            return
         length = self._bus.line.duration(burst.size_sent)
         self._echo_until = ticks_add(burst.sent_at, length + self._bus.margin)
         self._counters.sent += burst.frames_sent
