@@ -1,4 +1,4 @@
-"""A running node's console: `print` that never waits, and a line of status for Ctrl-T."""
+"""A running node's console: `print` that never waits, status for Ctrl-T, and a rig's commands."""
 
 import builtins
 import json
@@ -16,8 +16,12 @@ if TYPE_CHECKING:
 
     from ._config import Board
     from ._node import Node
+    from ._remote import Remote
 
 _CTRL_T = 0x14
+_MARK = "\x1e"  # starts a line of the control channel
+_CONTROL_VERSION = 1
+_KEYS_AT_ONCE = 16
 _OUTBOX_SIZE = 1024
 _JAMMED_US = 100_000
 
@@ -31,6 +35,7 @@ class Console:
         self._is_jammed = False
         self._dropped = 0
         self._key = bytearray(1)
+        self._remote: Remote | None = None
         self._input = select.poll()
         if board.console:
             self._input.register(sys.stdin, select.POLLIN)
@@ -42,20 +47,43 @@ class Console:
         for _ in range(_OUTBOX_SIZE >> 4):
             self._outbox.drain()
 
-    def serve(self, node: "Node") -> None:
-        """Allocates only to answer."""
+    def serve(self, node: "Node") -> bool:
+        """Returns whether there is more to do at once. Allocates only to answer."""
         node.bus.counters.dropped_prints = self._dropped
-        for _ in self._input.ipoll(0):
-            sys.stdin.buffer.readinto(self._key)  # type: ignore[union-attr, unused-ignore]
-            self._is_jammed = False
-            if self._key[0] == _CTRL_T:
-                self._key[0] = 0
-                self._answer(node)
+        keys = 0
+        while keys < _KEYS_AT_ONCE and self._read_key():
+            keys += 1
+            if self._take_key(node):
+                return True
+        if self._remote and not self._remote.serve():
+            self._remote = None
         before = ticks_us()
-        self._outbox.drain()
+        has_more = self._outbox.drain()
         if self._may_jam and ticks_diff(ticks_us(), before) > _JAMMED_US:
             self._is_jammed = True
             self._dropped += self._outbox.clear()
+        return has_more or keys > 0
+
+    def _read_key(self) -> bool:
+        for _ in self._input.ipoll(0):
+            self._is_jammed = False
+            return bool(sys.stdin.buffer.readinto(self._key))  # type: ignore[union-attr, unused-ignore]
+        return False
+
+    def _take_key(self, node: "Node") -> bool:
+        """Returns whether that took long enough for the bus to need looking at."""
+        key = self._key[0]
+        if key == _CTRL_T:
+            self._answer(node)
+        elif self._remote:
+            return self._remote.take(key)
+        elif key == ord(_MARK):
+            from ._remote import Remote  # only a node in a rig spends RAM on this
+
+            self._remote = Remote(node, self._outbox, ticks_us)
+        else:
+            return False
+        return True
 
     def _print(self, *values: object, **options: "Any") -> None:
         if options.get("file") not in (None, sys.stdout, sys.stderr):
@@ -63,12 +91,14 @@ class Console:
             return
         sep, end = options.get("sep"), options.get("end")
         text = (" " if sep is None else sep).join([str(value) for value in values])
-        if not self._put(text + ("\n" if end is None else end)):
+        # Without the mark, a payload that is printed cannot pass for a message to the rig.
+        if not self._put((text + ("\n" if end is None else end)).replace(_MARK, "")):
             self._dropped += 1
 
     def _put(self, text: str) -> bool:
         data = text.replace("\n", "\r\n").encode()
-        return not self._is_jammed and self._outbox.put(data, len(data))
+        has_room = self._outbox.held() + len(data) <= _OUTBOX_SIZE  # the rest is the rig's
+        return has_room and not self._is_jammed and self._outbox.put(data, len(data))
 
     def _answer(self, node: "Node") -> None:
         bus = node.bus
@@ -76,6 +106,7 @@ class Console:
             "version": __version__,
             "role": bus.role,
             "driver": node.line.name,
+            "control": _CONTROL_VERSION,
             "state": bus.state,
             "peer": bus.peer,
             "counters": bus.counters.__dict__,

@@ -15,12 +15,14 @@ if TYPE_CHECKING:
 EARLY_US = 700
 # The longest that the handler takes from deciding to send to the first start bit.
 _SETUP_US = 300
+_SOON_US = 10_000
 
 
 class Line:
     """Puts a station's bursts on the line, on time, and gives it what is heard."""
 
     name = ""
+    resolution_us = 1000  # of the times at which it sends, and says that it heard
 
     def __init__(self, config: "Config", station: "Station") -> None:
         """Call it last, since the timer starts."""
@@ -42,6 +44,15 @@ class Line:
     def read(self, now: int) -> None:
         """Pass on all that arrived before `now`, without waiting."""
         raise NotImplementedError
+
+    def needs_quiet(self) -> bool:
+        """Whether the console must wait, because a burst is on the line or soon will be."""
+        burst = self._burst
+        return burst.offered and ticks_diff(burst.start, ticks_us()) < _SOON_US
+
+    def detune(self, ppm: int) -> None:
+        """Send at a baud rate that is off by this much, and hear as before."""
+        raise ValueError("only the PIO driver can send off its baud rate")
 
     def _send(self, size: int) -> None:
         """Start the claimed burst at its `sent_at`. The timer's next call is for `_finish`."""

@@ -20,9 +20,9 @@ class MainLoop:
         try:
             while True:
                 wait = node.poll()
-                if wait > self._spare_time and not node.is_sending():
-                    console.serve(node)
-                if wait:
+                is_free = wait > self._spare_time and not node.line.needs_quiet()
+                has_more = is_free and console.serve(node)
+                if wait and not has_more:
                     machine.idle()
         except KeyboardInterrupt:
             node.stop()

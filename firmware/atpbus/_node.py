@@ -1,6 +1,6 @@
 """The hardware adapter: a state machine joined to a line driver, pins and the watchdog."""
 
-from . import ASLEEP, CALLING, LINKED, LISTENING, STANDBY, WAITING, _hardware
+from . import ASLEEP, CALLING, LINKED, LISTENING, STANDBY, STOPPED, WAITING, _hardware
 from ._hardware import ticks_us
 from ._ticks import ticks_add, ticks_diff
 from ._watchdog import Watchdog
@@ -11,11 +11,11 @@ if TYPE_CHECKING:
     from typing import Any
 
     from ._config import Config
+    from ._control import Control
     from ._line import Line
     from ._station import Station
 
 _SETUP_ONLY = ("_station", "_line")
-_SOON_US = 10_000
 # One bit for each eighth of a second or so.
 _BLINK = {LINKED: 0xFF, CALLING: 0x55, WAITING: 0x55, LISTENING: 0x0F, STANDBY: 0x01, ASLEEP: 0x01}
 
@@ -83,17 +83,21 @@ class Node:
         line.schedule()
 
         if self._led:
-            self._led.value(_BLINK[bus.state] >> (now >> 17 & 7) & 1)
+            self._led.value(_BLINK.get(bus.state, 0) >> (now >> 17 & 7) & 1)
         if self._display:
-            self._display.value(bus.state != ASLEEP)
+            self._display.value(bus.state != ASLEEP and bus.state != STOPPED)
         if self.watchdog:
             self.watchdog.feed()
         return 0 if line.has_heard() else min(wait, line.serve())
 
-    def is_sending(self) -> bool:
-        """Whether a burst is on the line, or soon will be."""
-        burst = self._station.burst
-        return burst.offered and ticks_diff(burst.start, ticks_us()) < _SOON_US
+    def control(self, emit: "Callable[..., None]") -> "Control":
+        """For a rig's command, which the next pass attends to. Only now is its code loaded."""
+        self._due = ticks_us()
+        if self._station.control:
+            return self._station.control
+        from ._control import Control
+
+        return Control(self._station, self.line, ticks_us, emit)
 
     def stop(self) -> None:
         """Leave the bus, with DE low and the display dark."""

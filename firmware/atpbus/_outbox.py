@@ -29,9 +29,15 @@ class Outbox:
         self._start = self._end = 0
         self._empty_at = ticks_us()  # the FIFO
 
+    def held(self) -> int:
+        return self._end - self._start
+
+    def grow(self, size: int) -> None:
+        self._bytes += bytes(max(0, size - len(self._bytes)))
+
     def put(self, data: "Bytes", size: int) -> bool:
         """Take all of data[:size], or none of it."""
-        held = self._end - self._start
+        held = self.held()
         if held + size > len(self._bytes):
             return False
         if self._end + size > len(self._bytes):
@@ -47,15 +53,17 @@ class Outbox:
         self._start = self._end
         return lines
 
-    def drain(self) -> None:
+    def drain(self) -> bool:
+        """Returns whether more could go at once."""
         if self._start == self._end:
-            return
+            return False
         if self._is_paced:
             self._write(self._room_in_fifo())
-            return
-        for _ in range(_MOST_AT_ONCE):
+            return False
+        for _ in range(_MOST_AT_ONCE):  # noqa: SIM110, since a generator allocates
             if not self._is_ready() or not self._write(1):  # being ready promises room for one
-                return
+                return False
+        return True
 
     def _is_ready(self) -> bool:
         for _ in self._ready.ipoll(0):

@@ -11,10 +11,12 @@ if TYPE_CHECKING:
     from ._station import Station
 
 _LONGEST_UNREAD_US = 85_000  # twice what a callback may take
+_SOON_US = 3000
 
 
 class PioLine(Line):
     name = "pio"
+    resolution_us = 4
 
     def __init__(self, config: "Config", station: "Station") -> None:
         time = config.bus.line
@@ -55,6 +57,14 @@ class PioLine(Line):
             port.take(self._chunk, count)
             self._station.receive(self._chunk, count, earliest, latest)
             earliest = ticks_add(earliest, time.shortest(count))
+
+    def needs_quiet(self) -> bool:
+        burst = self._burst  # once it has started, it needs nothing of us
+        is_waiting = burst.offered and not burst.claimed
+        return is_waiting and ticks_diff(burst.start, ticks_us()) < _SOON_US
+
+    def detune(self, ppm: int) -> None:
+        self._port.detune(ppm)
 
     def stop(self) -> None:
         super().stop()

@@ -4,15 +4,13 @@ Two chained channels take turns: one copies a character to a ring, and the other
 microsecond timer to a second ring. Both rings have the same size in bytes.
 """
 
-import sys
-
 import machine
 import micropython
 import rp2
 from uctypes import addressof
 
 from . import ConfigError, _pio_programs
-from ._hardware import opened
+from ._hardware import IS_RP2350, opened
 from ._loops import copy
 from ._ticks import ticks_add
 
@@ -27,6 +25,7 @@ _SETUP_ONLY = ("rp2", "start_machine", "make_rings", "fill_ring", "rx_fifo", "op
 _PIO = 0x50200000
 _SET_BITS = 0x2000  # added to a register's address
 _TX, _RX = 2, 3  # state machines; an application's first choice is 0
+_TX_CLKDIV = _PIO + 0xC8 + 0x18 * _TX
 
 
 @micropython.viper
@@ -75,8 +74,7 @@ class PioPort:
     def __init__(self, config: "Config", size: int, width: int) -> None:
         """A character takes `width` bytes: 1 for its data, or 4 for its parity and stop bit too."""
         bus, board = config.bus, config.board
-        is_rp2350 = "RP2350" in sys.implementation._machine
-        self._timer = 0x400B0028 if is_rp2350 else 0x40054028  # TIMERAWL
+        self._timer = 0x400B0028 if IS_RP2350 else 0x40054028  # TIMERAWL
         self._go = _PIO + _SET_BITS
         self._pio = rp2.PIO(0)
         self._programs: list[Any] = []
@@ -115,6 +113,7 @@ class PioPort:
             self._lead = _pio_programs.TX_LEAD * 1_000_000 // hertz
             pins = {"out_base": self._tx_pin, "sideset_base": self._de}
             self._tx = start_machine(_TX, program, hertz, **pins)
+            self._divider = machine.mem32[_TX_CLKDIV]
             # STATUS_N in its EXECCTRL, so that `status` means an empty FIFO.
             machine.mem32[_PIO + _SET_BITS + 0xCC + 0x18 * _TX] = 1
             ctrl = self._sender.pack_ctrl(size=0, inc_write=False, treq_sel=_TX)
@@ -134,6 +133,9 @@ class PioPort:
         sender.active(1)
         # Restarting its clock divider too makes the delay the same every time.
         _write_at(self._timer, ticks_add(start, -self._lead), self._go, 0x101 << _TX)
+
+    def detune(self, ppm: int) -> None:
+        machine.mem32[_TX_CLKDIV] = self._divider * 1_000_000 // (1_000_000 + ppm) & ~0xFF
 
     def waiting(self) -> int:
         stamped: int = self._stamper.write >> 2  # read first, since it is the one that trails

@@ -26,7 +26,7 @@ class UartLine(Line):
     name = "uart"
 
     def __init__(self, config: "Config", station: "Station") -> None:
-        capacity = max(256, len(station.burst.data) + 64)  # esp32 takes no less
+        capacity = max(256, station.burst.capacity + 64)  # esp32 takes no less
         uart = _hardware.uart(config, capacity, capacity)
         de = _hardware.output("de", config.board.de)
         self._receiver = Receiver(config, uart, capacity, station)
@@ -35,6 +35,7 @@ class UartLine(Line):
         self._de_on = de.on if de else _nothing
         self._de_off = de.off if de else _nothing
         self._char = config.bus.line.duration(1)
+        self.resolution_us += self._char
         self._hard = config.board.hard_irq
         self._write_blocks = config.board.port == "stm32"
         # A port copies a whole write to its buffer before it starts, so a short one goes first.
@@ -59,7 +60,7 @@ class UartLine(Line):
         burst = self._burst
         # Looked up before the wait, because a lookup's time varies.
         write, data, de_on = self._write, burst.data, self._de_on
-        first = size if self._write_blocks else self._first_write
+        first = size if self._write_blocks else min(size, self._first_write)
         self._is_single_frame = size == self._first_write
         _wait_for(burst.sent_at)
         de_on()

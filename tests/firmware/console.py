@@ -32,6 +32,7 @@ class Console:
 
     def readinto(self, buffer):
         buffer[0] = self.typed.pop(0)
+        return 1
 
     def has(self, event):
         port = Cpu.running.port
