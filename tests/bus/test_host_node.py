@@ -3,8 +3,9 @@ import sys
 
 import pytest
 
-from railbench._bus.host_node import HostNode, load_application
+from railbench._bus.host_node import HostNode
 from railbench._bus.link import BusLink
+from railbench._sim.applications import load_application
 from tests import paper_devices
 from tests.bus.simulated_line import SimulatedLine
 from tests.live import read_until

@@ -11,12 +11,13 @@ import railbench as library
 from atpbus._layout import Layout
 from atpbus._table import Table
 from railbench._bus import BusLink
-from railbench._bus.host_node import HostNode, load_application
+from railbench._bus.host_node import HostNode
 from railbench._capture import Record
 from railbench._files.shipped import ATPBUS
 from railbench._link.bare import BareLink
 from railbench._link.envelope import Envelope, envelope_of
 from railbench._link.framing import Framer, make_framer
+from railbench._sim.applications import load_application
 from tests.bus.simulated_line import SimulatedLine
 from tests.firmware import codec_child
 from tests.profiles import KNOWN, MODBUS, random_profile, write_profile

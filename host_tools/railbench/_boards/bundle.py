@@ -20,6 +20,8 @@ from railbench._boards.receipt import (
     with_receipt,
 )
 from railbench._bus import (
+    RESERVED_MODULES,
+    Application,
     BoardFile,
     Values,
     blaming,
@@ -42,12 +44,6 @@ from railbench._files import (
 )
 
 _FASTEST_FOR_BYTECODE = 115_200  # baud, for loops that touch every byte
-
-# A module in the board's root with one of these names would hide one that the firmware needs.
-_RESERVED = frozenset(
-    {"main", "boot", "atpbus", "machine", "micropython"}
-    | {"array", "json", "os", "select", "struct", "sys", "time"}
-)
 
 
 @dataclass(frozen=True)
@@ -112,13 +108,16 @@ def _keep(path: Path, content: bytes) -> Path:
     return copy
 
 
-def _read_module(app: Path) -> bytes:
-    if not app.stem.isidentifier() or keyword.iskeyword(app.stem) or app.stem in _RESERVED:
-        raise InputError(f"{app}: a board cannot import it by the name {app.stem}; rename it")
-    source = read_application(app)
-    if not re.search(r"\bsetup\b|import\s*\*", source):
-        raise InputError(f"{app}: has no setup(bus) function")
-    return source.encode()
+def _application_files(application: Application, path: Path) -> dict[str, bytes]:
+    name = path.parent.name if path.name == "__init__.py" else path.stem or application.name
+    if not name.isidentifier() or keyword.iskeyword(name) or name in RESERVED_MODULES:
+        raise InputError(f"{path}: a board cannot import it by the name {name}; rename it")
+    if not re.search(r"\bsetup\b|import\s*\*", application.modules[name].source):
+        raise InputError(f"{path}: has no setup(bus) function")
+    return {
+        dotted.replace(".", "/") + "/__init__" * module.is_package + ".py": module.source.encode()
+        for dotted, module in application.modules.items()
+    }
 
 
 def _refuse_slow_framing(config: Config, path: Path | None) -> None:
@@ -143,13 +142,15 @@ def make_bundle(
     profile: Path | None,
     app: Path | None,
     dictionary: Path | None = None,
+    bus: Values | None = None,
 ) -> Bundle:
     board_path = find_board(board)
     board_file = read_board(board_path)
     if board_file.architecture not in (None, *ARCHITECTURES[1:]):
         raise InputError(f"{board_path}: arch: expected one of {', '.join(ARCHITECTURES[1:])}")
-    config: Values = {"format": 1, "role": role, "bus": {}, "board": board_file.board}
-    application = {}
+    config: Values = {"format": 1, "role": role, "bus": {**(bus or {})}, "board": board_file.board}
+    files = {}
+    sources = [path for path in (board_path, settings, profile, dictionary) if path]
     if settings:
         tables = read_settings(settings)
         for name in ("bus", "board"):
@@ -157,8 +158,10 @@ def make_bundle(
     if profile:
         config["profile"] = read_profile(profile)
     if app:
-        application[f"{app.stem}.py"] = _read_module(app)
-        config["app"] = app.stem
+        application = read_application(app)
+        files = _application_files(application, app)
+        config["app"] = application.name
+        sources += application.paths
     with blaming(settings or board_path):
         checked = Config(config)
         check_against_chip(checked.board, board_file.chip, board_file.reserved)
@@ -167,5 +170,4 @@ def make_bundle(
         _refuse_slow_framing(checked, profile)
         if messages:
             config["dictionary"] = node_dictionary(messages, checked.bus.raw_data)
-    sources = [path for path in (board_path, settings, profile, app, dictionary) if path]
-    return Bundle(config, board_file, application, sources, messages.notes if messages else [])
+    return Bundle(config, board_file, files, sources, messages.notes if messages else [])

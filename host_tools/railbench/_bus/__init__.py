@@ -1,10 +1,16 @@
 """The ATP-MMI bus from the host: its frames, settings and rules, a tap, and a node on a PC."""
 
+from railbench._bus.application import RESERVED_MODULES, Application, read_application
 from railbench._bus.checker.checker import BusChecker
 from railbench._bus.checker.rules import bus_rules, standing_with
-from railbench._bus.dictionary import CAB_DICTIONARY, node_dictionary, read_bus_dictionary
-from railbench._bus.frames import ATPS, LAWFUL, MMIS, TYPES, twin_of
-from railbench._bus.host_node import open_host_node
+from railbench._bus.dictionary import (
+    CAB_DICTIONARY,
+    cab_dictionary,
+    node_dictionary,
+    read_bus_dictionary,
+)
+from railbench._bus.frames import ATPS, LAWFUL, MMIS, TYPES, Frame, read_payload, twin_of
+from railbench._bus.host_node import HostNode
 from railbench._bus.line_watch import LineWatch
 from railbench._bus.link import BusLink
 from railbench._bus.outages import OutageMeter
@@ -15,7 +21,6 @@ from railbench._bus.settings import (
     bus_settings,
     find_board,
     frame_profile,
-    read_application,
     read_board,
     read_profile,
     read_settings,
@@ -28,10 +33,14 @@ __all__ = [
     "CAB_DICTIONARY",
     "LAWFUL",
     "MMIS",
+    "RESERVED_MODULES",
     "TYPES",
+    "Application",
     "BoardFile",
     "BusChecker",
     "BusLink",
+    "Frame",
+    "HostNode",
     "LineWatch",
     "OutageMeter",
     "TapStream",
@@ -40,13 +49,14 @@ __all__ = [
     "blaming",
     "bus_rules",
     "bus_settings",
+    "cab_dictionary",
     "find_board",
     "frame_profile",
     "node_dictionary",
-    "open_host_node",
     "read_application",
     "read_board",
     "read_bus_dictionary",
+    "read_payload",
     "read_profile",
     "read_settings",
     "standing_with",

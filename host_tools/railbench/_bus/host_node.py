@@ -1,56 +1,25 @@
 """The firmware's state machines on a PC's serial port."""
 
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager, suppress
-from pathlib import Path
-from traceback import extract_tb
+from contextlib import suppress
 from typing import Any
 
-from atpbus import ConfigError, train_run
+from atpbus import ConfigError
 from atpbus._atp import Atp
 from atpbus._config import Config
+from atpbus._control import Control
 from atpbus._mmi import Mmi
 from atpbus._ticks import ticks_add, ticks_diff
 from railbench._bus.dictionary import node_dictionary
 from railbench._bus.link import BusLink
-from railbench._bus.settings import blaming, bus_settings, read_application
-from railbench._capture import Line, SerialLine
-from railbench._files import InputError
+from railbench._bus.settings import blaming, bus_settings
+from railbench._capture import Line
 
-Setup = Callable[[Any], None]
+Setup = Callable[[Any], object]
 
 _SETUP_US = 200
 # The config needs a board, though the state machines use none.
 _NO_BOARD = {"port": "rp2", "uart": 0, "de": False, "timer": -1, "authority": 0}
-
-
-def load_application(path: Path | None) -> Setup:
-    if not path:
-        return train_run.setup
-    names: dict[str, Any] = {"__name__": path.stem}
-    try:
-        exec(compile(read_application(path), path, "exec"), names)
-    except ImportError as error:
-        raise InputError(f"{path}: {error}; a PC has no MicroPython modules") from None
-    if not callable(names.get("setup")):
-        raise InputError(f"{path}: has no setup(bus) function")
-    setup: Setup = names["setup"]
-    return setup
-
-
-@contextmanager
-def blaming_application(path: Path | None) -> Iterator[None]:
-    """An exception from the user's code names its line, and ends the node."""
-    try:
-        yield
-    except (InputError, BrokenPipeError):
-        raise
-    except Exception as error:
-        places = [f for f in extract_tb(error.__traceback__) if f.filename == str(path)]
-        if not places:
-            raise
-        cause = f"{type(error).__name__}: {error}"
-        raise InputError(f"{path}: line {places[-1].lineno}: {cause}") from None
 
 
 def _widened(link: BusLink, latency_ms: int) -> dict[str, Any]:
@@ -95,6 +64,9 @@ class HostNode:
                 shown = state
                 yield state
 
+    def control(self, emit: Callable[..., None]) -> Control:
+        return self._station.control or Control(self._station, None, self._ticks, emit)
+
     def step(self) -> None:
         """One pass of the main loop, of 50 ms at most."""
         station, burst = self._station, self._station.burst
@@ -125,13 +97,3 @@ class HostNode:
 
     def _ticks(self) -> int:
         return ticks_add(0, self._line.now() // 1000)
-
-
-@contextmanager
-def open_host_node(
-    role: str, link: BusLink, port: str, latency_ms: int, app: Path | None
-) -> Iterator[HostNode]:
-    with blaming_application(app):
-        setup = load_application(app)
-        with SerialLine(port, link.line) as line:
-            yield HostNode(role, link, line, latency_ms, setup)

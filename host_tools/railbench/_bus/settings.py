@@ -1,6 +1,5 @@
 """Board files, profiles and bus settings, checked by the firmware's own rules."""
 
-import ast
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
@@ -10,7 +9,7 @@ from atpbus import ConfigError
 from atpbus._config import Board, BusSettings, Profile
 from atpbus._layout import Layout
 from atpbus._table import Table
-from railbench._files import BOARDS, InputError, find_toml, read_text, read_toml
+from railbench._files import BOARDS, InputError, find_toml, read_toml
 
 Values = dict[str, Any]
 
@@ -79,13 +78,3 @@ def read_board(path: Path) -> BoardFile:
             raise table.unexpected("reserved", "a list of pins")
         table.finish()
     return BoardFile(values["board"], values.get("chip"), values.get("arch"), reserved)
-
-
-def read_application(path: Path) -> str:
-    source = read_text(path)
-    try:
-        ast.parse(source)
-    except (SyntaxError, ValueError) as error:
-        place = f"line {error.lineno}: {error.msg}" if isinstance(error, SyntaxError) else error
-        raise InputError(f"{path}: {place}") from None
-    return source

@@ -13,6 +13,7 @@ class Times:
         self.guard = 1000 * bus.guard
         self.tolerance = 1000 * bus.tolerance  # of a period
         self.drift = self.cycle * bus.clock_ppm // 1_000_000  # between two crystals, in a cycle
+        self.slot_drift = self.atp_slot * bus.clock_ppm // 1_000_000
         self.empty_frame = 1000 * bus.empty_frame
         self.longest_empty_frame = 1000 * bus.longest_empty_frame
         self.call = 1000 * bus.call

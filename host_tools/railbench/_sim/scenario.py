@@ -172,8 +172,8 @@ def make_scenario(values: Values, path: Path = Path("scenario")) -> Scenario:
             Config(config)
         app = None
         if app_name := node.app or file.app:
-            scenario.sources.append(path.parent / app_name)
-            app = read_application(scenario.sources[-1])
+            app = read_application(path.parent / app_name)
+            scenario.sources += app.paths
         # Unless told otherwise each clock wraps early, so that even a short run meets a wrap.
         wrap_at = 1.3 + 0.77 * index if node.wrap_at is None else node.wrap_at
         scenario.nodes.append(

@@ -72,7 +72,7 @@ class Cycles:
             wait = frame.start - bp.end
             if judge.is_timed and not self._is_answered:
                 judge.histograms["MMI turnaround"].add(wait)
-            if wait >= times.atp_slot - times.drift - judge.doubt_ns:
+            if wait >= times.atp_slot - times.slot_drift - judge.doubt_ns:
                 self._ends_in_time("mmi-slot", frame, frame.end - bp.start, times.cycle)
             elif judge.fails("mmi-slot", False):
                 what, due = "start after BP's end", f"at least {span(times.atp_slot)}"

@@ -15,18 +15,22 @@ class Agenda:
         self.now = 0
         self.records: list[tuple[Any, ...]] = []
         self._entries: list[tuple[int, int, Callable[[Any], None], Any]] = []
-        self._count = 0
+        self._count = self._end = 0
 
     def at(self, time: int, action: "Callable[[Any], None]", argument: "Any" = None) -> None:
         self._count += 1
         heappush(self._entries, (time, self._count, action, argument))
 
     def run_until(self, end: int) -> None:
-        entries = self._entries
-        while entries and entries[0][0] < end:
+        entries, self._end = self._entries, end
+        while entries and entries[0][0] < self._end:
             self.now, _, action, argument = heappop(entries)
             action(argument)
-        self.now = end
+        self.now = self._end
+
+    def pause(self) -> None:
+        """Have `run_until` return, once the action in hand is over."""
+        self._end = self.now
 
 
 class Dice:

@@ -1,6 +1,7 @@
 """One node: a processor running the firmware, its transceiver, and its power switch."""
 
 from .cpu import Cpu
+from .importer import Importer
 from .modules import StandIns
 from .ports import PORTS
 from .wire import Transceiver
@@ -96,6 +97,18 @@ class Board:
         if self.cpu and not on:
             self.cpu.wake_at(self._agenda.now)
 
+    def command(self, command: "list[Any]", emit: "Callable[..., None]") -> None:
+        """As if it had come over the console, once the processor is free."""
+
+        def obey(_: object) -> None:
+            try:
+                self.node.control(emit).obey(command)
+            except (Exception, SystemExit) as error:
+                self._crash(error)
+
+        if self.cpu and self.node:
+            self.cpu.interrupt(obey, None, True)
+
     def report_counters(self) -> None:
         if self.node:
             counters = dict(self.node.bus.counters.__dict__)
@@ -106,15 +119,13 @@ class Board:
         return __import__(package + "." + module, None, None, ("__name__",))
 
     def _application(self) -> "Callable[[Any], None]":
-        source = self._settings["app"]
-        if source is None:
+        if self._settings["app"] is None:
             return self._firmware("train_run").setup  # type: ignore[no-any-return]
-        # Each board gets globals of its own, which an import would share.
-        namespace: dict[str, Any] = {"__name__": "app", "print": self._print}
-        exec(source, namespace)
-        if "setup" not in namespace:
+        name, modules = self._settings["app"]
+        module = Importer(modules, {"print": self._print}).load(name)
+        if not hasattr(module, "setup"):
             raise ValueError("the application has no setup(bus) function")
-        return namespace["setup"]  # type: ignore[no-any-return]
+        return module.setup  # type: ignore[no-any-return]
 
     def _pass(self) -> None:
         cpu, node = Cpu.running, self.node
@@ -153,7 +164,7 @@ class Board:
         self._print(f"{type(error).__name__}: {error}")
         self._report("crashed")
 
-    def _print(self, *values: object, sep: str = " ", end: str = "\n") -> None:
+    def _print(self, *values: object, sep: str = " ", **_: object) -> None:
         text = sep.join([str(value) for value in values])
         self._agenda.records.append((self._agenda.now, "print", self.name, text))
 

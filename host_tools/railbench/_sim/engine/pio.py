@@ -15,6 +15,7 @@ class PioPort:
             Pin(pin)
         self._has_de = config.board.de is not None
         self._char_ns = cpu.true_ns(config.bus.char_bits * 1_000_000_000 // config.bus.baud)
+        self._true_char_ns = self._char_ns
         self._size = size // width
         self._stamped = size // 4
         self._received = b""
@@ -43,6 +44,9 @@ class PioPort:
     def _release(self, _: None) -> None:
         if self._cpu.alive:
             self._cpu.wire.drive(self._cpu.transceiver, False)
+
+    def detune(self, ppm: int) -> None:
+        self._char_ns = self._true_char_ns * 1_000_000 // (1_000_000 + ppm)
 
     def waiting(self) -> int:
         self._cpu.wire.settle()

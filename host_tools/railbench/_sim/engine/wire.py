@@ -19,6 +19,7 @@ if TYPE_CHECKING:
 
 
 IDLE_BITS = 32
+_HALF_BITS_SAMPLED = 19  # an ideal UART fails once it has slipped by one in as many
 
 
 class Transceiver:
@@ -55,6 +56,7 @@ class Wire:
         self._idle_ns = IDLE_BITS * 1_000_000_000 // baud
         self.transceivers: list[Transceiver] = []
         self.flips_per_billion = 0  # the chance that a character has a wrong bit
+        self.is_prompt = False  # each character is delivered as it ends, which is slower
         self._drivers: list[Transceiver] = []
         self._streams: list[Stream] = []
         self._heard_until: dict[int, int] = {}  # for each stretch of cable
@@ -101,6 +103,9 @@ class Wire:
             self._agenda.at(end + self._idle_ns, self._check_idle)
             if sender.automatic:
                 self._agenda.at(end, self._switch_off, sender)
+            if self.is_prompt and data:
+                for behind in range(len(data)):
+                    self._agenda.at(end - behind * stream.char_ns, self.settle)
 
     def silence(self, sender: Transceiver) -> None:
         """Stop in mid-character, as when the power goes."""
@@ -119,7 +124,7 @@ class Wire:
         self._agenda.at(self._agenda.now + self._idle_ns, self._check_idle)
         self._note_collisions()
 
-    def settle(self) -> None:
+    def settle(self, _: None = None) -> None:
         if not self._streams:
             return
         now = self._agenda.now
@@ -148,6 +153,8 @@ class Wire:
             data = stream.data[first:ended]
             if collides or disturbed:
                 data = self._garble(data, len(data) if collides else 1)
+            elif abs(char_ns - self.char_ns) * _HALF_BITS_SAMPLED > self.char_ns:
+                data = self._garble(data, len(data))
             if self.flips_per_billion:
                 data = self._flip_bits(data)
         end = self._heard_until[sender.cuts] = stream.start + ended * char_ns

@@ -1,0 +1,1 @@
+"""Empty, because MicroPython can make a module only by importing one."""
