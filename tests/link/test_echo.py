@@ -2,7 +2,7 @@
 
 import pytest
 
-from railbench._link.framed_line import FramedLine
+from railbench._link.port_line import PortLine
 from railbench._link.recorder import Recorder
 from tests.krs.stations import KRS, frame
 from tests.scenarios import BUS, MS, SECOND, encode
@@ -50,7 +50,7 @@ class ScriptedLine:
 def heard(link, sends, *reads):
     recorded = []
     recorder = Recorder(link, 20 * MS, recorded.append)
-    line = FramedLine(ScriptedLine(reads), link, 20 * MS, recorder, ("TX", "RX"))
+    line = PortLine(ScriptedLine(reads), link, 20 * MS, recorder, ("TX", "RX"))
     for data in sends:
         line.send(data)
     packets = [packet.data for packet in iter(lambda: line.receive(3 * SECOND), None)]

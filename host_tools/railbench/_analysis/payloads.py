@@ -8,7 +8,7 @@ from typing import Any
 from railbench._analysis.choices import FilePath
 from railbench._bus import CAB_DICTIONARY
 from railbench._files import InputError, folded
-from railbench._link import Message, brief_hex, in_order, no_such, read_dictionary
+from railbench._link import brief_hex, in_order, read_dictionary
 
 _Value = float | str | None
 
@@ -29,38 +29,20 @@ class Dictionary:
 
     def pack(self, message: str | None = None, /, **signals: _Value | Sequence[_Value]) -> bytes:
         """What is not given is sent as zeros. The message is needed unless the signals tell it."""
-        if message is not None:
-            return self._named(message).pack(signals)
-        for name in signals:
-            if name not in self._all.units:
-                raise no_such(self._all.path, "signal", name, list(self._all.units))
-        found = [m for m in self._all.by_name.values() if signals.keys() <= m.signals.keys()]
-        if not found:
-            raise InputError(f"{self._all.path}: no one message has {', '.join(signals)}")
-        if found[1:]:
-            raise self._undecided(found)
-        return found[0].pack(signals)
+        chosen = self._all.having(signals) if message is None else self._all.named(message)
+        return chosen.pack(signals)
 
     def unpack(
         self, payload: bytes | bytearray | memoryview, message: str | None = None
     ) -> dict[str, Any]:
         """The message is needed if only the sender or the frame's type would tell it."""
         data = bytes(payload)
-        among = self._all.by_name.values() if message is None else [self._named(message)]
+        among = self._all.by_name.values() if message is None else [self._all.named(message)]
         if not (found := [each for each in among if each.matches(data)]):
             what = "no message has" if message is None else f"{message} does not have"
             shown = brief_hex(data, 8) or "an empty payload"
             raise InputError(f"{self._all.path}: {what} the selector and size of {shown}")
         sources, types = {m.source for m in found} - {""}, {m.frame_type for m in found} - {None}
         if len(sources) > 1 or len(types) > 1:
-            raise self._undecided(found)
+            raise self._all.undecided(found)
         return {signal.name: signal.read(data) for signal in in_order(found)}
-
-    def _named(self, name: str) -> Message:
-        if name not in self._all.by_name:
-            raise no_such(self._all.path, "message", name, list(self._all.by_name))
-        return self._all.by_name[name]
-
-    def _undecided(self, messages: list[Message]) -> InputError:
-        names = " or ".join(message.name for message in messages)
-        return InputError(f"{self._all.path}: it may be {names}; name the message")

@@ -42,6 +42,23 @@ def list_ports() -> list[ListPortInfo]:
     return sorted(comports())
 
 
+def find_usb_port(serial_number: str) -> str:
+    ports = [port for port in list_ports() if port.serial_number]
+    wanted = serial_number.casefold()
+    found = [port.device for port in ports if str(port.serial_number).casefold() == wanted]
+    if len(found) > 1:
+        raise InputError(
+            f"{' and '.join(found)} have the serial number {serial_number}; give `port`"
+        )
+    if not found:
+        present = ", ".join(f"{port.serial_number} on {port.device}" for port in ports)
+        raise InputError(
+            f"nothing on USB has the serial number {serial_number}; plug it in, or correct "
+            f"`serial`. Plugged in: {present or 'nothing that has one'}"
+        )
+    return found[0]
+
+
 def is_port(name: str) -> bool:
     """As opposed to a file."""
     is_windows_port = re.fullmatch(r"(\\\\\.\\)?COM\d+", name, re.IGNORECASE)
@@ -108,9 +125,16 @@ def now_ns() -> int:
 
 
 class SerialLine:
-    def __init__(self, name: str, settings: LineSettings, *, rts: bool = True) -> None:
-        self._name = name
-        self._port = open_port(name, *settings, rts=rts)
+    def __init__(
+        self,
+        name: str,
+        settings: LineSettings,
+        *,
+        rts: bool = True,
+        opened: serial.Serial | None = None,
+    ) -> None:
+        self.name = name
+        self._port = opened or open_port(name, *settings, rts=rts)
         try:
             self._handle: int | None = self._port.fileno()
         except (OSError, AttributeError):  # Windows, and some URLs
@@ -148,7 +172,7 @@ class SerialLine:
             yield
         except PORT_FAILURES as error:
             raise PortLostError(
-                f"{self._name}: the port was lost ({error}); check the cable"
+                f"{self.name}: the port was lost ({error}); check the cable"
             ) from None
 
 
@@ -164,7 +188,7 @@ class ReopeningLine(SerialLine):
         if self._retry_ns is not None and now_ns() >= self._retry_ns:
             self._retry_ns = now_ns() + _REOPEN_NS
             with suppress(InputError):
-                super().__init__(self._name, self._settings)
+                super().__init__(self.name, self._settings)
                 self._retry_ns = None
         if self._retry_ns is None:
             try:

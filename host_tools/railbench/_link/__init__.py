@@ -16,10 +16,11 @@ from railbench._link.link import (
     framing_rules,
 )
 from railbench._link.messages import Message, Messages, Signals, in_order
-from railbench._link.opening import open_framed_line
+from railbench._link.opening import open_framed_line, open_recorder
 from railbench._link.packets import BAD_CRC, EDGE, GAP, Packet
 from railbench._link.policy import ASSUMED, PAPER, Policy, Standing
-from railbench._link.recorder import Recorder
+from railbench._link.port_line import PortLine
+from railbench._link.recorder import Listening, Recorder
 from railbench._link.results import (
     LOST_SIGHT_OF,
     NEVER_MENDED,
@@ -31,7 +32,7 @@ from railbench._link.results import (
     outage_row,
 )
 from railbench._link.rules import Checker, Event, Histogram, Place, Rule
-from railbench._link.signal import Signal, no_such
+from railbench._link.signal import Signal
 
 __all__ = [
     "ASSUMED",
@@ -54,12 +55,14 @@ __all__ = [
     "FramedLine",
     "Histogram",
     "Link",
+    "Listening",
     "Message",
     "Messages",
     "Outage",
     "Packet",
     "Place",
     "Policy",
+    "PortLine",
     "Recorder",
     "Rule",
     "SerialLink",
@@ -73,8 +76,8 @@ __all__ = [
     "framing_rules",
     "in_order",
     "make_framer",
-    "no_such",
     "open_framed_line",
+    "open_recorder",
     "outage_between",
     "outage_length",
     "outage_row",

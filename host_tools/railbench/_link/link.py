@@ -112,6 +112,12 @@ class SerialLink(Link):
         text = packet.detail if packet.fault == GAP else brief_hex(packet.data)
         return Description(UNFRAMED_LANE, packet.fault, text)
 
+    def sender_of(self, packet: Packet) -> str:
+        """Of a damaged frame too. Junk has none, unless the channel is that of one sender."""
+        if packet.fault in ("", BAD_CRC):
+            return self.describe_frame(packet).lane
+        return packet.channel
+
     def judge_intact(self, checker: Checker) -> None:
         layout = self.envelope.layout
         checker.checked["crc"] += bool(layout.check or layout.header_check)

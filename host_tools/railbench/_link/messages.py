@@ -103,6 +103,26 @@ class Messages:
         self._spelling = {s.name: (s.name.replace("_", " "), s) for s in self.signals}
         self._messages = messages
 
+    def named(self, name: str) -> Message:
+        if name not in self.by_name:
+            raise no_such(self.path, "message", name, list(self.by_name))
+        return self.by_name[name]
+
+    def having(self, signals: Collection[str]) -> Message:
+        for name in signals:
+            if name not in self.units:
+                raise no_such(self.path, "signal", name, list(self.units))
+        found = [each for each in self._messages if set(signals) <= each.signals.keys()]
+        if not found:
+            raise InputError(f"{self.path}: no one message has {', '.join(signals)}")
+        if found[1:]:
+            raise self.undecided(found)
+        return found[0]
+
+    def undecided(self, messages: list[Message]) -> InputError:
+        names = " or ".join(message.name for message in messages)
+        return InputError(f"{self.path}: it may be {names}; name the message")
+
     def matching(
         self, payload: bytes, senders: Collection[str], frame_type: int | None = None
     ) -> list[Message]:

@@ -1,12 +1,13 @@
 """Opens a port as a framed line, with its capture."""
 
 from collections.abc import Callable, Iterator
-from contextlib import ExitStack, closing, contextmanager
+from contextlib import closing, contextmanager
 from pathlib import Path
 
 from railbench._capture import LineSettings, LiveFile, Rotation, SerialLine
 from railbench._link.framed_line import FramedLine
 from railbench._link.link import SerialLink
+from railbench._link.port_line import PortLine
 from railbench._link.recorder import Recorder
 
 
@@ -21,16 +22,34 @@ def open_framed_line(
     provokes: bool = False,
 ) -> Iterator[FramedLine]:
     """`channels` name what we send and what we hear. A test `provokes`, and its capture says so."""
-    with ExitStack() as stack:
-        line = stack.enter_context(opener(port, link.line))
-        recorder = None
-        if capture:
-            interface = link.interface(resolution_ns, tuple(dict.fromkeys(channels)))
-            if provokes:
-                interface.settings["provoker"] = channels[0]
-            file = stack.enter_context(closing(LiveFile(capture, interface, Rotation())))
-            recorder = Recorder(link, resolution_ns, file.write)
-            stack.callback(recorder.finish)
-        framed = FramedLine(line, link, resolution_ns, recorder, channels, marks_stalls=provokes)
-        stack.callback(framed.finish)
-        yield framed
+    with (
+        opener(port, link.line) as line,
+        open_recorder(link, resolution_ns, capture, channels, provokes) as recorder,
+    ):
+        framed = PortLine(line, link, resolution_ns, recorder, channels, marks_stalls=provokes)
+        try:
+            yield framed
+        finally:
+            framed.finish()
+
+
+@contextmanager
+def open_recorder(
+    link: SerialLink,
+    resolution_ns: int,
+    capture: Path | None,
+    channels: tuple[str, str],
+    provokes: bool,
+) -> Iterator[Recorder | None]:
+    if not capture:
+        yield None
+        return
+    interface = link.interface(resolution_ns, tuple(dict.fromkeys(channels)))
+    if provokes:
+        interface.settings["provoker"] = channels[0]
+    with closing(LiveFile(capture, interface, Rotation())) as file:
+        recorder = Recorder(link, resolution_ns, file.write)
+        try:
+            yield recorder
+        finally:
+            recorder.finish()
