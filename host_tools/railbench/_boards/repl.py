@@ -10,7 +10,7 @@ from typing import Any
 from mpremote.transport import TransportError
 from mpremote.transport_serial import SerialTransport
 
-from railbench._capture import PORT_FAILURES, list_ports, open_port
+from railbench._capture import PORT_FAILURES, LineSettings, SerialLine, list_ports, open_port
 from railbench._files import InputError
 
 CONSOLE_BAUD = 115200
@@ -53,6 +53,13 @@ def connect(port: str, patience: float = 0) -> SerialTransport:
                 open_port(port, CONSOLE_BAUD).close()  # mpremote hides the cause
                 raise InputError(f"{port}: cannot be opened") from None
             time.sleep(0.2)
+
+
+def open_board_console(port: str, patience: float = 0) -> SerialLine:
+    """Through mpremote, which knows how to open a port without resetting the board."""
+    opened = connect(port, patience).serial
+    opened.timeout = 0
+    return SerialLine(port, LineSettings(CONSOLE_BAUD), opened=opened)
 
 
 class Repl:

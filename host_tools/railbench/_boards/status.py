@@ -6,8 +6,8 @@ import time
 from contextlib import suppress
 from typing import Any
 
-from railbench._boards.repl import connect, find_board_port
-from railbench._capture import PORT_FAILURES
+from railbench._boards.repl import find_board_port, open_board_console
+from railbench._capture import MS, PortLostError, SerialLine
 from railbench._files import InputError
 from railbench._output import printable
 
@@ -21,27 +21,27 @@ def read_status(port: str | None, timeout: float) -> dict[str, Any]:
     while True:
         name = port or find_board_port(deadline - time.monotonic())
         try:
-            return _ask(name, deadline)
-        except PORT_FAILURES as error:
+            with open_board_console(name, deadline - time.monotonic()) as console:
+                return ask_for_status(console, deadline)
+        except PortLostError:
             if time.monotonic() >= deadline:
-                raise InputError(f"{name}: the connection was lost ({error})") from None
+                raise
             time.sleep(0.2)
 
 
-def _ask(port: str, deadline: float) -> dict[str, Any]:
+def ask_for_status(console: SerialLine, deadline: float) -> dict[str, Any]:
     heard, asked_at = b"", float("-inf")
-    with connect(port, deadline - time.monotonic()).serial as serial:
-        serial.reset_input_buffer()
-        while (now := time.monotonic()) < deadline:
-            if now - asked_at > _ASK_AGAIN_SECONDS:
-                asked_at = now
-                serial.write(_CTRL_T)
-            heard = heard[-4096:] + serial.read(serial.in_waiting or 1)
-            for answer in re.findall(rb"atpbus (\{.*\})\r*\n", heard):
-                with suppress(ValueError):
-                    return dict(json.loads(answer))
+    console.read(0)  # an answer to somebody before us
+    while (now := time.monotonic()) < deadline:
+        if now - asked_at > _ASK_AGAIN_SECONDS:
+            asked_at = now
+            console.write(_CTRL_T)
+        heard = heard[-4096:] + console.read(console.now() + 100 * MS)
+        for answer in re.findall(rb"atpbus (\{.*\})\r*\n", heard):
+            with suppress(ValueError):
+                return dict(json.loads(answer))
     raise InputError(
-        f"{port}: no node answers. A tap does not; a node with a bad config says why "
+        f"{console.name}: no node answers. A tap does not; a node with a bad config says why "
         "when it is reset under `mpremote repl`"
     )
 

@@ -5,7 +5,7 @@ from collections.abc import Callable, Iterable, Sequence
 
 from railbench._capture import MS, SECOND
 from railbench._interlocking import Refused
-from railbench._krs.faults import BAD_CRC, LATE, REFUSAL, SILENCE, Fault
+from railbench._krs.faults import BAD_CRC, LATE, REFUSAL, SILENCE, Striking
 from railbench._krs.link import (
     ACK,
     CONTROL,
@@ -33,7 +33,7 @@ class Eis:
         station: Station,
         now_ns: int,
         cues: Iterable[Cue] = (),
-        faults: Sequence[Fault] = (),
+        faults: Sequence[Striking] = (),
         tell: Callable[[str], None] = lambda text: None,
     ) -> None:
         self.station = station

@@ -69,6 +69,14 @@ def read_script(path: Path, station: Station) -> Iterator[Cue]:
     return (cue._replace(at_ns=start + cue.at_ns) for start in starts for cue in cues)
 
 
+def deed(station: Station, **keys: object) -> tuple[str, Callable[[], None]]:
+    """What a script's step with these keys does, in words and as a function."""
+    try:
+        return _deed(convert({"at": 0, **keys}, _Step, "eis"), station)
+    except ValueError as error:
+        raise InputError(f"eis: {error}") from None
+
+
 def _deed(step: _Step, station: Station) -> tuple[str, Callable[[], None]]:
     given = [action for action in ("element", *_SUBJECTS) if getattr(step, action) is not None]
     if len(given) != 1 or (step.element is None) != (step.status is None):

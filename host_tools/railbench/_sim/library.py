@@ -1,6 +1,5 @@
 """`railbench.simulate`."""
 
-import threading
 from collections.abc import Mapping
 from dataclasses import dataclass
 from os import PathLike
@@ -9,12 +8,10 @@ from typing import Any
 
 from railbench._link import Outage
 from railbench._sim.history import Entry
+from railbench._sim.live import ONE_AT_A_TIME
 from railbench._sim.micropython import micropython_command
 from railbench._sim.scenario import choose_scenario
 from railbench._sim.simulation import open_simulation
-
-# The firmware finds its board through the modules `machine` and `time`, which threads share.
-_ONE_AT_A_TIME = threading.Lock()
 
 
 @dataclass(frozen=True, slots=True)
@@ -46,7 +43,7 @@ def simulate(
     chosen = choose_scenario(scenario, seconds=seconds, seed=seed, profile=frames)
     capture = None if output is None else Path(output)
     command = micropython_command() if micropython else None
-    with _ONE_AT_A_TIME, open_simulation(chosen, capture, command) as run:
+    with ONE_AT_A_TIME, open_simulation(chosen, capture, command) as run:
         log = list(run.run())
     history = run.history
     outages = [outage for outage, _ in history.outages]
