@@ -17,9 +17,10 @@ from railbench._analysis.decode import json_line, plain_line
 from railbench._analysis.judgement import Judgement
 from railbench._analysis.live import LiveSource, open_live_source
 from railbench._analysis.presenting import finding_line
+from railbench._analysis.soak import Excerpts, Soak, SoakOptions
 from railbench._capture import MS, LiveFile, Record, Rotation, clock, now_ns
 from railbench._files import InputError, refuse_overwriting
-from railbench._link import Finding, Packet, Recorder
+from railbench._link import Finding, Packet, Recorder, as_record
 from railbench._output import filled_table, printable
 
 _Batch = tuple[list[Record], int]  # with the time up to which all has been heard
@@ -30,7 +31,12 @@ _REFRESH_NS = 200 * MS
 
 class Sniffer:
     def __init__(
-        self, source: LiveSource, file: LiveFile | None, judgement: Judgement, as_json: bool
+        self,
+        source: LiveSource,
+        file: LiveFile | None,
+        judgement: Judgement,
+        soak: Soak,
+        as_json: bool,
     ) -> None:
         link, resolution_ns = source.link, source.resolution_ns
         self._source = source
@@ -43,6 +49,13 @@ class Sniffer:
         self._as_json = as_json
         self._recent: deque[Text] = deque(maxlen=200)
         self.judgement = judgement
+        self.soak = soak
+        self.command_status = 0
+
+    @property
+    def paths(self) -> list[Path]:
+        kept = self.file or self.soak.excerpts
+        return kept.paths if kept else []
 
     def run(self, console: Console, is_stopped: Callable[[], bool]) -> None:
         """Storing has a thread of its own, because printing may block."""
@@ -55,14 +68,17 @@ class Sniffer:
                     packets = [p for record in records for p in self._packetizer.feed(record)]
                     show(self._judge(packets + self._packetizer.release(now - _PAUSE_NS)))
                     show(self._remarks())
+                    if self.soak.has_stopped:
+                        has_ended.set()
             finally:
                 has_ended.set()
             storing.result()
             show(self._judge(self._packetizer.finish()))
             end_ns = self._source.heard_until_ns()
-            show(self._lines(self.judgement.finish(end_ns)))
+            show(self._take(self.judgement.finish(end_ns), end_ns))
             if self.file:
                 self.file.end(end_ns)
+        self.command_status = self.soak.finish(end_ns)
 
     def _store(self, heard: SimpleQueue[_Batch | None], is_stopped: Callable[[], bool]) -> None:
         with ExitStack() as stack:
@@ -83,8 +99,10 @@ class Sniffer:
         lines = []
         for packet in packets:
             link.study(packet)
-            findings = self.judgement.add(packet)
-            lines += [Text(line(link, packet, resolution_ns)), *self._lines(findings)]
+            if self.soak.excerpts:
+                self.soak.excerpts.add(as_record(packet))
+            findings = self._take(self.judgement.add(packet), packet.time_ns)
+            lines += [Text(line(link, packet, resolution_ns)), *findings]
         return lines
 
     def _remarks(self) -> list[Text]:
@@ -94,7 +112,9 @@ class Sniffer:
         resolution_ns = self._source.resolution_ns
         return [Text(f"{clock(at, resolution_ns)}  tap: {text}", "yellow") for at, text in remarks]
 
-    def _lines(self, findings: list[Finding]) -> list[Text]:
+    def _take(self, findings: list[Finding], time_ns: int) -> list[Text]:
+        for finding in findings:
+            self.soak.note(finding, time_ns, self.file.paths[-1] if self.file else None)
         if self._as_json:
             return []
         return [Text(finding_line(f, self._source.resolution_ns), "red") for f in findings]
@@ -141,6 +161,7 @@ def open_sniffer(
     output: Path | None,
     rotation: Rotation,
     is_tap: bool,
+    soaking: SoakOptions,
     as_json: bool,
 ) -> Iterator[Sniffer]:
     refuse_overwriting(output, [*choices.files, *map(Path, ports)])
@@ -150,8 +171,12 @@ def open_sniffer(
     with open_live_source(ports, link, is_tap) as source, ExitStack() as stack:
         name = " and ".join(ports)
         judgement = Judgement(name, source.link, source.resolution_ns, choices.policy(link))
-        file = None
-        if output:
-            interface = source.link.interface(source.resolution_ns, source.channels)
+        soaking.check(judgement.checker, output, rotation)
+        interface = source.link.interface(source.resolution_ns, source.channels)
+        file = excerpts = None
+        if output and soaking.keep_ns:
+            excerpts = Excerpts(output, interface, soaking.keep_ns)
+            stack.callback(lambda: excerpts.close(source.heard_until_ns()))
+        elif output:
             file = stack.enter_context(closing(LiveFile(output, interface, rotation)))
-        yield Sniffer(source, file, judgement, as_json)
+        yield Sniffer(source, file, judgement, Soak(soaking, excerpts), as_json)

@@ -128,18 +128,31 @@ def sniff(
     rotate_minutes: Annotated[
         float | None, Option(min=0.001, callback=finite, help="Start a new file this often.")
     ] = None,
+    trigger: Annotated[
+        list[str] | None,
+        Option(metavar="RULE", help="The findings that count for the next three. Default: all."),
+    ] = None,
+    stop: Annotated[bool, Option("--stop", help="Stop at the first, and exit 1.")] = False,
+    run: Annotated[
+        str | None, Option(metavar="COMMAND", help="Run this in a shell at the first.")
+    ] = None,
+    keep_minutes: Annotated[
+        float | None,
+        Option(min=0.001, max=1440, callback=finite, help="Keep only this much around each."),
+    ] = None,
     seconds: options.Seconds = None,
     as_json: options.Json = False,
 ) -> None:
     """Watch a live link, and record it. Never transmits."""
-    from railbench._analysis import open_sniffer
+    from railbench._analysis import SoakOptions, open_sniffer
     from railbench._capture import Rotation
     from railbench._output import open_console
 
     rotation = Rotation(rotate_mb and rotate_mb * 1e6, rotate_minutes and rotate_minutes * 60e9)
+    soaking = SoakOptions(trigger or (), stop, run, round(60e9 * (keep_minutes or 0)))
     with (
         until_stopped(seconds) as is_stopped,
-        open_sniffer(ports, choices, output, rotation, tap, as_json) as sniffer,
+        open_sniffer(ports, choices, output, rotation, tap, soaking, as_json) as sniffer,
     ):
         file, judgement = sniffer.file, sniffer.judgement
         say(*sniffer.notes)
@@ -147,10 +160,15 @@ def sniff(
             say(f"Kept the earlier {output} as {file.set_aside}.")
         say(f"Listening to {judgement.name} at {sniffer.baud} baud. Ctrl-C stops.")
         sniffer.run(open_console(), is_stopped)
-    written = f", in {', '.join(map(str, file.paths))}" if file else ""
+    written = f", in {', '.join(map(str, sniffer.paths))}" if sniffer.paths else ""
     say(f"{judgement.checker.frames} frames and {judgement.broken} findings{written}.")
     if line := sniffer.line.summary():
         say(f"The line: {line}.")
+    if sniffer.command_status:
+        say(f"The command exited with {sniffer.command_status}.")
+    if stop and (first := sniffer.soak.first):
+        say(f"Stopped at a finding of {first.rule}: {first.detail}.")
+        raise typer.Exit(1)
     if choices.strict and not judgement.is_ok:
         say(judgement.conclusion())
         raise typer.Exit(1)
