@@ -1,0 +1,1 @@
+"""What a test holds of each role in a rig."""
