@@ -4,7 +4,7 @@ from collections import Counter
 from typing import NamedTuple
 
 from atpbus._config import ROLES
-from railbench._bus import TYPES, BusLink
+from railbench._bus import TYPES, BusLink, Frame
 from railbench._capture import SECOND
 from railbench._link import EDGE, FramedLine, Packet
 
@@ -23,6 +23,36 @@ class BusFrame(NamedTuple):
     payload: bytes
 
 
+def frame_in_seconds(frame: Frame, origin_ns: int = 0) -> BusFrame:
+    start, end, *parts = frame
+    return BusFrame._make(((start - origin_ns) / SECOND, (end - origin_ns) / SECOND, *parts))
+
+
+class Numbering:
+    """Makes frames with each sender's next sequence number, as `bus.sequence` counts."""
+
+    def __init__(self, link: BusLink) -> None:
+        self._link = link
+        self._next_seq: Counter[str] = Counter()
+        self._latest_type: dict[str, str] = {}  # by sender
+
+    def encode(self, type: str, src: str, dst: str, payload: bytes) -> bytes:
+        if type not in TYPES or src not in ROLES or dst not in ROLES:
+            raise ValueError(f"expected a type in {TYPES} and nodes in {ROLES}")
+        scheme = self._link.bus.sequence
+        counter = _SHARED if scheme == "shared" else src
+        opens_link = type == "CC" or (self._latest_type.get(src) == "CR" != type)
+        self._latest_type[src] = type
+        is_zero = scheme == "none" or (scheme == "link" and opens_link)
+        seq = 0 if is_zero else self._next_seq[counter]
+        self._next_seq[counter] = seq + 1
+        return self._link.encode(type, src, dst, seq, payload)
+
+    def follow(self, seq: int) -> None:
+        """Note somebody else's frame."""
+        self._next_seq[_SHARED] = seq + 1
+
+
 class BusRig:
     """Sends as any node, and hears the device. Made by the `bus_rig` fixture."""
 
@@ -30,8 +60,7 @@ class BusRig:
         self._link = link
         self._line = line
         self._origin_ns = line.now()
-        self._next_seq: Counter[str] = Counter()
-        self._latest_type: dict[str, str] = {}  # by sender
+        self._numbering = Numbering(link)
         self.resolution = line.resolution_ns / SECOND
         self.junk: list[bytes] = []  # what was heard outside any intact frame
 
@@ -40,9 +69,7 @@ class BusRig:
 
     def encode(self, type: str, src: str, dst: str, payload: bytes = b"") -> bytes:
         """A frame with the sender's next sequence number, as `bus.sequence` counts."""
-        if type not in TYPES or src not in ROLES or dst not in ROLES:
-            raise ValueError(f"expected a type in {TYPES} and nodes in {ROLES}")
-        return self._link.encode(type, src, dst, self._take_seq(type, src), payload)
+        return self._numbering.encode(type, src, dst, payload)
 
     def send(self, type: str, src: str, dst: str, payload: bytes = b"") -> BusFrame:
         return self._frame(self._line.send(self.encode(type, src, dst, payload)))
@@ -56,7 +83,7 @@ class BusRig:
         while packet := self._line.receive(until):
             if not packet.fault:
                 frame = self._frame(packet)
-                self._next_seq[_SHARED] = frame.seq + 1
+                self._numbering.follow(frame.seq)
                 if type in (None, frame.type):
                     return frame
             elif packet.fault != EDGE:
@@ -72,17 +99,5 @@ class BusRig:
             frames.append(frame)
         return frames
 
-    def _take_seq(self, type: str, src: str) -> int:
-        scheme = self._link.bus.sequence
-        counter = _SHARED if scheme == "shared" else src
-        opens_link = type == "CC" or (self._latest_type.get(src) == "CR" != type)
-        self._latest_type[src] = type
-        is_zero = scheme == "none" or (scheme == "link" and opens_link)
-        seq = 0 if is_zero else self._next_seq[counter]
-        self._next_seq[counter] = seq + 1
-        return seq
-
     def _frame(self, packet: Packet) -> BusFrame:
-        start, end, *parts = self._link.read_frame(packet)
-        origin = self._origin_ns
-        return BusFrame._make(((start - origin) / SECOND, (end - origin) / SECOND, *parts))
+        return frame_in_seconds(self._link.read_frame(packet), self._origin_ns)
