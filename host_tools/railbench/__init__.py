@@ -11,11 +11,13 @@ if TYPE_CHECKING:
     from railbench._analysis import Dictionary, read, verify
     from railbench._files import InputError
     from railbench._interlocking import interlocking_table
+    from railbench._rig import Rig
     from railbench._sim import simulate
 else:
     _PACKAGES = {
         "Dictionary": "_analysis",
         "InputError": "_files",
+        "Rig": "_rig",
         "interlocking_table": "_interlocking",
         "read": "_analysis",
         "simulate": "_sim",
@@ -32,4 +34,4 @@ else:
 
 
 del TYPE_CHECKING
-__all__ = ["Dictionary", "InputError", "interlocking_table", "read", "simulate", "verify"]
+__all__ = ["Dictionary", "InputError", "Rig", "interlocking_table", "read", "simulate", "verify"]

@@ -1,20 +1,89 @@
 """railbench's options and fixtures in pytest. Every run loads this, so it imports nothing yet."""
 
-from collections.abc import Iterator
+from collections.abc import Generator, Iterator
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import pytest
 
 if TYPE_CHECKING:
-    from railbench._rig import BusRig
+    from railbench._rig import BusRig, Rig
+
+_RIGS = pytest.StashKey[list["Rig"]]()
+_SIMULATED = {"--railbench-rig": "sim://", "--railbench-krs-rig": "sim://krs"}
 
 
 def pytest_addoption(parser: pytest.Parser) -> None:
     group = parser.getgroup("railbench")
+    for option, default in _SIMULATED.items():
+        group.addoption(option, default=default, metavar="FILE", help=f"a rig file, or {default}")
     group.addoption("--railbench-port", help="the serial port or URL of the device under test")
     group.addoption("--railbench-config", type=Path, help="the rig's settings, in TOML")
     group.addoption("--railbench-profile", type=Path, help="a frame profile")
+
+
+def pytest_report_header(config: pytest.Config) -> list[str]:
+    bus, krs = map(config.getoption, _SIMULATED)
+    names = [bus] if (bus, krs) == tuple(_SIMULATED.values()) else [bus, krs]
+    return [f"railbench: {name} is {_nature_of(name)}" for name in names]
+
+
+def _nature_of(name: str) -> str:
+    if name not in _SIMULATED.values():
+        from railbench._files import InputError
+        from railbench._rig import read_rig
+
+        try:
+            rig = read_rig(name)
+        except InputError as error:
+            raise pytest.UsageError(str(error)) from None
+        if not rig.is_simulated:
+            return "a rig of " + ", ".join(f"{p.role} ({p.player})" for p in rig.parts.values())
+    return "a simulation in virtual time; it tests no hardware"
+
+
+@pytest.hookimpl(wrapper=True)
+def pytest_runtest_makereport(
+    item: pytest.Item,
+) -> Generator[None, pytest.TestReport, pytest.TestReport]:
+    """A plain `assert` that fails shows the last frames too."""
+    report = yield
+    if report.when == "call" and report.failed:
+        for rig in item.stash.get(_RIGS, []):
+            if (situation := rig._situation()).splitlines()[-1] not in report.longreprtext:
+                report.sections.append(("The rig", situation))
+    return report
+
+
+@pytest.fixture
+def rig(bus_capture: Path, request: pytest.FixtureRequest) -> Iterator["Rig"]:
+    """The rig of --railbench-rig, or else a simulated bus. Its nodes have just started."""
+    config, profile = map(request.config.getoption, ("--railbench-config", "--railbench-profile"))
+    yield from _open(
+        request, "--railbench-rig", capture=bus_capture, config=config, profile=profile
+    )
+
+
+@pytest.fixture
+def krs_rig(tmp_path: Path, request: pytest.FixtureRequest) -> Iterator["Rig"]:
+    """The rig of --railbench-krs-rig, or else both ends of a simulated KRS link."""
+    request.node.user_properties.append(("krs_capture", str(path := tmp_path / "krs.pcapng")))
+    yield from _open(request, "--railbench-krs-rig", capture=path)
+
+
+def _open(request: pytest.FixtureRequest, option: str, **files: Any) -> Iterator["Rig"]:
+    from railbench._files import InputError
+    from railbench._rig import Rig
+
+    name = request.config.getoption(option)
+    source = name if "://" in name else request.config.invocation_params.dir / name
+    try:
+        opened = Rig(source, **files)
+    except InputError as error:
+        raise pytest.fail.Exception(str(error), pytrace=False) from None
+    with opened:
+        request.node.stash.setdefault(_RIGS, []).append(opened)
+        yield opened
 
 
 @pytest.fixture

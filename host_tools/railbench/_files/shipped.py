@@ -28,7 +28,9 @@ def find_toml(name: str, shipped: Path, what: str, base: Path = Path()) -> Path:
 
 
 def example_files() -> dict[str, Path]:
-    paths = sorted([*EXAMPLES.glob("*/*.*"), *BOARDS.glob("*.toml")], key=lambda p: p.parts[-2:])
+    paths = sorted(
+        [*EXAMPLES.glob("[!_]*/*.*"), *BOARDS.glob("*.toml")], key=lambda p: p.parts[-2:]
+    )
     return {f"{path.parent.name}/{path.name}": path for path in paths}
 
 
