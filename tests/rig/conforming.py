@@ -8,7 +8,7 @@ from typing import NamedTuple
 from unittest.mock import patch
 from xml.etree import ElementTree
 
-from railbench._rig import conformance
+from railbench._rig import access
 
 
 class Run(NamedTuple):
@@ -30,8 +30,8 @@ def conform(railbench, line, device, *options, bus=None):
         settings = "".join(f"{key} = {json.dumps(value)}\n" for key, value in bus.items())
         Path("rig.toml").write_text(f"[bus]\n{settings}")
         options += ("--config", "rig.toml")
-    opening = partial(conformance.open_framed_line, opener=lambda *_: nullcontext(line))
-    with patch.object(conformance, "open_framed_line", opening):
+    opening = partial(access.open_framed_line, opener=lambda *_: nullcontext(line))
+    with patch.object(access, "open_framed_line", opening):
         code, out, errors = railbench(
             "conform", "--dut", device, "--port", "virtual", "--junit", "run.xml", *options
         )

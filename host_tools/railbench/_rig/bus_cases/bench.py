@@ -8,6 +8,7 @@ from railbench._capture import MS, SECOND
 from railbench._link import Finding, FramedLine, Packet, Policy, as_record
 from railbench._rig.bus_rig import BusFrame, BusRig
 from railbench._rig.cases import Failure, require
+from railbench._rig.stage.node_line import NodeLine
 from railbench._rig.stopwatch import LATENCY_TIMER_NS, OutOfTime, Stopwatch
 
 
@@ -24,11 +25,22 @@ class Bench:
             microseconds / 1e6 for microseconds in (bus.atp_slot, bus.cycle, bus.margin, bus.call)
         )
         # The end of a full slot reaches us this much later, and we must not talk over it.
-        self.lag = min(self.rig.resolution, bus.atp_slot / 4e6, bus.mmi_slot / 4e6)
+        self.lag = min(line.lag_ns / SECOND, bus.atp_slot / 4e6, bus.mmi_slot / 4e6)
         # Where an idle MMI is silent, a DT has something in it. This is valid with or without tags.
         self.payload = b"\0" if link.bus.is_mmi_silent else b""
         self._line = line
         self._link = link
+
+    @property
+    def board(self) -> NodeLine:
+        """For the cases that are run only through one."""
+        assert isinstance(self._line, NodeLine)
+        return self._line
+
+    def answer(self, frame: BusFrame, data: bytes, delay_ns: int) -> None:
+        """Have the board send `data` this long after the next frame like that one."""
+        codes = self._link.types.index(frame.type), self._link.nodes.index(frame.dst)
+        self.board.answer(data, *codes, delay_ns)
 
     def listen_until(self, time: float) -> list[BusFrame]:
         return self.rig.listen(time - self.rig.now())

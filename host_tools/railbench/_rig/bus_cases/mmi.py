@@ -119,7 +119,7 @@ def waits_for_its_slot(bench: MmiBench) -> str:
     watch, limits = bench.measure_the_port(), bench.limits
     waits = (ns(frames[0].start - bp.end) for bp, frames, _ in bench.used_cycles(watch))
     # A port may show each of the two frames a character early.
-    slack = limits.drift + min(ns(bench.rig.resolution), limits.empty_frame // 4)
+    slack = limits.slot_drift + min(ns(bench.rig.resolution), limits.empty_frame // 4)
     what = "start after BP's end"
     return watch.require_at_least(what, waits, limits.atp_slot, slack, limits.tolerance)
 

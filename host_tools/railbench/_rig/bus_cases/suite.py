@@ -2,7 +2,7 @@
 
 from railbench._bus import ATPS, MMIS, BusLink, bus_rules, standing_with
 from railbench._link import ASSUMED, PAPER, FramedLine, Standing
-from railbench._rig.bus_cases import atp, atp_standby, mmi
+from railbench._rig.bus_cases import atp, atp_standby, margins, mmi
 from railbench._rig.bus_cases.atp_bench import AtpBench
 from railbench._rig.bus_cases.mmi_bench import MmiBench
 from railbench._rig.cases import Case, Suite, Test
@@ -16,7 +16,9 @@ _TESTS_OF_AN_ADDRESS = {
 }
 
 
-def bus_suite(link: BusLink, device: str, waits_for_grace: bool, is_paper_only: bool) -> Suite:
+def bus_suite(
+    link: BusLink, device: str, waits_for_grace: bool, is_paper_only: bool, has_board: bool
+) -> Suite:
     judged = link.by_the_paper() if is_paper_only else link
 
     def bench(line: FramedLine) -> object:
@@ -25,6 +27,11 @@ def bus_suite(link: BusLink, device: str, waits_for_grace: bool, is_paper_only: 
         return AtpBench(line, link, judged, device if device in ATPS else "", waits_for_grace)
 
     cases = _mmi_cases(judged) if device in MMIS else _atp_cases(judged, link)
+    if has_board:
+        found = margins.OF_AN_MMI if device in MMIS else margins.OF_AN_ATP
+        # An ATP's come before the cases that may leave it with no reason to call again.
+        at = len(cases) if device in MMIS else [case.test for case in cases].index(atp.links_on_cc)
+        cases[at:at] = map(Case, found)
     for address, tests in _TESTS_OF_AN_ADDRESS.items():
         if address not in link.envelope.layout.at:
             cases = [case for case in cases if case.test not in tests]

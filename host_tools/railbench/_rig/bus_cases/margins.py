@@ -1,0 +1,144 @@
+"""The cases that search for how much a device still accepts. They need a board's timing."""
+
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+
+from railbench._capture import MS, SECOND, span
+from railbench._rig.bus_cases.atp_bench import AtpBench
+from railbench._rig.bus_cases.bench import Bench, ns
+from railbench._rig.bus_cases.mmi_bench import MmiBench
+from railbench._rig.bus_rig import BusFrame
+from railbench._rig.cases import NotJudged, require
+
+# Tries a value, and returns the one that was really on the line and whether it was accepted.
+Trial = Callable[[int], tuple[int, bool]]
+
+_LEAST_BAUD_ERROR, _MOST_BAUD_ERROR, _BAUD_STEP = 20_000, 100_000, 1000  # in ppm
+_MOST_TRIALS = 24
+_MOST_CALLS = 6
+
+
+def accepts_a_late_bp(bench: MmiBench) -> str:
+    """It keeps the link when BP is late by the tolerance. How much later is measured."""
+
+    def trial(late: int) -> tuple[int, bool]:
+        cycles = bench.link_in_use()
+        bp = bench.rig.send("BP", "atp1", bench.mmi)
+        bench.listen_until(bp.start + bench.cycle + late / SECOND)
+        with _probing(bench):
+            first = bench.run_cycle()
+        is_kept = first.is_used or any(bench.run_cycle().is_used for _ in range(cycles))
+        return ns(first.bp.start - bp.start - bench.cycle), is_kept
+
+    least, most = bench.limits.tolerance, 2 * bench.limits.cycle
+    late, is_kept = trial(least)
+    require(is_kept, f"it dropped the link when BP was {span(late)} late")
+    late = _furthest(trial, late, most, _step(bench))
+    return f"BP may be {span(late)} late" + ", the most that was tried" * (late >= most)
+
+
+def accepts_cr_off_the_baud_rate(bench: MmiBench) -> str:
+    """It answers a CR that is sent 2% off the baud rate. How much further is measured."""
+
+    def is_answered(ppm: int) -> bool:
+        bench.let_the_link_drop()
+        with _detuned(bench, ppm):
+            bench.rig.send("CR", "atp1", bench.mmi)
+        return bool(bench.rig.expect("CC", within=bench.call + bench.lag))
+
+    bench.link()
+    return _baud_margins(is_answered)
+
+
+def accepts_cc_off_the_baud_rate(bench: AtpBench) -> str:
+    """It links on a CC that is sent 2% off the baud rate. How much further is measured."""
+
+    def links(ppm: int) -> bool:
+        cr = bench.next_cr()
+        with _detuned(bench, ppm):
+            bench.send_cc(cr)
+        return bench.next().type == "BP"
+
+    return _baud_margins(links)
+
+
+def accepts_cc_early_and_late(bench: AtpBench) -> str:
+    """It links on a CC in the middle of its wait. How soon and how late it does is measured."""
+
+    def trial(delay: int) -> tuple[int, bool]:
+        cr = bench.next_cr()
+        before = bench.board.last_sent
+        bench.answer(cr, bench.rig.encode("CC", cr.dst, bench.atp), delay)
+        frames: list[BusFrame] = []
+        with _probing(bench):
+            while bench.board.last_sent == before:
+                if len(frames) > _MOST_CALLS:
+                    raise NotJudged(f"it stopped calling {cr.dst}")
+                frames.append(bench.next())
+        sent_at = bench.rig.now() + (bench.board.last_sent.time_ns - bench.board.now()) / SECOND
+        called = [each for each in (cr, *frames) if each.type == "CR" and each.start < sent_at]
+        return ns(sent_at - called[-1].end), "BP" in (frames[-1].type, bench.next().type)
+
+    limits, step = bench.limits, _step(bench)
+    middle, links = trial(limits.call // 2)
+    require(links, f"it did not link on a CC {span(middle)} after CR")
+    soonest, links = trial(0)
+    is_limit_of_the_board = ", the soonest that this board can" * links
+    if not links:
+        soonest = _furthest(trial, middle, soonest, step)
+    last = limits.call_period - 2 * limits.longest_empty_frame - step  # clear of the next CR
+    latest = _furthest(trial, middle, last, step)
+    return f"CC may start {span(soonest)} after CR{is_limit_of_the_board}, or up to {span(latest)}"
+
+
+OF_AN_MMI = (accepts_a_late_bp, accepts_cr_off_the_baud_rate)
+OF_AN_ATP = (accepts_cc_early_and_late, accepts_cc_off_the_baud_rate)
+
+
+def _step(bench: Bench) -> int:
+    return max(MS // 100, 2 * ns(bench.rig.resolution))
+
+
+def _furthest(trial: Trial, accepted: int, limit: int, step: int) -> int:
+    """The accepted value that is nearest to `limit`, by halving."""
+    refused, is_accepted = trial(limit)
+    if is_accepted:
+        return refused
+    for _ in range(_MOST_TRIALS):
+        if abs(refused - accepted) <= step:
+            break
+        tried, is_accepted = trial((accepted + refused) // 2)
+        if min(accepted, refused) < tried < max(accepted, refused):
+            accepted, refused = (tried, refused) if is_accepted else (accepted, tried)
+    return accepted
+
+
+def _baud_margins(accepts: Callable[[int], bool]) -> str:
+    margins = []
+    for sign in (-1, 1):
+        least = sign * _LEAST_BAUD_ERROR
+        require(accepts(least), f"it does not accept a baud rate that is {least / 1e6:+.0%} off")
+        most = sign * _MOST_BAUD_ERROR
+        margins.append(_furthest(lambda ppm: (ppm, accepts(ppm)), least, most, _BAUD_STEP))
+    return f"the baud rate may be {margins[0] / 1e6:+.1%} to {margins[1] / 1e6:+.1%} off"
+
+
+@contextmanager
+def _detuned(bench: Bench, ppm: int) -> Iterator[None]:
+    if bench.board.driver != "pio":
+        raise NotJudged("only a board with the PIO driver can send off its baud rate")
+    bench.board.detune(ppm)
+    try:
+        with _probing(bench):
+            yield
+    finally:
+        bench.board.detune(0)
+
+
+@contextmanager
+def _probing(bench: Bench) -> Iterator[None]:
+    bench.board.is_probing = True
+    try:
+        yield
+    finally:
+        bench.board.is_probing = False
