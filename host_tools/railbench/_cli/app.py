@@ -17,7 +17,7 @@ _JOBS: dict[str, tuple[Any, ...]] = {
         *(analysis.sniff, analysis.decode, analysis.export, analysis.verify),
         *(analysis.stats, analysis.detect, analysis.dissector),
     ),
-    "Simulate and test devices": (sim.sim, rig.conform, rig.node, rig.wire),
+    "Simulate and test devices": (sim.sim, rig.rig, rig.conform, rig.replay, rig.node, rig.wire),
     "Boards": (boards.flash, boards.bundle, boards.status, analysis.ports),
     "KRS station links": (krs.eis, krs.ldts, krs.elements, krs.history),
     "DDS": (dds.gateway, dds.subscribe, dds.idl),

@@ -1,8 +1,9 @@
-"""`railbench node`, `wire` and `conform`."""
+"""`railbench rig`, `conform`, `replay`, `node` and `wire`."""
 
+from contextlib import ExitStack
 from enum import StrEnum, auto
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 from typer import Argument, Option
@@ -31,6 +32,55 @@ class _Device(StrEnum):
     EIS = auto()
 
 
+_SendingPort = Annotated[
+    str | None, Option("--port", help="An adapter, a board with --board, or sim://.")
+]
+_IsBoard = Annotated[bool, Option("--board", help="The port is a flashed board's USB.")]
+_RigOption = Annotated[
+    Path | None, Option("--rig", metavar="FILE", help="A rig file, in place of --port.")
+]
+
+
+@choosing("config", "profile", "dictionary")
+def rig(
+    choices: "Choices",
+    source: Annotated[str, Argument(metavar="RIG", help="A rig file, sim:// or sim://krs.")],
+    output: options.CaptureOutput = None,
+    seconds: options.Seconds = None,
+) -> None:
+    """Run a rig, and show what its players do."""
+    from railbench._output import printable
+    from railbench._rig import Rig, run, watch
+
+    files: dict[str, Any] = {key: vars(choices)[key] for key in ("config", "profile", "dictionary")}
+    with until_stopped(seconds) as is_stopped, Rig(source, capture=output, **files) as running:
+        say(f"Running {source}{', a simulation' * running.is_simulated}. Ctrl-C stops.")
+        watch(running, lambda line: print(printable(line), flush=True))
+        run(running, is_stopped)
+
+
+@choosing("link", "profile", "config", "baud", "dates")
+def replay(
+    choices: "Choices",
+    file: options.File,
+    port: _SendingPort = None,
+    is_board: _IsBoard = False,
+    rig_file: _RigOption = None,
+    node: Annotated[
+        list[str] | None, Option(metavar="NAME", help="Send only this node's or channel's part.")
+    ] = None,
+    speed: options.Speed = None,
+    output: options.CaptureOutput = None,
+) -> None:
+    """Put a capture back on the line, with its timing."""
+    from railbench._rig import Access, Replay
+
+    run = Replay(file, Access.chosen(choices, port, is_board, rig_file), node or (), speed or 1)
+    with until_stopped() as is_stopped:
+        run.run(output, say, is_stopped)
+    print(run.summary())
+
+
 @choosing("config", "profile", "dictionary", "baud")
 def node(
     choices: "Choices",
@@ -43,15 +93,16 @@ def node(
     seconds: options.Seconds = None,
 ) -> None:
     """Play one node of the bus on a serial port."""
-    from railbench._bus import open_host_node
-    from railbench._capture import MS, clock, now_ns
+    from railbench._bus import HostNode
+    from railbench._capture import MS, SerialLine, clock, now_ns
+    from railbench._sim import blaming_application, load_application
 
     link = choices.bus_link()
     say(*link.notes)
-    with (
-        until_stopped(seconds) as is_stopped,
-        open_host_node(role.value, link, port, latency_ms, app) as player,
-    ):
+    with until_stopped(seconds) as is_stopped, blaming_application(app), ExitStack() as stack:
+        setup = load_application(app)
+        line = stack.enter_context(SerialLine(port, link.line))
+        player = HostNode(role.value, link, line, latency_ms, setup)
         guard_ms = player.config.bus.guard / 1000
         say(f"Playing {role.name} on {port}, with a guard of {guard_ms:g} ms.")
         for state in player.states_until(is_stopped):
@@ -90,8 +141,10 @@ def wire(
 @choosing("elements", "config", "profile", "baud", "resolution_ms", *JUDGING)
 def conform(
     choices: "Choices",
-    dut: Annotated[_Device, Option(case_sensitive=False, help="What the device is.")],
-    port: options.Port,
+    dut: Annotated[_Device | None, Option(case_sensitive=False, help="What the device is.")] = None,
+    port: _SendingPort = None,
+    is_board: _IsBoard = False,
+    rig_file: _RigOption = None,
     junit: Annotated[Path | None, Option(metavar="FILE", help="Write JUnit XML.")] = None,
     output: options.CaptureOutput = None,
     only: Annotated[list[str] | None, Option(metavar="CASE", help="Run just this case.")] = None,
@@ -102,11 +155,14 @@ def conform(
 ) -> None:
     """Test a device: play the other nodes, and provoke each rule."""
     from railbench._output import open_console
-    from railbench._rig import STYLES, Conformance, result_line
+    from railbench._rig import STYLES, Access, Conformance, result_line
 
     console = open_console()
-    run = Conformance(dut.value, choices, only or (), grace, move)
-    with run.recording(port, output, junit) as results:
+    access = Access.chosen(choices, port, is_board, rig_file)
+    run = Conformance(dut and dut.value, access, only or (), grace, move)
+    if access.is_simulated:
+        say("This is a simulation: no hardware is tested.")
+    with run.recording(output, junit) as results:
         for result in results:
             console.print(result_line(result), style=STYLES[result.verdict])
     console.print(run.summary())
