@@ -9,6 +9,7 @@ from pathlib import Path
 
 import pytest
 
+from railbench._files import EXAMPLES
 from tests.live import wait_until
 
 ROOT = Path(__file__).parents[1]
@@ -68,3 +69,9 @@ def test_the_links_lead_somewhere(name):
             assert anchor in [
                 re.sub(r"[^\w-]", "", heading.lower().replace(" ", "-")) for heading in headings
             ]
+
+
+@pytest.mark.parametrize("name", ["test_cab.py", "test_station.py"])
+def test_the_example_tests_are_shown_as_they_ship(name):
+    source = (EXAMPLES / "tests" / name).read_text("utf-8")
+    assert source[source.index("def test") :] in PAGES["rig.md"].read_text("utf-8")
