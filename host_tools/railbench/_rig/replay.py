@@ -14,7 +14,7 @@ from railbench._link import GAP, FramedLine, Packet, SerialLink, Source
 from railbench._rig.access import Access
 
 _RUN_UP_NS = 200 * MS
-_LONGEST_RUN = 256
+_LONGEST_RUN = 4000
 
 
 @dataclass

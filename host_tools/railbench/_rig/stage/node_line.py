@@ -36,7 +36,7 @@ class NodeLine(FramedLine):
         self.last_sent = Packet(0, b"")
         self.driver = node.about.get("driver")
         self.is_probing = False  # for a margin, so that no answer is right or wrong
-        self._piece = min(node.about.get("capacity", 256), 256)
+        self._piece = min(node.about.get("capacity", 256), 4000)  # that a command can carry
         node.listeners.append(self._note)
         node.ask("report", True)
 
