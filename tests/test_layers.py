@@ -6,7 +6,7 @@ from importlib import import_module
 
 import pytest
 
-from railbench._files.shipped import ATPBUS, PACKAGE
+from railbench._files.shipped import ATPBUS, EXAMPLES, PACKAGE
 
 ROWS = (  # each may import only from those after it
     "__init__ __main__ testing",
@@ -23,6 +23,7 @@ PACKAGES = sorted(name for name, row in ROW_OF.items() if row)
 MODULES = {
     ".".join(path.relative_to(PACKAGE.parent).with_suffix("").parts): path
     for path in PACKAGE.rglob("*.py")
+    if not path.is_relative_to(EXAMPLES)  # those are a user's programs
 }
 
 

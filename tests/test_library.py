@@ -29,6 +29,7 @@ def test_it_offers_these_names_and_imports_nothing_until_one_is_used():
     assert dir(library) == [
         "Dictionary",
         "InputError",
+        "Rig",
         "interlocking_table",
         "read",
         "simulate",

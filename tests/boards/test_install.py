@@ -183,3 +183,9 @@ def test_a_pyboard_is_flashed_where_it_boots_from(path, home, monkeypatch):
     monkeypatch.setitem(sys.modules, "pyb", SimpleNamespace(usb_mode=lambda: "VCP+MSC"))
     board.run("describe()")
     assert board.evaluate("storage()") == (home, True)
+
+
+def test_an_applications_packages_get_their_folders(monkeypatch):
+    files = with_receipt({"main.py": b"", "vendor/codes/names.py": b"OWNER = 1"})
+    install(Pyboard(monkeypatch), files, lambda *_: None, lambda *_: None, lambda: None)
+    assert contents() == files

@@ -231,7 +231,7 @@ LIMITS = {"first_bp_ms": 50, "recovery_ms": 1000}  # each adds a case
     [
         (device, case.name)
         for device in ("mmi1", "atp1")
-        for case in bus_suite(BusLink(LIMITS, {}), device, False, False).cases
+        for case in bus_suite(BusLink(LIMITS, {}), device, False, False, False).cases
     ],
 )
 def test_each_case_passes_alone_and_catches_a_faulty_device(run, device, case):

@@ -61,15 +61,32 @@ class Bundle:
             "config.json": json.dumps(self.config, indent=2).encode() + b"\n",
             **self.application,
         }
+        unused = self._unused_modules()
         for module in sorted(ATPBUS.glob("*.py")):
-            if module.stem.startswith("_pio") and self.config["board"]["port"] != "rp2":
-                continue  # a Pyboard has little room
+            if module.stem.startswith(unused):
+                continue
             name = f"{PACKAGE}/{module.stem}"
             if architecture:
                 files[f"{name}.mpy"] = compile_module(module, module.name, architecture)
             else:
                 files[f"{name}.py"] = module.read_bytes()
         return with_receipt(files)
+
+    def _unused_modules(self) -> tuple[str, ...]:
+        """How their names start. A Pyboard has room only for what its config needs."""
+        config = Config(self.config)
+        if config.board.port != "stm32":
+            return () if config.board.port == "rp2" else ("_pio",)
+        layout, is_tap = config.profile.layout, config.role == "tap"
+        is_needed = {
+            "_atp": config.is_atp,
+            "_mmi": not (config.is_atp or is_tap),
+            "_tap": is_tap,
+            "_uart_tap": is_tap,
+            "_signals": config.dictionary is not None,
+            "_stuffing": bool(layout.codes),
+        }
+        return ("_pio", *(name for name, needed in is_needed.items() if not needed))
 
     def write(
         self, folder: Path, architecture: str | None, on_kept: Callable[[Path, Path], None]

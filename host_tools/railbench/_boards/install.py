@@ -7,7 +7,7 @@ place, and main.py runs that script before anything else for as long as it exist
 from base64 import b64encode
 from collections.abc import Callable, Iterable
 from hashlib import sha256
-from pathlib import Path
+from pathlib import Path, PurePosixPath
 from typing import Any, Protocol
 
 from railbench._boards.receipt import PACKAGE, RECEIPT, backup_names, read_receipt, stale_modules
@@ -68,7 +68,8 @@ def install(
         on_cramped()
         _remove(board, in_the_way)
 
-    for folder in ("lib", PACKAGE, _STAGING):
+    folders = {str(parent) for path in changed for parent in PurePosixPath(path).parents[:-1]}
+    for folder in (*sorted({"lib", PACKAGE, *folders}), _STAGING):
         board.run(f"make_folder({folder!r})")
     _stage(board, staged, on_progress)
     for path in edited:
