@@ -36,7 +36,7 @@ def test_it_stops_and_runs_the_command_at_the_first_chosen_finding(spawn, adapte
     assert process.poll() is None
     adapter.write(damaged(CRS[6]) + CRS[7] + damaged(CRS[8]) + CRS[9])
     assert process.wait() == 1
-    assert "Stopped at a finding of crc" in process.stderr.read()
+    assert "Stopped by crc" in process.stderr.read()
     assert (tmp_path / "ran").read_text() == "crc atp1 night.pcapng\n"
 
 
@@ -53,6 +53,25 @@ def test_nothing_is_written_until_a_finding(spawn, adapter, tmp_path):
     assert process.wait() == 0
     kept = library.read(tmp_path / "night-0001.pcapng")
     assert [frame.ok for frame in kept] == [True, True, False, True]
+
+
+def test_a_bus_that_dies_stops_it_and_is_kept(spawn, adapter, tmp_path):
+    process = spawn(
+        "sniff",
+        adapter.path,
+        "-o",
+        "n.pcapng",
+        "--keep-minutes",
+        5,
+        "--stop",
+        "--trigger",
+        "outage",
+    )
+    read_until(process.stderr, "Listening")
+    adapter.write(encode("BP", "atp1", "mmi1") + encode("DT", "mmi1", "atp1"))
+    assert process.wait() == 1
+    assert "Stopped by outage: the link has been down for" in process.stderr.read()
+    assert not library.verify(tmp_path / "n-0001.pcapng").outages[-1].mended
 
 
 def test_only_the_time_around_each_finding_is_kept(tmp_path):

@@ -68,6 +68,7 @@ class Sniffer:
                     packets = [p for record in records for p in self._packetizer.feed(record)]
                     show(self._judge(packets + self._packetizer.release(now - _PAUSE_NS)))
                     show(self._remarks())
+                    self.soak.watch(self.judgement.checker, now - _PAUSE_NS, self._path())
                     if self.soak.has_stopped:
                         has_ended.set()
             finally:
@@ -86,7 +87,7 @@ class Sniffer:
             if recorder := self._recorder:
                 stack.callback(recorder.finish)
             for records in self._source.batches_until(is_stopped):
-                now = records[-1].time_ns if records else now_ns()
+                now = records[-1].time_ns if records else self._source.heard_until_ns()
                 if recorder:
                     for record in records:
                         recorder.hear(record)
@@ -105,6 +106,9 @@ class Sniffer:
             lines += [Text(line(link, packet, resolution_ns)), *findings]
         return lines
 
+    def _path(self) -> Path | None:
+        return self.file.paths[-1] if self.file else None
+
     def _remarks(self) -> list[Text]:
         remarks = [self.line.remarks.popleft() for _ in range(len(self.line.remarks))]
         if self._as_json:
@@ -114,7 +118,7 @@ class Sniffer:
 
     def _take(self, findings: list[Finding], time_ns: int) -> list[Text]:
         for finding in findings:
-            self.soak.note(finding, time_ns, self.file.paths[-1] if self.file else None)
+            self.soak.note(finding, time_ns, self._path())
         if self._as_json:
             return []
         return [Text(finding_line(f, self._source.resolution_ns), "red") for f in findings]

@@ -8,9 +8,11 @@ from collections.abc import Collection
 from dataclasses import dataclass
 from pathlib import Path
 
-from railbench._capture import Interface, LiveFile, Record, Rotation
+from railbench._capture import SECOND, Interface, LiveFile, Record, Rotation, span
 from railbench._files import InputError
-from railbench._link import Checker, Finding
+from railbench._link import ASSUMED, Checker, Finding
+
+OUTAGE = "outage"  # no rule, since one that never ends is no finding
 
 
 @dataclass(frozen=True)
@@ -26,8 +28,8 @@ class SoakOptions:
         if self.keep_ns and (not output or any(rotation)):
             raise InputError("--keep-minutes needs --output, and takes the place of rotation")
         for rule in self.rules:
-            if rule not in checker.rules:
-                known = ", ".join(checker.rules)
+            if rule not in (*checker.rules, OUTAGE):
+                known = ", ".join((*checker.rules, OUTAGE))
                 raise InputError(f"--trigger {rule}: no such rule; there are {known}")
             if why := checker.not_judged.get(rule, "is waived" * (rule in checker.waivers)):
                 raise InputError(f"--trigger {rule}: could never fire here, since it {why}")
@@ -76,6 +78,7 @@ class Soak:
         self.excerpts = excerpts
         self.first: Finding | None = None  # of the chosen rules
         self._options = options
+        self._is_down = False
         self._process: subprocess.Popen[bytes] | None = None
 
     @property
@@ -92,6 +95,16 @@ class Soak:
             self.first = finding
             if self._options.command:
                 self._process = _start(self._options.command, finding, capture)
+
+    def watch(self, checker: Checker, now_ns: int, capture: Path | None) -> None:
+        """For a link that has died, of which no packet tells."""
+        was_down, length = self._is_down, checker.down_for_ns(now_ns)
+        self._is_down = length > 0
+        if length and not was_down:
+            detail = f"the link has been down for {span(round(length, -6))}"
+            time, number = now_ns / SECOND, checker.packets
+            outage = Finding(OUTAGE, time, detail, "", span(length), "", number, ASSUMED, None)
+            self.note(outage, now_ns, capture)
 
     def finish(self, end_ns: int) -> int:
         """Returns the command's exit code, once it has ended."""

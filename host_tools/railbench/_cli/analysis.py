@@ -167,7 +167,7 @@ def sniff(
     if sniffer.command_status:
         say(f"The command exited with {sniffer.command_status}.")
     if stop and (first := sniffer.soak.first):
-        say(f"Stopped at a finding of {first.rule}: {first.detail}.")
+        say(f"Stopped by {first.rule}: {first.detail}.")
         raise typer.Exit(1)
     if choices.strict and not judgement.is_ok:
         say(judgement.conclusion())

@@ -10,6 +10,8 @@ from railbench._link.policy import ASSUMED, Policy, Standing
 from railbench._link.results import Finding, Outage
 from railbench._output import Summary
 
+_LONGEST_SILENCE_NS = 10 * SECOND
+
 Place = tuple[int, int]  # a packet's time and number
 
 
@@ -112,6 +114,11 @@ class Checker:
 
     def finish(self, end_ns: int | None = None) -> None:
         """The capture has ended: at `end_ns` if it says when, and else with its last packet."""
+
+    def down_for_ns(self, now_ns: int) -> int:
+        """How long a link that was up has been out of service, once that is too long; else 0."""
+        silence = now_ns - self.time_ns
+        return silence if self.frames and silence > _LONGEST_SILENCE_NS else 0
 
     def summaries(self) -> list[Summary]:
         """Who has been heard, and their state now."""

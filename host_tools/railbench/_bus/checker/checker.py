@@ -104,6 +104,9 @@ class BusChecker(Checker):
     def finish(self, end_ns: int | None = None) -> None:
         self._recovery.finish(max(end_ns or 0, self._latest_end), NEVER_MENDED)
 
+    def down_for_ns(self, now_ns: int) -> int:
+        return self._recovery.down_for_ns(now_ns) or super().down_for_ns(now_ns)
+
     def _on_cr(self, cr: Frame, has_restarted: bool) -> None:
         beat, self._beat = self._beat, cr
         is_obscured = not beat or beat.src in self._obscured

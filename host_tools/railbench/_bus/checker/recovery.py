@@ -45,6 +45,11 @@ class Recovery:
         if self._meter.served_until != since:
             self._longest, self._taken_over_at = 0, None
 
+    def down_for_ns(self, now_ns: int) -> int:
+        meter = self._meter
+        length = now_ns - (meter.served_until or 0) if meter.has_been_up else 0
+        return length if length > self._limit + self._judge.doubt_ns else 0
+
     def add_damage(self, start_ns: int, end_ns: int) -> None:
         self._stop_clock(start_ns, end_ns)
 
