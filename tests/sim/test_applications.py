@@ -67,3 +67,16 @@ def test_an_error_names_the_file_that_it_is_in(refused):
     assert "counting.py: line 2: ZeroDivisionError" in refused(*node)
     Path("src/late.py").write_text("\n\nWORD = (")
     assert "late.py: line 3" in refused(*node)
+
+
+@pytest.mark.parametrize("interpreter", [[], ["--micropython"]])
+def test_so_does_a_crash_in_the_simulator(interpreter, railbench):
+    Path("src/counting.py").write_text("def next_number():\n    return 1 / 0")
+    Path("s.toml").write_text("app = 'src/main_app.py'\nseconds = 0.1")
+    assert "counting.py: line 2)" in railbench("sim", "s.toml", *interpreter)[1]
+
+
+def test_an_earlier_package_may_not_hide_a_new_module(refused):
+    Path("b/counting").mkdir(parents=True)
+    bundle = "bundle", "--board", "pico", "--role", "atp1", "--app", "src/main_app.py", "-o", "b"
+    assert "would hide counting.py" in refused(*bundle)

@@ -15,6 +15,7 @@ from railbench._boards.receipt import (
     PACKAGE,
     RECEIPT,
     backup_names,
+    hiding_folders,
     read_receipt,
     stale_modules,
     with_receipt,
@@ -97,6 +98,9 @@ class Bundle:
             clashes = [name for name in files if (folder / name).exists()]
             if clashes and not (folder / PACKAGE).is_dir():
                 raise InputError(f"{folder / clashes[0]}: exists, and is not from a bundle")
+            for name in hiding_folders(self.application):
+                if (folder / name).is_dir():
+                    raise InputError(f"{folder / name}: would hide {name}.py; remove it")
             ours = read_receipt(read_bytes(folder / RECEIPT) if RECEIPT in clashes else b"")
             present = (f"{PACKAGE}/{path.name}" for path in folder.glob(f"{PACKAGE}/*"))
             stale = stale_modules(present, files, ours)

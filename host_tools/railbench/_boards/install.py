@@ -10,7 +10,14 @@ from hashlib import sha256
 from pathlib import Path, PurePosixPath
 from typing import Any, Protocol
 
-from railbench._boards.receipt import PACKAGE, RECEIPT, backup_names, read_receipt, stale_modules
+from railbench._boards.receipt import (
+    PACKAGE,
+    RECEIPT,
+    backup_names,
+    hiding_folders,
+    read_receipt,
+    stale_modules,
+)
 from railbench._files import InputError
 
 _STAGING = ".railbench"  # main.py has this name too
@@ -50,6 +57,13 @@ def install(
     _remove(board, [f"{_STAGING}/{name}" for name in board.evaluate(f"names_in('{_STAGING}')")])
     if "atpbus" in board.evaluate("names_in('.')"):
         raise InputError(f"the board has atpbus in its root, which hides {PACKAGE}; remove it")
+    for folder in hiding_folders(path for path in files if not path.startswith(PACKAGE)):
+        parent, _, name = folder.rpartition("/")
+        if name in board.evaluate(f"names_in({parent or '.'!r})"):
+            raise InputError(
+                f"the board has a folder {folder}, which would hide {folder}.py; "
+                f"remove it with `mpremote rm -r :{folder}`"
+            )
 
     ours = read_receipt(board.evaluate(f"content({RECEIPT!r})"))
     present = [f"{PACKAGE}/{name}" for name in board.evaluate(f"names_in('{PACKAGE}')")]

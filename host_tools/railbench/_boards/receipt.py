@@ -31,5 +31,12 @@ def stale_modules(
     return [path for path in modules if Path(path).with_suffix("") in ours]
 
 
+def hiding_folders(files: Iterable[str]) -> list[str]:
+    """A folder of one of these names would be imported in place of the module."""
+    return [
+        name.removesuffix(".py") for name in files if name.endswith(".py") and name != "main.py"
+    ]
+
+
 def backup_names(path: str) -> Iterator[str]:
     return (f"{path}.bak{number or ''}" for number in count())

@@ -9,8 +9,8 @@ from railbench._files import InputError, read_text
 
 # A module in the board's root with one of these names would hide one that the firmware needs.
 RESERVED_MODULES = frozenset(
-    {"main", "boot", "atpbus", "machine", "micropython"}
-    | {"array", "json", "os", "select", "struct", "sys", "time"}
+    {"main", "boot", "atpbus", "machine", "micropython", "pyb", "rp2", "uctypes"}
+    | {"array", "builtins", "json", "math", "os", "select", "struct", "sys", "time"}
 )
 
 
@@ -46,6 +46,8 @@ def read_application(path: Path) -> Application:
             module = Module(str(file), read_text(file), file.name == "__init__.py")
             modules[dotted] = module
             for imported in _imports(dotted, module):
+                if imported.split(".")[0] == "main" and (path.parent / "main.py").is_file():
+                    raise InputError(f"{file}: imports main.py, a name that is ours; rename it")
                 waiting += _files_of(imported, path.parent)
     for dotted in list(modules):  # a folder with no __init__.py is a package too
         while dotted := dotted.rpartition(".")[0]:

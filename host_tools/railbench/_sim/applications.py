@@ -22,7 +22,7 @@ def load_application(path: Path | None, **names: Any) -> Setup:
     try:
         module = Importer(application.modules, names).load(application.name)
     except ImportError as error:
-        raise InputError(f"{path}: {error}; a PC has no MicroPython modules") from None
+        raise InputError(f"{path}: {error} beside it, and a PC lacks MicroPython's own") from None
     if not callable(setup := getattr(module, "setup", None)):
         raise InputError(f"{path}: has no setup function")
     return setup  # type: ignore[no-any-return]

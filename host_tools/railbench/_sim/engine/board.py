@@ -1,7 +1,7 @@
 """One node: a processor running the firmware, its transceiver, and its power switch."""
 
 from .cpu import Cpu
-from .importer import Importer
+from .importer import Importer, last_place
 from .modules import StandIns
 from .ports import PORTS
 from .wire import Transceiver
@@ -161,7 +161,9 @@ class Board:
         self.power_on()
 
     def _crash(self, error: BaseException) -> None:
-        self._print(f"{type(error).__name__}: {error}")
+        modules = self._settings["app"][1].values() if self._settings["app"] else ()
+        place = last_place(error, [module[0] for module in modules])
+        self._print(f"{type(error).__name__}: {error}{place}")
         self._report("crashed")
 
     def _print(self, *values: object, sep: str = " ", **_: object) -> None:

@@ -1,6 +1,7 @@
 """Imports an application from memory, so that each node has modules of its own."""
 
 import builtins
+import io
 import sys
 
 TYPE_CHECKING = False
@@ -67,6 +68,21 @@ def _import(
         if module := importer.find(name, wanted):
             return module
     return _plain_import(name, names, local_names, wanted or (), level)
+
+
+def last_place(error: BaseException, paths: "list[str]") -> str:
+    """The innermost line of these files that it passed through, to put after its text."""
+    text = io.StringIO()
+    if _IS_MICROPYTHON:
+        sys.print_exception(error, text)  # type: ignore[attr-defined]
+    else:
+        __import__("traceback").print_exception(error, file=text)
+    place = ""
+    for line in text.getvalue().split("\n"):
+        for path in paths:
+            if line.startswith(f'  File "{path}", '):
+                place = f" ({path}: {line[len(path) + 11 :].split(',')[0]})"
+    return place
 
 
 def _blank_module() -> "Any":
