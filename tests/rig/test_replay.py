@@ -73,3 +73,11 @@ def test_what_cannot_be_replayed_is_refused(capture, refused):
         "replay", capture, "--port", "sim://", "--node", "atp2"
     )
     assert capture in refused("replay", capture, "--port", "sim://", "-o", capture)
+
+
+def test_a_rigs_own_baud_rate_counts_and_frames_that_no_longer_fit_are_late(capture, railbench):
+    Path("rig.toml").write_text("bus.baud = 9600\natp1.player = 'sim'")
+    out = railbench("replay", capture, "--rig", "rig.toml", "-o", "out.pcapng")[1]
+    first, second = list(library.read("out.pcapng"))[:2]
+    assert second.time - first.time == pytest.approx(9 * 10 / 9600, abs=1e-5)
+    assert " late." in out

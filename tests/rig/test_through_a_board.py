@@ -6,6 +6,7 @@ from pathlib import Path
 
 import pytest
 
+from railbench._files import EXAMPLES
 from tests import paper_devices
 
 MODEL = """
@@ -94,7 +95,7 @@ def test_margins_are_not_offered_through_an_adapter(refused):
     message = refused(
         "conform", "--dut", "mmi1", "--port", "loop://", "--only", "accepts-a-late-bp"
     )
-    assert "no such case" in message
+    assert "needs a board's timing" in message
 
 
 @pytest.mark.parametrize(
@@ -104,6 +105,7 @@ def test_margins_are_not_offered_through_an_adapter(refused):
         ("--port sim://", "give --dut"),
         ("--dut eis --port loop:// --board", "a board plays only the bus"),
         ("--dut mmi1 --port sim://krs", "is a KRS rig"),
+        (f"--dut atp --rig {EXAMPLES}/rigs/model.toml", "the device under test is mmi1"),
     ],
 )
 def test_a_way_to_the_line_that_cannot_work_is_refused(arguments, message, refused):

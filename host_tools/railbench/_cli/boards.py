@@ -23,7 +23,7 @@ _ROLE = Option("--role", case_sensitive=False, help="What the board plays.")
 _Port = Annotated[
     str | None, Option("--port", help="The board's USB port, if there is more than one.")
 ]
-_Rig = Annotated[Path | None, Argument(metavar="[RIG]", help="A rig file, for all its boards.")]
+_Rig = Annotated[str | None, Argument(metavar="[RIG]", help="A rig file, for all its boards.")]
 _Source = Annotated[bool, Option("--source", help="Do not compile the firmware.")]
 
 
@@ -94,7 +94,7 @@ def status(
     print(json.dumps(found) if as_json else describe_status(found))
 
 
-def _rig_status(rig: Path, as_json: bool, timeout: float) -> None:
+def _rig_status(rig: str, as_json: bool, timeout: float) -> None:
     from railbench._files import InputError
     from railbench._output import filled_table, open_console
     from railbench._rig import read_rig, rig_status, status_rows

@@ -37,7 +37,7 @@ _SendingPort = Annotated[
 ]
 _IsBoard = Annotated[bool, Option("--board", help="The port is a flashed board's USB.")]
 _RigOption = Annotated[
-    Path | None, Option("--rig", metavar="FILE", help="A rig file, in place of --port.")
+    str | None, Option("--rig", metavar="FILE", help="A rig file, in place of --port.")
 ]
 
 
@@ -75,7 +75,7 @@ def replay(
     """Put a capture back on the line, with its timing."""
     from railbench._rig import Access, Replay
 
-    run = Replay(file, Access.chosen(choices, port, is_board, rig_file), node or (), speed or 1)
+    run = Replay(file, Access.chosen(choices, port, is_board, rig_file), node or [], speed or 1)
     with until_stopped() as is_stopped:
         run.run(output, say, is_stopped)
     print(run.summary())

@@ -8,7 +8,7 @@ from typing import Self
 
 from atpbus._config import ROLES
 from railbench._analysis import Choices
-from railbench._bus import BusLink
+from railbench._bus import BusLink, blaming
 from railbench._capture import USB_RESOLUTION_NS
 from railbench._files import InputError
 from railbench._krs import KrsLink, make_station
@@ -32,7 +32,7 @@ class Access:
 
     @classmethod
     def chosen(
-        cls, choices: Choices, port: str | None, is_board: bool, rig_file: Path | None
+        cls, choices: Choices, port: str | None, is_board: bool, rig_file: str | None
     ) -> Self:
         if bool(port) == bool(rig_file):
             raise InputError("give either --port or --rig")
@@ -54,6 +54,15 @@ class Access:
     @property
     def files(self) -> list[Path]:
         return self.rig.files if self.rig else self.choices.files
+
+    def with_rigs_settings(self, link: BusLink) -> BusLink:
+        """A capture's link, with the rig file's own [bus]."""
+        if not self.rig or not self.rig.bus:
+            return link
+        with blaming(self.rig.name):
+            baud = {"baud": self.choices.baud} if self.choices.baud else {}
+            bus = link.settings["bus"] | self.rig.bus | baud
+            return BusLink(bus, link.settings["profile"], link.own_dictionary)
 
     def bus_link(self) -> BusLink:
         if self.rig and self.rig.is_krs:
@@ -86,6 +95,8 @@ class Access:
                 resolution_ns = SimulatedStage.resolution_ns
                 recording = open_recorder(link, resolution_ns, capture, channels, provokes)
                 line = PortLine(port, link, resolution_ns, stack.enter_context(recording), channels)
+            elif self.rig.is_krs:
+                raise InputError(f"{self.rig.name}: is a KRS rig, and this is the {link.title}")
             elif isinstance(link, BusLink):
                 line = self._node_line(self.rig, link, others, stack, capture, channels, provokes)
             else:

@@ -4,15 +4,19 @@ from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from pathlib import Path
 
-from railbench._bus import ATPS, BusLink
+from railbench._bus import BusLink
 from railbench._files import InputError, refuse_overwriting
 from railbench._krs import make_station
 from railbench._link import FramedLine
 from railbench._rig.access import Access
+from railbench._rig.bus_cases.margins import OF_AN_ATP, OF_AN_MMI
 from railbench._rig.bus_cases.suite import bus_suite
-from railbench._rig.cases import Result, run_cases, select_cases
+from railbench._rig.cases import Case, Result, run_cases, select_cases
 from railbench._rig.eis_cases import eis_suite
 from railbench._rig.results import fails_the_run, summary, write_junit
+from railbench._rig.rig_file import RigFile
+
+_MARGINS = {Case(test).name for test in (*OF_AN_ATP, *OF_AN_MMI)}
 
 
 class Conformance:
@@ -28,10 +32,10 @@ class Conformance:
         self._access = access
         self._link = link = access.choices.krs_link() if device == "eis" else access.bus_link()
         self._policy = access.choices.policy(link)
-        self._role = ATPS[0] if device == "atp" else device
+        self._role = device
         rig = access.rig
-        if rig and rig.is_simulated and device != "eis" and self._role not in rig.parts:
-            raise InputError(f"{rig.name}: has no {self._role} to test")
+        if rig:
+            self._role = _role_in(rig, device)
         if isinstance(link, BusLink):
             waits_for_grace |= access.is_simulated  # where it costs under a second
             is_paper_only = self._policy.is_paper_only
@@ -42,6 +46,8 @@ class Conformance:
             if rig and (rig.is_simulated or rig.layout):
                 make_station(link, rig.station, rig.point_seconds)  # for its elements
             self._suite = eis_suite(link, point_to_move)
+        for name in set(only) & _MARGINS if access.adapter else ():
+            raise InputError(f"--only {name}: needs a board's timing; give --board or --rig")
         self._cases = select_cases(self._suite.cases, only, self._policy)
         self._results: list[Result] = []
 
@@ -83,3 +89,14 @@ def _device_in(access: Access) -> str:
     if len(devices) != 1 or devices == ["ldts"]:
         raise InputError("give --dut, as atp, atp1, atp2, mmi1, mmi2 or eis")
     return devices[0]
+
+
+def _role_in(rig: RigFile, device: str) -> str:
+    """The rig's own device, or in a simulation with none, our firmware in that role."""
+    if "" in rig.parts or (rig.is_simulated and device == "eis"):  # the options made this rig
+        return device
+    among = rig.played_by("dut") or rig.played_by("sim")
+    if roles := [part.role for part in among if part.role.startswith(device)]:
+        return roles[0]
+    there = " and ".join(part.role for part in rig.played_by("dut")) or "not named"
+    raise InputError(f"--dut {device}: in {rig.name}, the device under test is {there}")

@@ -1,6 +1,6 @@
 """Puts a capture back on the line, with its timing."""
 
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from itertools import chain
 from pathlib import Path
@@ -23,7 +23,7 @@ class Replay:
 
     path: Path
     access: Access
-    senders: Sequence[str]
+    senders: list[str]
     speed: float
     packets: int = 0
     lateness_ns: int = 0
@@ -36,6 +36,8 @@ class Replay:
         with open_source(self.path, self.access.choices, say) as source:
             link = source.link
             assert isinstance(link, SerialLink)
+            if isinstance(link, BusLink):
+                link = self.access.with_rigs_settings(link)
             others = [role for role in ROLES if role not in self.senders] * bool(self.senders)
             channels = ("replayed", "heard") if isinstance(link, BusLink) else link.directions
             both = (channels[0], channels[-1])
@@ -59,8 +61,10 @@ class Replay:
             packets = (packet for packet in source.packets() if not packet.fault)
             known = {link.describe(packet).lane.casefold(): None for packet in packets}
         self.senders = [sender.casefold() for sender in self.senders]
-        for sender in self.senders:
-            if sender not in known:
+        for index, sender in enumerate(self.senders):
+            if len(alike := [name for name in known if sender in name.split()]) == 1:
+                self.senders[index] = alike[0]  # TX for CH08 TX
+            elif sender not in known:
                 there = ", ".join(sorted(known)) or "nobody"
                 raise InputError(f"--node {sender}: {self.path} has frames from {there}")
         if link.directions[1:] and len(known) > 1 and not self.senders:
@@ -92,6 +96,9 @@ class Replay:
             if data and (time > end + char_ns // 2 or len(data) >= _LONGEST_RUN):
                 yield start, data
                 start, data = max(time, end), b""
+            delay_ns = start + len(data) * char_ns - time  # behind what has yet to leave the line
+            if delay_ns > max(char_ns, source.capture.resolution_ns or 0):
+                self.lateness_ns = max(self.lateness_ns, delay_ns)
             data += packet.data
         yield start, data
 
@@ -106,5 +113,5 @@ class Replay:
                 break
             line.send_at(data, origin_ns + time_ns)
         line.drain()
-        self.lateness_ns = line.lateness_ns
+        self.lateness_ns = max(self.lateness_ns, line.lateness_ns)
         line.pass_time(line.now() + _RUN_UP_NS)  # for the last answer
