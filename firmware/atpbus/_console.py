@@ -8,7 +8,7 @@ import sys
 from . import __version__
 from ._hardware import ticks_us
 from ._outbox import Outbox
-from ._ticks import ticks_diff
+from ._ticks import ticks_add, ticks_diff
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
@@ -24,6 +24,7 @@ _CONTROL_VERSION = 1
 _KEYS_AT_ONCE = 16
 _OUTBOX_SIZE = 1024
 _JAMMED_US = 100_000
+_ANSWER_US = 250_000  # ample for a status to leave the outbox
 
 
 class Console:
@@ -34,7 +35,9 @@ class Console:
         self._may_jam = board.port == "esp32"  # its native USB gives no warning
         self._is_jammed = False
         self._dropped = 0
+        self._answered_at = ticks_add(ticks_us(), -_ANSWER_US)
         self._key = bytearray(1)
+        self._held_since = -1  # while the key waits for its code to be loaded
         self._remote: Remote | None = None
         self._input = select.poll()
         if board.console:
@@ -51,7 +54,9 @@ class Console:
         """Returns whether there is more to do at once. Allocates only to answer."""
         node.bus.counters.dropped_prints = self._dropped
         keys = 0
-        while keys < _KEYS_AT_ONCE and self._read_key():
+        while keys < _KEYS_AT_ONCE and (self._held_since >= 0 or self._read_key()):
+            if self._key[0] < 0x20 and self._must_wait(node):
+                break
             keys += 1
             if self._take_key(node):
                 return True
@@ -69,6 +74,16 @@ class Console:
             self._is_jammed = False
             return bool(sys.stdin.buffer.readinto(self._key))  # type: ignore[union-attr, unused-ignore]
         return False
+
+    def _must_wait(self, node: "Node") -> bool:
+        key = self._key[0]
+        if self._remote:
+            lacks_code = self._remote.lacks_code(key)
+        else:
+            lacks_code = key == ord(_MARK) and "atpbus._remote" not in sys.modules
+        since = ticks_us() if self._held_since < 0 else self._held_since
+        self._held_since = since if lacks_code and not node.has_time_to_load(since) else -1
+        return self._held_since >= 0
 
     def _take_key(self, node: "Node") -> bool:
         """Returns whether that took long enough for the bus to need looking at."""
@@ -101,6 +116,10 @@ class Console:
         return has_room and not self._is_jammed and self._outbox.put(data, len(data))
 
     def _answer(self, node: "Node") -> None:
+        now = ticks_us()
+        if self._outbox.held() and 0 <= ticks_diff(now, self._answered_at) < _ANSWER_US:
+            return  # else quick asking would cut every answer short
+        self._answered_at = now
         bus = node.bus
         status = {
             "version": __version__,

@@ -93,6 +93,7 @@ class Control:
         if self._is_stopped or (spoiler and spoiler.has_crashed):
             if self._bus.state != STOPPED:
                 station.stop()
+                self._the_player()  # loaded now, or its first bytes would be late
             if spoiler and spoiler.is_babbling:
                 self._the_player().babble(now)
             return min(wait, self._player.poll(now)) if self._player else wait

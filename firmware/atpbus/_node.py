@@ -90,6 +90,13 @@ class Node:
             self.watchdog.feed()
         return 0 if line.has_heard() else min(wait, line.serve())
 
+    def has_time_to_load(self, since: int) -> bool:
+        """Loading code takes longer than `lead_ms`, so it waits until a burst is ready to go."""
+        burst = self._station.burst
+        if self.bus.state != LINKED or (burst.offered and not burst.claimed):
+            return True
+        return ticks_diff(ticks_us(), since) > self._station._bus.cycle  # a silent MMI has none
+
     def control(self, emit: "Callable[..., None]") -> "Control":
         """For a rig's command, which the next pass attends to. Only now is its code loaded."""
         self._due = ticks_us()

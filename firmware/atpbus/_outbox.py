@@ -16,7 +16,7 @@ if TYPE_CHECKING:
 # An ESP32's console is a UART at 115200 baud, with a FIFO of 128, and always polls as ready.
 _ESP32_CHAR_US = 88
 _ESP32_ROOM = 120
-_MOST_AT_ONCE = 16
+_MOST_AT_ONCE = 32
 
 
 class Outbox:
@@ -60,15 +60,15 @@ class Outbox:
         if self._is_paced:
             self._write(self._room_in_fifo())
             return False
-        for _ in range(_MOST_AT_ONCE):  # noqa: SIM110, since a generator allocates
-            if not self._is_ready() or not self._write(1):  # being ready promises room for one
+        ready, stream, data = self._ready, self._stream, self._bytes
+        for at in range(self._start, min(self._end, self._start + _MOST_AT_ONCE)):
+            for _ in ready.ipoll(0):
+                stream.write(data, at, 1)  # being ready promises room for one
+                self._start = at + 1
+                break
+            else:
                 return False
-        return True
-
-    def _is_ready(self) -> bool:
-        for _ in self._ready.ipoll(0):
-            return True
-        return False
+        return self._start < self._end
 
     def _room_in_fifo(self) -> int:
         now = ticks_us()
@@ -77,11 +77,9 @@ class Outbox:
             self._empty_at, busy = now, 0
         return (_ESP32_ROOM * _ESP32_CHAR_US - busy) // _ESP32_CHAR_US
 
-    def _write(self, most: int) -> bool:
-        """Returns whether more is waiting."""
+    def _write(self, most: int) -> None:
         count = min(most, self._end - self._start)
         if count:
             self._stream.write(self._bytes, self._start, count)
             self._start += count
             self._empty_at = ticks_add(self._empty_at, count * _ESP32_CHAR_US)
-        return self._start < self._end

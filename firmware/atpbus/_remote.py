@@ -9,7 +9,9 @@ still there. The lists are `_control`'s, and these:
 """
 
 import json
+import sys
 
+from . import _control  # noqa: F401, to load it while there is time
 from ._ticks import ticks_add, ticks_diff
 
 TYPE_CHECKING = False
@@ -38,6 +40,12 @@ class Remote:
         self._wake_at: int | None = None
         self._has_lost = False
         outbox.grow(_OUTBOX_SIZE)
+
+    def lacks_code(self, key: int) -> bool:
+        """Whether the key completes a command whose code is still in flash."""
+        if key != 0x0A or "atpbus._spoiler" in sys.modules:
+            return False
+        return b'"spoil"' in bytes(self._line or b"")
 
     def take(self, key: int) -> bool:
         """Returns whether it completed a command."""
