@@ -72,7 +72,8 @@ class Mmi(Station):
     def _on_bp(self) -> None:
         # The slot opens by BP's latest possible time, and closes by its earliest.
         bus = self._bus
-        self.burst.withdraw()
+        if self.burst.shift <= 0:  # one that a rig has made late must still go
+            self.burst.withdraw()
         self._owes = True
         self._start = ticks_add(self._latest, self._timer2)
         rest_of_cycle = bus.cycle - bus.line.duration(self._deframer.size)
