@@ -34,9 +34,10 @@ class Recording(Recorder):
         self._folder = None
         return self.path
 
-    def bring_up_to_date(self) -> None:
+    def bring_up_to_date(self, is_simulated: bool = False) -> None:
+        """In a simulation no byte is still on its way to us."""
         if self._file:
-            self.flush(self.heard_until_ns - _SETTLED_NS)
+            self.flush(self.heard_until_ns - (0 if is_simulated else _SETTLED_NS))
             self._file.end(self.heard_until_ns)
 
     def close(self) -> None:

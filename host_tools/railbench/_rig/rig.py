@@ -20,7 +20,7 @@ from railbench._analysis import (
     verify,
 )
 from railbench._bus import BusLink
-from railbench._capture import SECOND
+from railbench._capture import MS, SECOND
 from railbench._files import InputError, refuse_overwriting
 from railbench._krs import KrsLink, make_station
 from railbench._link import Packet
@@ -36,6 +36,7 @@ from railbench._rig.stage.simulated import SimulatedStage
 
 _T = TypeVar("_T")
 _FRAMES_SHOWN = 12
+_RECORDING_LAG_NS = 150 * MS  # a damaged frame is known as such only after a pause
 
 
 class Rig:
@@ -58,8 +59,8 @@ class Rig:
         dictionary: FilePath | None = None,
     ) -> None:
         files = {"config": config, "profile": profile, "dictionary": dictionary}
-        rig = read_rig(source).overridden(Choices.from_keywords(files, ReadingOptions))
-        self._file = rig = rig.with_models(models or {})
+        choices = Choices.from_keywords(files, ReadingOptions)
+        self._file = rig = read_rig(source, models).overridden(choices)
         path = None if capture is None else Path(capture)
         refuse_overwriting(path, rig.files)
         self.is_simulated = rig.is_simulated
@@ -108,8 +109,7 @@ class Rig:
     @property
     def capture(self) -> Path:
         """All that has been on the line so far. Once you have asked for it, it is kept."""
-        self._director.catch_up()
-        self._recording.bring_up_to_date()
+        self._update_capture()
         return self._recording.keep()
 
     def now(self) -> float:
@@ -124,6 +124,10 @@ class Rig:
     def wait_until(self, condition: Callable[[], _T | None], *, within: float = 1) -> _T:
         """Returns the condition's first true value."""
         __tracebackhide__ = True
+        if not callable(condition):
+            raise InputError(
+                f"wait_until: expected a function, such as a lambda, got {condition!r}"
+            )
         return self._director.wait_until(condition, within, _source_of(condition))
 
     def wait_for_link(self, *, within: float = 5) -> None:
@@ -152,8 +156,7 @@ class Rig:
         self, *, report: FilePath | None = None, **options: Unpack[JudgingOptions]
     ) -> Verdict:
         """Judge all that has been on the line so far, as `railbench.verify` does."""
-        self._director.catch_up()
-        self._recording.bring_up_to_date()
+        self._update_capture()
         choices = self._file.choices
         own = {"config": choices.config, "dictionary": choices.dictionary}
         if isinstance(self._link, KrsLink):
@@ -202,6 +205,20 @@ class Rig:
             raise InputError(f"{self._file.name}: has no {role}; it has {', '.join(self._roles)}")
         return self._roles[role]
 
+    def _update_capture(self) -> None:
+        """On a real line a node's event may reach us before the frame that caused it."""
+        director, recording = self._director, self._recording
+        if director.is_over:
+            if not recording.path.exists():
+                director.require_open()
+        elif not self.is_simulated:
+            stage = director.stage
+            until_ns = stage.synchronise() + _RECORDING_LAG_NS
+            while recording.heard_until_ns < until_ns and stage.now() < until_ns + SECOND:
+                stage.advance(stage.now() + 10 * MS)
+        director.catch_up()
+        recording.bring_up_to_date(self.is_simulated)
+
     def _frame(self, packet: Packet) -> Frame:
         return frame_of(self._link, packet, self._recording.resolution_ns)
 
@@ -219,7 +236,7 @@ class Rig:
     def _situation(self) -> str:
         """For a test that has failed."""
         resolution_ns = self._recording.resolution_ns
-        self._recording.bring_up_to_date()
+        self._recording.bring_up_to_date(self.is_simulated)
         packets = self._packets.latest(_FRAMES_SHOWN)
         lines = [f"{name}: {role._summary()}" for name, role in self._roles.items()]
         lines.append("The last frames:" if packets else "Nothing has been on the line.")

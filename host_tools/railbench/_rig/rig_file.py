@@ -90,7 +90,8 @@ class RigFile:
 
     @property
     def is_simulated(self) -> bool:
-        return any(part.player == "sim" for part in self.parts.values())
+        """Functions may have taken the place of every simulated node."""
+        return any(part.player == "sim" or callable(part.model) for part in self.parts.values())
 
     @property
     def files(self) -> list[Path]:
@@ -161,8 +162,18 @@ def _places(part: Part) -> set[tuple[str, str]]:
     return places
 
 
-def read_rig(source: str | PathLike[str] | Mapping[str, Any]) -> RigFile:
+def read_rig(
+    source: str | PathLike[str] | Mapping[str, Any], models: Mapping[str, Setup] | None = None
+) -> RigFile:
     """From a file, `sim://`, `sim://krs` or a file's keys."""
+    rig = _read_source(source).with_models(models or {})
+    for part in rig.played_by("dut"):
+        if rig.is_simulated and not part.model:
+            raise InputError(f"{rig.name}: {part.role}: in a simulation the device needs a `model`")
+    return rig
+
+
+def _read_source(source: str | PathLike[str] | Mapping[str, Any]) -> RigFile:
     if isinstance(source, Mapping):
         return _make_rig(source, "rig", Path())
     name = fspath(source)
@@ -207,7 +218,7 @@ def _read_part(keys: Values, role: str, name: str, folder: Path) -> Part:
         raise InputError(f"{name}: {role}.player: expected one of {', '.join(players)}")
     allowed = _KEYS_OF[given.player] - ({"app"} if role not in ROLES else set())
     for key in sorted(keys.keys() - allowed - {"player"}):
-        raise InputError(f'{name}: {role}.{key}: is not for a {role} with player "{given.player}"')
+        raise InputError(f'{name}: {role}.{key}: is not for this role with player "{given.player}"')
     if given.player in ("board", "pc") and bool(given.serial) == bool(given.port):
         raise InputError(
             f"{name}: {role}: needs either `serial` or `port`; `railbench ports` lists them"
@@ -235,5 +246,3 @@ def _check_cast(rig: RigFile) -> None:
                 f"{name}: {part.role} is on a real line, which the simulator cannot reach; "
                 'make every player "sim", or use "pc" in its place'
             )
-        if rig.is_simulated and part.player == "dut" and not part.model:
-            raise InputError(f"{name}: {part.role}: in a simulation the device needs a `model`")

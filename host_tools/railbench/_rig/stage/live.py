@@ -13,7 +13,15 @@ from typing import Any
 from railbench._analysis import open_live_source
 from railbench._boards import RemoteNode, open_board_console
 from railbench._bus import BusLink, HostNode
-from railbench._capture import MS, SECOND, USB_RESOLUTION_NS, Record, SerialLine, now_ns
+from railbench._capture import (
+    MS,
+    SECOND,
+    USB_RESOLUTION_NS,
+    PortLostError,
+    Record,
+    SerialLine,
+    now_ns,
+)
 from railbench._files import InputError
 from railbench._krs import KrsLink, Player, play
 from railbench._link import Listening, PortLine
@@ -134,8 +142,13 @@ class LiveStage(Stage):
             remote = RemoteNode(console, self._rig.timeout)
         except InputError as error:
             raise InputError(f"{part.role}: {error}" if part.role else str(error)) from None
+
+        def post(command: list[Any]) -> None:
+            with suppress(PortLostError):  # its listener finds that too, and names the role
+                remote.post(command)
+
         self.synchronise()
-        channel = self.channels[part.role] = Channel(name, self, remote.post)
+        channel = self.channels[part.role] = Channel(name, self, post)
         if not self._clock:
             self._clock, self._started_ns = channel, now_ns()
 
