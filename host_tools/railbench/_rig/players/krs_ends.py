@@ -9,6 +9,7 @@ from railbench._capture import MS
 from railbench._files import InputError
 from railbench._krs import FAULTS, Eis, KrsLink, Ldts, Player, Station, deed, parse_order
 from railbench._rig.players.director import Director, Role
+from railbench._rig.players.events import has_fields
 from railbench._rig.players.spoiling import require_fault, rhythm
 
 _IDLE_NS = 20 * MS
@@ -119,9 +120,12 @@ class LdtsEnd(_End):
         except InputError as error:
             raise InputError(f"ldts: {str(error).split(': ', 1)[1]}") from None
         self._director.act()
+        if not self._switch.player:
+            raise InputError("ldts: is stopped, so it sends no control; start it first")
         with self._lock:
             self._ldts.orders.append(order)
-        search = self._journal.searcher(lambda event: event.kind == "control")
+        own = {"id": order.element, "command": order.command}  # an earlier one may still be out
+        search = self._journal.searcher(lambda e: e.kind == "control" and has_fields(e.fields, own))
         what = f"the answer to {command} {element}"
         result = self._director.wait_until(search, within, what)
         return bool(result.fields["result"] == "accepted")

@@ -1,6 +1,7 @@
 """A node of the bus that our firmware plays, on a board, on the PC or in the simulator."""
 
 from dataclasses import dataclass, fields, replace
+from numbers import Integral
 from typing import Any
 
 from atpbus import LINKED, cab
@@ -37,6 +38,18 @@ class Cab:
 
 
 _CAB_NAMES = [field.name for field in fields(Cab)][:-1]
+
+
+def _as_numbers(values: dict[str, Any]) -> dict[str, int]:
+    """Cab data, in which a mode, a brake or a notice may go by its name."""
+    packed = read_payload(cab_dictionary().named("cab").pack(values)) or {}
+    return {name: packed["cab"][name] for name in values}
+
+
+def _code_of(input: str | int, what: str) -> int:
+    if not isinstance(code := INPUTS.get(str(input), input), int):
+        raise InputError(f"{what}: expected {', '.join(INPUTS)} or a code, got {input!r}")
+    return code
 
 
 class Node(Role):
@@ -89,13 +102,14 @@ class Node(Role):
         self._require_atp(True, "set_cab")
         for name in values.keys() - set(_CAB_NAMES):
             raise InputError(f"set_cab: no {name}; there are {', '.join(_CAB_NAMES)}")
-        packed = read_payload(cab_dictionary().named("cab").pack(values)) or {}
-        self._command("cab", {name: packed["cab"][name] for name in values})
+        self._command("cab", _as_numbers(values))
 
     def set_signals(self, message: str | None = None, /, **values: Any) -> None:
         """Every slot carries a payload with these, and with those that were set before."""
         dictionary = self._link.own_dictionary
         if not dictionary:
+            if message not in (None, "cab") or self.role not in ATPS:
+                raise InputError(f"{self.role}: but for cab data, set_signals needs a `dictionary`")
             return self.set_cab(**values)
         chosen = dictionary.having(values) if message is None else dictionary.named(message)
         name = chosen.name
@@ -115,13 +129,17 @@ class Node(Role):
     def press(self, input: str | int, value: int = 0) -> None:
         """A driver's input: "start", "acknowledge" or a code."""
         self._require_atp(False, "press")
-        if not isinstance(code := INPUTS.get(str(input), input), int):
-            raise InputError(f"press: expected {', '.join(INPUTS)} or a code, got {input!r}")
-        self._command("press", code, int(value))
+        if not isinstance(value, Integral):
+            raise InputError(f"value: expected a whole number, got {value!r}")
+        self._command("press", _code_of(input, "press"), int(value))
 
     def send(self, payload: bytes) -> None:
         """Once, in its next slot."""
-        self._command("send", memoryview(payload).hex())
+        try:
+            text = memoryview(payload).hex()
+        except TypeError:
+            raise InputError(f"send: expected bytes, got {payload!r}") from None
+        self._command("send", text)
 
     def stop(self) -> None:
         """It leaves the bus, as if it had lost power."""
@@ -162,8 +180,14 @@ class Node(Role):
         __tracebackhide__ = True
         if kind not in _KINDS:
             raise InputError(f"no event is called {kind!r}; there are {', '.join(_KINDS)}")
-        if kind in ("input", "result") and "code" in fields:
-            fields["code"] = INPUTS.get(fields["code"], fields["code"])
+        if kind != "data":  # which has any signal as a field
+            names = _FIELDS.get(kind, _CAB_NAMES)
+            for name in sorted(fields.keys() - set(names)):
+                raise InputError(f"{kind} has no {name}; it has {', '.join(names) or 'no field'}")
+        if kind == "cab":
+            fields |= _as_numbers({k: v for k, v in fields.items() if isinstance(v, str)})
+        elif kind in ("input", "result") and "code" in fields:
+            fields["code"] = _code_of(fields["code"], "code")
         search = self._journal.searcher(lambda e: e.kind == kind and has_fields(e.fields, fields))
         return self._director.wait_until(
             search, within, f"{self.role}'s {wanted_text(kind, fields)}"
