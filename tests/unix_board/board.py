@@ -43,10 +43,14 @@ class UnixBoard:
         return self
 
     def __exit__(self, *_):
-        self._running = False
-        self._thread.join()
-        os.close(self._usb)
-        os.close(self._host_end)
+        self.unplug()
+
+    def unplug(self):
+        if self._running:
+            self._running = False
+            self._thread.join()
+            os.close(self._usb)
+            os.close(self._host_end)
 
     def wait_for_prompt(self):
         output = b""
