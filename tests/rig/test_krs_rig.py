@@ -111,11 +111,6 @@ def test_an_end_that_is_started_again_catches_up(linked, role):
     linked.ldts.expect("1T", "OCCUPIED", within=20)
 
 
-def test_a_control_that_gets_no_answer_is_not_accepted(linked):
-    linked.eis.stop()
-    assert not linked.ldts.control("1A-1P", "set", within=30)
-
-
 def test_a_late_answer_is_not_taken_for_that_of_the_next_control(linked):
     linked.eis.stop()
     with pytest.raises(AssertionError):

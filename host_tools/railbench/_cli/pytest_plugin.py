@@ -1,6 +1,7 @@
 """railbench's options and fixtures in pytest. Every run loads this, so it imports nothing yet."""
 
 from collections.abc import Generator, Iterator
+from itertools import chain
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -10,22 +11,29 @@ if TYPE_CHECKING:
     from railbench._rig import BusRig, Rig
 
 _RIGS = pytest.StashKey[list["Rig"]]()
+_IS_SIMULATED = ("simulation", "true")  # a property in JUnit XML
 _SIMULATED = {"--railbench-rig": "sim://", "--railbench-krs-rig": "sim://krs"}
 
 
 def pytest_addoption(parser: pytest.Parser) -> None:
     group = parser.getgroup("railbench")
     for option, default in _SIMULATED.items():
-        group.addoption(option, default=default, metavar="FILE", help=f"a rig file, or {default}")
+        group.addoption(option, metavar="FILE", help=f"a rig file; by default {default}")
     group.addoption("--railbench-port", help="the serial port or URL of the device under test")
     group.addoption("--railbench-config", type=Path, help="the rig's settings, in TOML")
     group.addoption("--railbench-profile", type=Path, help="a frame profile")
 
 
 def pytest_report_header(config: pytest.Config) -> list[str]:
-    bus, krs = map(config.getoption, _SIMULATED)
-    names = [bus] if (bus, krs) == tuple(_SIMULATED.values()) else [bus, krs]
-    return [f"railbench: {name} is {_nature_of(name)}" for name in names]
+    given = [name for name in map(config.getoption, _SIMULATED) if name]
+    return [f"railbench: {name} is {_nature_of(name)}" for name in given or ["sim://"]]
+
+
+def pytest_terminal_summary(terminalreporter: pytest.TerminalReporter) -> None:
+    """With -q there is no header."""
+    reports = chain(*(terminalreporter.stats.get(outcome, []) for outcome in ("passed", "failed")))
+    if count := sum(_IS_SIMULATED in report.user_properties for report in reports):
+        terminalreporter.write_line(f"railbench: tests that ran on a simulation: {count}")
 
 
 def _nature_of(name: str) -> str:
@@ -75,13 +83,17 @@ def _open(request: pytest.FixtureRequest, option: str, **files: Any) -> Iterator
     from railbench._files import InputError
     from railbench._rig import Rig
 
-    name = request.config.getoption(option)
+    name = request.config.getoption(option) or _SIMULATED[option]
+    if request.config.getoption("--railbench-port") and not request.config.getoption(option):
+        cause = f"--railbench-port is for bus_rig; give {option} FILE, or {option} {name}"
+        pytest.fail(cause, pytrace=False)
     source = name if "://" in name else request.config.invocation_params.dir / name
     try:
         opened = Rig(source, **files)
     except InputError as error:
         raise pytest.fail.Exception(str(error), pytrace=False) from None
     with opened:
+        request.node.user_properties.extend([_IS_SIMULATED] * opened.is_simulated)
         request.node.stash.setdefault(_RIGS, []).append(opened)
         yield opened
 

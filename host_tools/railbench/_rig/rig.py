@@ -35,6 +35,7 @@ from railbench._rig.stage.opening import open_stage
 from railbench._rig.stage.simulated import SimulatedStage
 
 _T = TypeVar("_T")
+_FRAME_FIELDS = ("src", "dst", "seq", "payload", "cab", "inputs")
 _FRAMES_SHOWN = 12
 _RECORDING_LAG_NS = 150 * MS  # a damaged frame is known as such only after a pause
 
@@ -141,6 +142,10 @@ class Rig:
         known = [name for name in self._link.types if not name.startswith("0x")]
         if type is not None and type not in known:
             raise InputError(f"no frame is of type {type!r}; there are {', '.join(known)}")
+        if isinstance(link := self._link, BusLink):
+            names = (*_FRAME_FIELDS, *(link.dictionary.units if link.dictionary else ()))
+            for name in sorted(fields.keys() - set(names)):
+                raise InputError(f"a frame has no {name}; it has {', '.join(names)}")
         wanted = {k: v.hex() if isinstance(v, bytes) else v for k, v in fields.items()}
 
         def is_wanted(packet: Packet) -> bool:
@@ -169,14 +174,14 @@ class Rig:
         stage = open_stage(rig, link, stack)
         director = self._director = Director(stage, self._situation)
         self._packets: Journal[Packet] = director.journal()
+        for channel in stage.channels.values():
+            channel.ask("stop")
         for part in rig.parts.values():
             if part.role in stage.channels:
                 assert isinstance(link, BusLink)
                 self._roles[part.role] = Node(
                     part.player, director, stage.channels[part.role], link
                 )
-        for channel in stage.channels.values():
-            channel.ask("stop")
         self._recording = Recording(link, stage.resolution_ns, capture)
         stack.callback(self._recording.close)
         self._recording.watchers.append(self._packets.add)

@@ -90,8 +90,11 @@ class RigFile:
 
     @property
     def is_simulated(self) -> bool:
-        """Functions may have taken the place of every simulated node."""
-        return any(part.player == "sim" or callable(part.model) for part in self.parts.values())
+        """Models may have taken the place of every simulated node."""
+        parts = self.parts.values()
+        return any(p.player == "sim" or callable(p.model) for p in parts) or all(
+            p.model for p in parts
+        )
 
     @property
     def files(self) -> list[Path]:
@@ -235,7 +238,7 @@ def _read_part(keys: Values, role: str, name: str, folder: Path) -> Part:
 
 def _check_cast(rig: RigFile) -> None:
     name, parts = rig.name, rig.parts.values()
-    if not any(part.player != "dut" for part in parts):
+    if not any(part.player != "dut" or part.model for part in parts):
         raise InputError(f'{name}: nobody plays; add a table such as [atp1] with player = "sim"')
     if rig.is_krs and any(part.role not in KRS_ROLES for part in parts):
         raise InputError(f"{name}: a rig has one link; put eis and ldts in a file of their own")

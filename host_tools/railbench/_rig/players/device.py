@@ -1,6 +1,7 @@
 """The device under test: a real one, which takes no commands, or a user's model of it."""
 
 from collections.abc import Callable
+from contextlib import AbstractContextManager
 from functools import partial
 from pathlib import Path
 from typing import Any, NoReturn
@@ -31,12 +32,19 @@ class Device(Role):
 class ModelPort:
     """A model's serial port and timers, in virtual time. Its code takes none. Times are seconds."""
 
-    def __init__(self, role: str, stage: SimulatedStage, write: Callable[[bytes], None]) -> None:
+    def __init__(
+        self,
+        role: str,
+        stage: SimulatedStage,
+        write: Callable[[bytes], None],
+        blaming: Callable[[], AbstractContextManager[None]],
+    ) -> None:
         self.role = role
         self.on_bytes: Callable[[bytes], object] | None = None
         self.on_frame: Callable[[BusFrame], object] | None = None
         self._stage = stage
         self._write = write
+        self._blaming = blaming
         self._is_on = True
         self._heard_until = 0
         self._packetizer = stage.link.packetizer(stage.resolution_ns)
@@ -58,16 +66,24 @@ class ModelPort:
 
     def after(self, seconds: float, callback: Callable[[], object]) -> None:
         due_ns = self._stage.now() + max(1, nanoseconds_in(seconds, "after"))
-        self._stage.line.at(due_ns, lambda: self._is_on and callback())
+        self._stage.line.at(due_ns, partial(self._call, callback))
 
     def _hear(self, data: bytes, end_ns: int) -> None:
-        if self._is_on and self.on_bytes:
-            self.on_bytes(data)
+        if self.on_bytes:
+            self._call(self.on_bytes, data)
         if self.on_frame:
             self._heard_until = end_ns
             start_ns = end_ns - len(data) * self._stage.link.line.char_ns
             self._pass_on(self._packetizer.feed(Record(start_ns, data)))
             self._stage.line.at(end_ns + _PAUSE_NS, partial(self._note_pause, end_ns))
+
+    def _call(self, callback: Callable[..., object], *arguments: object) -> None:
+        if self._is_on:
+            try:
+                callback(*arguments)
+            except Exception:
+                with self._blaming():  # only now, since it reads the model's files
+                    raise
 
     def _note_pause(self, since_ns: int) -> None:
         """A false start of frame holds up what follows it no longer."""
@@ -81,7 +97,7 @@ class ModelPort:
                 assert isinstance(link, BusLink)
                 frame = frame_in_seconds(link.read_frame(packet))
                 self._numbering.follow(frame.seq)
-                self.on_frame(frame)
+                self._call(self.on_frame, frame)
 
 
 class Model(Device):
@@ -115,8 +131,9 @@ class Model(Device):
 
     def _switch_on(self) -> None:
         source = self._source
-        self._port = ModelPort(self.role, self._stage, self._write)
-        with blaming_application(source if isinstance(source, Path) else None):
+        blaming = partial(blaming_application, source if isinstance(source, Path) else None)
+        self._port = ModelPort(self.role, self._stage, self._write, blaming)
+        with blaming():
             setup = load_application(source) if isinstance(source, Path) else source
             self.model = setup(self._port)
 

@@ -57,9 +57,12 @@ class Director:
         stage, end_ns = self.stage, self._deadline(within, "within")
         while not (result := condition()):
             if stage.now() >= end_ns:
-                raise AssertionError(f"waited {within:g} s in vain for {what}\n{self._situation()}")
+                raise self.failure(f"waited {within:g} s in vain for {what}")
             stage.advance(min(end_ns, stage.now() + _LOOK_EVERY_NS))
         return result
+
+    def failure(self, what: str) -> AssertionError:
+        return AssertionError(f"{what}\n{self._situation()}")
 
     def _deadline(self, seconds: float, name: str) -> int:
         self.require_open()

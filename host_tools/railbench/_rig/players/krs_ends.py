@@ -106,7 +106,7 @@ class _End(Role):
 
 
 class LdtsEnd(_End):
-    """Its commands go over the link, and return whether the EIS accepted them."""
+    """Its commands go over the link, and return whether the EIS accepted or refused them."""
 
     @property
     def is_stale(self) -> bool:
@@ -128,6 +128,8 @@ class LdtsEnd(_End):
         search = self._journal.searcher(lambda e: e.kind == "control" and has_fields(e.fields, own))
         what = f"the answer to {command} {element}"
         result = self._director.wait_until(search, within, what)
+        if result.fields["result"] == "unanswered":  # which must not pass for a refusal
+            raise self._director.failure(f"the EIS did not answer {command} {element}")
         return bool(result.fields["result"] == "accepted")
 
     def set_route(self, route: str) -> bool:

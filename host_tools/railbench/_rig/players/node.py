@@ -4,7 +4,7 @@ from dataclasses import dataclass, fields, replace
 from numbers import Integral
 from typing import Any
 
-from atpbus import LINKED, cab
+from atpbus import ASLEEP, CALLING, LINKED, LISTENING, STANDBY, STOPPED, WAITING, cab
 from railbench._bus import ATPS, BusLink, cab_dictionary, read_payload
 from railbench._files import InputError
 from railbench._rig.players.director import Director, Role
@@ -22,6 +22,7 @@ _FIELDS = {  # of each kind of event that needs no working out
     "print": ("text",),
     "lost": (),
 }
+_STATES = (LISTENING, STANDBY, CALLING, LINKED, WAITING, ASLEEP, STOPPED)
 _KINDS = (*_FIELDS, "cab", "data")
 
 
@@ -42,7 +43,12 @@ _CAB_NAMES = [field.name for field in fields(Cab)][:-1]
 
 def _as_numbers(values: dict[str, Any]) -> dict[str, int]:
     """Cab data, in which a mode, a brake or a notice may go by its name."""
-    packed = read_payload(cab_dictionary().named("cab").pack(values)) or {}
+    try:
+        packed = read_payload(cab_dictionary().named("cab").pack(values)) or {}
+    except InputError as error:  # the row of our own dictionary would tell the user nothing
+        raise InputError(
+            str(error).partition(": row ")[2].partition(": ")[2] or str(error)
+        ) from None
     return {name: packed["cab"][name] for name in values}
 
 
@@ -64,6 +70,7 @@ class Node(Role):
         self._signals: dict[str, Any] = {}
         self._held: dict[str, dict[str, Any]] = {}
         self._tag = b"" if link.bus.raw_data else b"\0"
+        self._counters_before = channel.ask("counters")
         channel.listeners.append(self._note)
 
     @property
@@ -94,14 +101,18 @@ class Node(Role):
 
     @property
     def counters(self) -> dict[str, int]:
+        """Since the rig opened."""
         self._director.require_open()
-        return dict(self._channel.ask("counters"))
+        totals = self._channel.ask("counters")
+        return {name: total - self._counters_before[name] for name, total in totals.items()}
 
     def set_cab(self, **values: float | str) -> None:
         """Every cycle carries these, whatever the application sets. The rest stays as it is."""
         self._require_atp(True, "set_cab")
         for name in values.keys() - set(_CAB_NAMES):
             raise InputError(f"set_cab: no {name}; there are {', '.join(_CAB_NAMES)}")
+        if not self._tag:
+            raise InputError("set_cab: with bus.raw_data there is no cab data; use set_signals")
         self._command("cab", _as_numbers(values))
 
     def set_signals(self, message: str | None = None, /, **values: Any) -> None:
@@ -167,6 +178,8 @@ class Node(Role):
     ) -> None:
         """See docs/rig.md. It takes the place of an earlier fault of its kind."""
         when = rhythm(fault, BUS_FAULTS, every, times, seconds)
+        if frame in (("CC",) if self.role in ATPS else ("BP", "CR")):
+            raise InputError(f"frame: {self.role} never sends {frame}")
         self._command("spoil", when | aim(fault, self._link, frame, by, to))
 
     def mend(self, fault: str | None = None) -> None:
@@ -184,6 +197,8 @@ class Node(Role):
             names = _FIELDS.get(kind, _CAB_NAMES)
             for name in sorted(fields.keys() - set(names)):
                 raise InputError(f"{kind} has no {name}; it has {', '.join(names) or 'no field'}")
+        if kind == "state" and fields.get("state", LINKED) not in _STATES:
+            raise InputError(f"state: expected one of {', '.join(_STATES)}")
         if kind == "cab":
             fields |= _as_numbers({k: v for k, v in fields.items() if isinstance(v, str)})
         elif kind in ("input", "result") and "code" in fields:
