@@ -49,6 +49,11 @@ class RuleSet(StrEnum):
     PAPER = auto()
 
 
+class LanguageName(StrEnum):
+    EN = auto()
+    KO = auto()
+
+
 def finite(value: float | None) -> float | None:
     if value is not None and not isfinite(value):
         raise BadParameter("expected a number")
@@ -85,6 +90,9 @@ Speed = Annotated[
 Port = Annotated[str, Option("--port", help="A serial port, or a pyserial URL.")]
 CaptureOutput = Annotated[
     Path | None, Option("--output", "-o", metavar="FILE", help="Write a pcapng capture.")
+]
+Language = Annotated[
+    LanguageName, Option("--lang", case_sensitive=False, help="The language of pages and reports.")
 ]
 Report = Annotated[Path | None, Option("--report", metavar="FILE", help="Write an HTML report.")]
 
