@@ -26,6 +26,7 @@ from tests.emulated.uart import TimedUart
 NO_IMAGE = "set $MICROPYTHON_UF2 to an RPI_PICO image from micropython.org"
 _FS_START, _FS_BLOCK, _FS_BLOCKS = 0xA0000, 4096, 352
 _TX_PIN, _RX_PIN, _DE_PIN = 0, 1, 2
+_WATCHDOG_CTRL = 0x40058000
 # Boards take turns, so what one sends can reach the others only this much later.
 CABLE_NS = 50_000
 
@@ -157,8 +158,29 @@ class Pico:
         while not self._simulator.stopped:
             execute_batch(self._simulator, 1)
 
+    def has_started(self):
+        """A node starts its watchdog last."""
+        return bool(self.mcu.read_uint32(_WATCHDOG_CTRL) >> 30 & 1)
+
     def printed(self):
         return self.console.decode(errors="replace").splitlines()
+
+    def post(self, *command):
+        """On the control channel."""
+        self.typed.extend(b"\x1e" + json.dumps(command, separators=(",", ":")).encode() + b"\n")
+
+    def messages(self, *kinds):
+        lines = self.console.split(b"\n")[:-1]
+        messages = (json.loads(line.partition(b"\x1e")[2]) for line in lines if b"\x1e" in line)
+        return [message for message in messages if message[0] in kinds]
+
+    def ask(self, *command):
+        self.console.clear()
+        self.post(*command)
+        self._wire.run_until(lambda: self.messages("done", "refused"), 1)
+        kind, _, result = self.messages("done", "refused")[0]
+        assert kind == "done", result
+        return result
 
     def status(self):
         self.console.clear()
