@@ -123,21 +123,29 @@ def spread(nanoseconds):
     return values[0] / 1000, values[-1] / 1000
 
 
-def measures(run, baud):
-    """Each with its text, its target and whether it is met."""
-    bps, replies = slots(run.atp)[: STALLED - 1], slots(run.mmi)[: STALLED - 1]
+def reply_delays(bps, replies, baud):
+    due = 9 * 10 * 1e9 / baud + CABLE_NS + 100 * MS
+    return [b.start - a.start - due for a, b in zip(bps, replies, strict=True)]
+
+
+def timing(bps, replies, delays):
     low, high = spread(burst.release - burst.end for burst in bps + replies)
     yield "DE release", f"{low:.1f}-{high:.1f} us", "0-1 us", 0 <= low <= high <= 1
     period = max(abs(b.start - a.start - 200 * MS) for a, b in pairwise(bps)) / 1000
     drift = max(abs(bp.start - bps[0].start - n * 200 * MS) for n, bp in enumerate(bps)) / 1000
     worst = max(period, drift)
     yield "BP off its period or its grid", f"{worst:.1f} us", "1 us", worst <= 1
-    due = 9 * 10 * 1e9 / baud + CABLE_NS + 100 * MS
-    delays = [b.start - a.start - due for a, b in zip(bps, replies, strict=True)]
-    del delays[FULL - 1]  # there the application compiles flood.py, and overruns lead_ms
     low, high = spread(delays)
     met = 0 <= low <= high <= min(40, low + 5)
     yield "MMI's first byte", f"{low:.1f}-{high:.1f} us", "0-40 us, spread 5", met
+
+
+def measures(run, baud):
+    """Each with its text, its target and whether it is met."""
+    bps, replies = slots(run.atp)[: STALLED - 1], slots(run.mmi)[: STALLED - 1]
+    delays = reply_delays(bps, replies, baud)
+    del delays[FULL - 1]  # there the application compiles flood.py, and overruns lead_ms
+    yield from timing(bps, replies, delays)
     low, high = spread(run.tap_errors)
     yield "The tap's stamps", f"{low:.1f} to {high:.1f} us", "2 us", max(-low, high) <= 2
     stuck = max(burst.release - burst.end for burst in run.atp + run.mmi) / 1000
