@@ -34,9 +34,9 @@ def eis(
     point_seconds: Annotated[
         float, Option(min=0, max=600, callback=finite, help="How long a point takes to move.")
     ] = 4,
-    panel: Annotated[bool, Option("--panel", help="Serve the live diagram.")] = False,
-    panel_host: Annotated[str, Option(help="Whoever reaches it can operate it.")] = "127.0.0.1",
-    panel_port: Annotated[int, Option(min=0, max=65535, help="0 picks one.")] = 0,
+    panel: options.Panel = False,
+    panel_host: options.PanelHost = "127.0.0.1",
+    panel_port: options.PanelPort = 0,
     output: options.CaptureOutput = None,
     seconds: options.Seconds = None,
 ) -> None:
@@ -59,7 +59,7 @@ def eis(
         emulation.opened(port, output, address, _tell) as url,
     ):
         if url:
-            print("The panel is at", url, flush=True)
+            options.announce_panel(url)
         count = len(emulation.station.statuses())
         say(*link.elements.notes, f"Playing an EIS with {count} elements on {port}.")
         emulation.play(is_stopped)

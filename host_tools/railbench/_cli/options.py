@@ -1,9 +1,11 @@
 """Options that several commands share, each declared once."""
 
+import os
 import sys
+import threading
 from collections.abc import Callable
 from enum import StrEnum, auto
-from functools import wraps
+from functools import partial, wraps
 from inspect import Parameter, Signature, signature
 from math import isfinite
 from pathlib import Path
@@ -94,6 +96,9 @@ CaptureOutput = Annotated[
 Language = Annotated[
     LanguageName, Option("--lang", case_sensitive=False, help="The language of pages and reports.")
 ]
+Panel = Annotated[bool, Option("--panel", help="Serve a live page.")]
+PanelHost = Annotated[str, Option("--panel-host", help="Whoever reaches it can use the page.")]
+PanelPort = Annotated[int, Option("--panel-port", min=0, max=65535, help="0 picks one.")]
 Report = Annotated[Path | None, Option("--report", metavar="FILE", help="Write an HTML report.")]
 
 # By the member of `Choices` that each sets.
@@ -150,3 +155,13 @@ def say(*lines: str) -> None:
 
     for line in lines:
         print(printable(line), file=sys.stderr, flush=True)
+
+
+def announce_panel(url: str, tell: Callable[[str], object] = partial(print, flush=True)) -> None:
+    """For a person at a desktop, it opens in the browser too."""
+    tell(f"The panel is at {url}")
+    has_desktop = sys.platform != "linux" or {"DISPLAY", "WAYLAND_DISPLAY"} & os.environ.keys()
+    if sys.stdout.isatty() and has_desktop:
+        import webbrowser
+
+        threading.Thread(target=webbrowser.open, args=(url,), daemon=True).start()

@@ -12,9 +12,11 @@ from railbench._krs.eis import Eis
 from railbench._krs.faults import parse_fault
 from railbench._krs.interlocked import InterlockedStation, make_station
 from railbench._krs.link import KrsLink
+from railbench._krs.panel import Panel
 from railbench._krs.playing import open_line, play
 from railbench._krs.script import read_script, replay_cues
 from railbench._link import Source
+from railbench._output import serving
 
 
 class EisEmulation:
@@ -52,8 +54,6 @@ class EisEmulation:
                 return
             if not isinstance(station, InterlockedStation):
                 raise InputError("--panel: needs --layout, to draw the station")
-            from railbench._krs.panel import Panel, serving  # a web server is slow to import
-
             with serving(Panel(self._eis, station, self._lock), *panel_address) as url:
                 yield url
 

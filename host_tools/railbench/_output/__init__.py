@@ -1,17 +1,24 @@
 """What users see: the terminal, progress, summary tables and pages."""
 
+from railbench._output.language import Phrase, in_english, joined, translated
 from railbench._output.progress import showing_progress
+from railbench._output.serving import serving
 from railbench._output.summary import Summary, count_table
 from railbench._output.templating import template
 from railbench._output.terminal import filled_table, open_console, plain_table, printable
 
 __all__ = [
+    "Phrase",
     "Summary",
     "count_table",
     "filled_table",
+    "in_english",
+    "joined",
     "open_console",
     "plain_table",
     "printable",
+    "serving",
     "showing_progress",
     "template",
+    "translated",
 ]
