@@ -35,7 +35,7 @@ def frame_of(link: Link, packet: Packet, resolution_ns: int | None) -> Frame:
     if packet.channel:
         fields["channel"] = packet.channel
     if packet.fault:
-        fields["fault"] = f"{GAP}: {packet.detail}" if packet.fault == GAP else packet.fault
+        fields["fault"] = f"{GAP}: {packet.detail}" if packet.fault == GAP else str(packet.fault)
     time = seconds_of(packet.time_ns, resolution_ns)
     return Frame(time, not packet.fault, fields.pop("type"), packet.data, fields)
 

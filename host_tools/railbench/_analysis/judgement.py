@@ -19,6 +19,7 @@ from railbench._link import (
     Policy,
     outage_length,
 )
+from railbench._output import Phrase, joined
 from railbench._tornad import TornadChecker, TornadLink
 
 _CHECKERS: dict[type[Link], Callable[[Any, int | None, Policy], Checker]] = {
@@ -31,8 +32,10 @@ _EVENTS_KEPT = 200
 _OUTAGES_KEPT = 10_000
 
 
-def counted(count: int, noun: str) -> str:
-    return f"{count or 'no'} {noun}{'s' * (count != 1)}"
+def _findings(count: int) -> Phrase:
+    if not count:
+        return Phrase("no findings")
+    return Phrase("{count} finding" if count == 1 else "{count} findings", count=count)
 
 
 class Judgement:
@@ -73,53 +76,104 @@ class Judgement:
 
     def headline(self) -> str:
         if not self.broken and not self.checker.known_frames:
-            return "nothing to judge"
-        text = counted(self.broken, "finding")
+            return Phrase("nothing to judge")
+        text = _findings(self.broken)
         if self.is_cut_short:
-            return f"{text} before the damage"
+            return Phrase("{findings} before the damage", findings=text)
         if self.is_unmended:
-            return f"{text}, {'and' if self.broken else 'but'} an outage that is never mended"
-        return text if self.broken or self.is_ok else f"{text}, but not all was judged"
+            return Phrase(
+                "{findings}, and an outage that is never mended"
+                if self.broken
+                else "{findings}, but an outage that is never mended",
+                findings=text,
+            )
+        return (
+            text
+            if self.broken or self.is_ok
+            else Phrase("{findings}, but not all was judged", findings=text)
+        )
 
     def conclusion(self) -> str:
-        frames = f"{self.checker.frames} frame{'s' * (self.checker.frames != 1)}"
-        opening = f"{self.name}: {frames} of the {self.link.title}, {self.headline()}."
-        return " ".join((opening, *self.caveats()))
+        count = self.checker.frames
+        frames = Phrase("{count} frame" if count == 1 else "{count} frames", count=count)
+        opening = Phrase(
+            "{name}: {frames} of the {link}, {headline}.",
+            name=self.name,
+            frames=frames,
+            link=self.link.title,
+            headline=self.headline(),
+        )
+        return joined(" ", (opening, *self.caveats()))
 
     def caveats(self) -> list[str]:
         """Sentences on all that the headline leaves out."""
         checker = self.checker
         if not checker.frames:
-            return ["With no frame, no rule was put to the test; check the wiring and baud rate."]
+            return [
+                Phrase(
+                    "With no frame, no rule was put to the test; check the wiring and baud rate."
+                )
+            ]
         if not checker.known_frames:
-            return ["No frame has codes that we know; `railbench detect` may help."]
-        caveats = []
+            return [Phrase("No frame has codes that we know; `railbench detect` may help.")]
+        caveats: list[str] = []
         if self.outage_count:
-            longest = "the longest " * (self.outage_count > 1) + outage_length(self.longest_outage)
-            caveats.append(f"It has {counted(self.outage_count, 'outage')}: {longest}.")
+            caveats.append(
+                Phrase(
+                    "It has {count} outages: the longest {length}."
+                    if self.outage_count > 1
+                    else "It has {count} outage: {length}.",
+                    count=self.outage_count,
+                    length=outage_length(self.longest_outage),
+                )
+            )
         if checker.policy.is_paper_only:
-            caveats.append("Only the paper's rules were judged.")
+            caveats.append(Phrase("Only the paper's rules were judged."))
             if unread := sum(checker.excused[rule] for rule in ("crc", "framing", "format")):
-                caveats.append(f"That passes over {counted(unread, 'damaged or unknown packet')}.")
+                caveats.append(
+                    Phrase(
+                        "That passes over {count} damaged or unknown packets."
+                        if unread > 1
+                        else "That passes over {count} damaged or unknown packet.",
+                        count=unread,
+                    )
+                )
         if checker.waivers:
-            waived = counted(sum(checker.excused[rule] for rule in checker.waivers), "finding")
-            caveats.append(f"Waived, with {waived}: {', '.join(checker.waivers)}.")
+            waived = _findings(sum(checker.excused[rule] for rule in checker.waivers))
+            caveats.append(
+                Phrase(
+                    "Waived, with {findings}: {rules}.",
+                    findings=waived,
+                    rules=", ".join(checker.waivers),
+                )
+            )
         if checker.provocations:
-            caveats.append(f"The test broke rules on purpose {checker.provocations} times.")
+            caveats.append(
+                Phrase("The test broke rules on purpose {count} times.", count=checker.provocations)
+            )
         return caveats + self._on_not_judged()
 
     def _on_not_judged(self) -> list[str]:
         reasons = self.checker.not_judged
         timed = [name for name, reason in reasons.items() if reason.startswith("needs times")]
-        sentences = [
-            f"`{name}` was not judged: it {reasons[name]}." for name in reasons if name not in timed
+        sentences: list[str] = [
+            Phrase("`{rule}` was not judged: it {reason}.", rule=name, reason=reasons[name])
+            for name in reasons
+            if name not in timed
         ]
         if timed:
-            cause = "no times"
+            cause = Phrase("no times")
             if self.resolution_ns is not None:
-                cause = f"times only to {span(self.resolution_ns)}"
-            rules = f"{len(timed)} rules were" if timed[1:] else f"`{timed[0]}` was"
-            sentences.insert(0, f"{rules} not judged: it has {cause}.")
+                cause = Phrase("times only to {span}", span=span(self.resolution_ns))
+            sentence = Phrase(
+                "{count} rules were not judged: it has {cause}."
+                if timed[1:]
+                else "`{rule}` was not judged: it has {cause}.",
+                count=len(timed),
+                rule=timed[0],
+                cause=cause,
+            )
+            sentences.insert(0, sentence)
         return sentences
 
     def _take(self) -> list[Finding]:

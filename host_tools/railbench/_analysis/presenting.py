@@ -11,7 +11,7 @@ from railbench._analysis.verdict import verdict_of
 from railbench._analysis.verification import Verification
 from railbench._capture import clock, nanoseconds_of
 from railbench._link import OUTAGE_HEADINGS, Checker, Finding, outage_row
-from railbench._output import filled_table, plain_table, printable
+from railbench._output import filled_table, in_english, plain_table, printable
 
 _SHOWN = 20  # of each rule's findings, of the events and of the outages
 
@@ -20,7 +20,7 @@ def print_json(verification: Verification) -> None:
     """Findings are printed as they come, because a capture may have millions."""
     opening = '{"violations": ['
     for finding in verification.findings():
-        print(opening or ",", json.dumps(to_builtins(finding)), sep="\n", end="")
+        print(opening or ",", json.dumps(to_builtins(in_english(finding))), sep="\n", end="")
         opening = ""
     rest = to_builtins(verdict_of(verification.judgement, []))
     del rest["findings"]

@@ -1,9 +1,11 @@
 """A judgement as plain data."""
 
 from dataclasses import dataclass
+from typing import cast
 
 from railbench._analysis.judgement import Judgement
 from railbench._link import Finding, Outage, Standing
+from railbench._output import in_english
 
 
 @dataclass(frozen=True, slots=True)
@@ -30,16 +32,18 @@ def verdict_of(judgement: Judgement, findings: list[Finding]) -> Verdict:
     checker = judgement.checker
     return Verdict(
         ok=judgement.is_ok,
-        findings=findings,
-        outages=judgement.outages,
+        findings=list(map(in_english, findings)),
+        outages=list(map(in_english, judgement.outages)),
         link=judgement.link.name,
         frames=checker.frames,
-        rules={name: checker.verdict(name) for name in checker.rules},
-        standing={name: rule.standing for name, rule in checker.rules.items()},
+        rules={name: str(checker.verdict(name)) for name in checker.rules},
+        standing={
+            name: cast("Standing", str(rule.standing)) for name, rule in checker.rules.items()
+        },
         not_judged=list(checker.not_judged),
         waivers={
             name: {"reason": reason or None, "findings": checker.excused[name]}
             for name, reason in checker.waivers.items()
         },
-        conclusion=judgement.conclusion(),
+        conclusion=str(judgement.conclusion()),
     )

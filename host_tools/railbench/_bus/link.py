@@ -14,6 +14,7 @@ from railbench._bus.frames import (
 from railbench._bus.settings import Values, bus_settings, frame_profile
 from railbench._capture import LineSettings
 from railbench._link import Description, Envelope, Messages, Packet, SerialLink, Signals, brief_hex
+from railbench._output import Phrase
 
 # What is left of the settings when only the paper counts.
 _BESIDE_THE_PAPER = ("baud", "parity", "stop_bits", "tolerance_ms", "clock_ppm")
@@ -23,7 +24,7 @@ _FEWEST_FOREIGN = 3
 
 class BusLink(SerialLink):
     name = "bus"
-    title = "ATP-MMI bus"
+    title: str = Phrase("ATP-MMI bus")
     link_type = 147  # USER0
 
     def __init__(
@@ -110,6 +111,11 @@ class BusLink(SerialLink):
         text = self.describe_payload(kind, src, payload) if payload else ""
         number = f"seq {seq:<3}  " if "seq" in self.envelope.layout.at else ""
         return Description(src, kind, f"to {dst}  {number}{text}".rstrip())
+
+    def blamed_for(self, damaged: Packet) -> str:
+        """An unknown address is noise and names no node."""
+        sender = self.sender_of(damaged)
+        return sender if sender in ROLES else damaged.channel
 
     def describe_payload(self, kind: str, src: str, payload: bytes) -> str:
         if self.dictionary and (values := self._signals(kind, src, payload)):

@@ -8,6 +8,7 @@ from atpbus._config import BusSettings
 from railbench._bus.frames import ATPS, Frame
 from railbench._bus.times import Times
 from railbench._link import Outage, outage_between
+from railbench._output import Phrase
 
 _START_UP_CYCLES = 5  # a first link that takes longer is an outage too
 
@@ -85,7 +86,10 @@ class OutageMeter:
         assert self._link
         outage = None
         if self._is_overdue(cycle):
-            outage = outage_between(self.served_until, cycle, " to ".join(self._link))
+            atp, mmi = self._link
+            outage = outage_between(
+                self.served_until, cycle, Phrase("{atp} to {mmi}", atp=atp, mmi=mmi)
+            )
         self.served_until, self._served_cycle, self.has_been_up = until, cycle, True
         self._calls.clear()
         return outage

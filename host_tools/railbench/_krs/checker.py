@@ -2,6 +2,7 @@
 
 from collections import Counter, defaultdict
 from dataclasses import dataclass
+from functools import lru_cache, reduce
 
 from railbench._capture import MS, span
 from railbench._krs.link import (
@@ -18,7 +19,21 @@ from railbench._krs.link import (
     pair_of,
 )
 from railbench._link import ASSUMED, GAP, PAPER, Checker, Packet, Place, Policy, Rule, framing_rules
-from railbench._output import Summary, count_table
+from railbench._output import Phrase, Summary, count_table, joined
+
+_KINDS: dict[str, str] = {
+    kind: kind
+    for kind in (
+        Phrase("point"),
+        Phrase("main_signal"),
+        Phrase("shunt_signal"),
+        Phrase("shunt_indicator"),
+        Phrase("call_on_signal"),
+        Phrase("route"),
+        Phrase("track"),
+        Phrase("crossing"),
+    )
+}
 
 
 @dataclass(slots=True)
@@ -43,41 +58,65 @@ class _Pair:
 
 def _rules(link: KrsLink) -> list[Rule]:
     timing, numbering = link.profile.timing, link.profile.sequence
-    answer = "repeats its request's number" if numbering.echoed else "takes the next number"
+    answer = Phrase(
+        "A response repeats its request's number"
+        if numbering.echoed
+        else "A response takes the next number"
+    )
     return [
         *framing_rules(PAPER),
-        Rule("format", PAPER, "An update holds whole elements"),
-        Rule("control-format", ASSUMED, "A control has its size", "control.size in a --profile"),
+        Rule("format", PAPER, Phrase("An update holds whole elements")),
+        Rule(
+            "control-format",
+            ASSUMED,
+            Phrase("A control has its size"),
+            Phrase("control.size in a --profile"),
+        ),
         Rule(
             "sequence",
             ASSUMED,
-            f"Requests count from {numbering.first} to {numbering.last}, or repeat",
-            "sequence.first and sequence.last in a --profile, or --waive sequence",
+            Phrase(
+                "Requests count from {first} to {last}, or repeat",
+                first=numbering.first,
+                last=numbering.last,
+            ),
+            Phrase("sequence.first and sequence.last in a --profile, or --waive sequence"),
         ),
-        Rule(
-            "response-sequence", ASSUMED, f"A response {answer}", "sequence.echoed in a --profile"
-        ),
-        Rule("unanswered", ASSUMED, "Each request is answered, if only after a retry"),
+        Rule("response-sequence", ASSUMED, answer, Phrase("sequence.echoed in a --profile")),
+        Rule("unanswered", ASSUMED, Phrase("Each request is answered, if only after a retry")),
         Rule(
             "timeout",
             ASSUMED,
-            f"A response starts within {timing.timeout_ms} ms",
-            "timing.timeout_ms in a --profile",
+            Phrase("A response starts within {ms} ms", ms=timing.timeout_ms),
+            Phrase("timing.timeout_ms in a --profile"),
             timing.timeout_ms * MS,
         ),
         Rule(
             "retries",
             ASSUMED,
-            f"A request is repeated {timing.retries} times at most",
-            "timing.retries in a --profile",
+            Phrase("A request is repeated {count} times at most", count=timing.retries),
+            Phrase("timing.retries in a --profile"),
         ),
         Rule(
             "impossible-state",
             ASSUMED,
-            "No status contradicts itself, as normal and reverse would",
-            "meaning.impossible in a --profile",
+            Phrase("No status contradicts itself, as normal and reverse would"),
+            Phrase("meaning.impossible in a --profile"),
         ),
     ]
+
+
+def _on(channel: str, text: str) -> str:
+    return joined(" ", (channel, text)) if channel else text
+
+
+def _both(one: str, other: str) -> str:
+    return Phrase("{one} and {other}", one=one, other=other)
+
+
+@lru_cache(maxsize=1024)
+def _histogram_title(channel: str) -> str:
+    return _on(pair_of(channel), Phrase("response time"))
 
 
 class KrsChecker(Checker):
@@ -90,7 +129,7 @@ class KrsChecker(Checker):
         self._pairs: defaultdict[str, _Pair] = defaultdict(_Pair)
         self._counts: defaultdict[str, Counter[str]] = defaultdict(Counter)
         if not link.elements:
-            self.undecided["impossible-state"] = "needs --elements"
+            self.undecided["impossible-state"] = Phrase("needs --elements")
 
     def check_faulty(self, packet: Packet) -> None:
         self._link.judge_faulty(self, packet)
@@ -120,7 +159,11 @@ class KrsChecker(Checker):
             size, due = len(message.data), self._link.profile.control.size
             if self.fails("control-format", size == due):
                 self.report(
-                    "control-format", channel, "a control's data", f"{size} bytes", str(due)
+                    "control-format",
+                    channel,
+                    Phrase("a control's data"),
+                    Phrase("{count} bytes", count=size),
+                    str(due),
                 )
 
     def finish(self, end_ns: int | None = None) -> None:
@@ -163,12 +206,20 @@ class KrsChecker(Checker):
         if last:
             due = numbering.after(last.message.seq)
             if seq != due and (kind, seq) == (SCAN_REQUEST, numbering.first):
-                self.note(f"{request.channel} starts again, with a scan".lstrip())
+                self.note(_on(request.channel, Phrase("starts again, with a scan")))
             elif self.fails("sequence", seq == due):
-                self.report("sequence", request.channel, f"{kind}'s number", str(seq), str(due))
+                self.report(
+                    "sequence",
+                    request.channel,
+                    Phrase("{kind}'s number", kind=kind),
+                    str(seq),
+                    str(due),
+                )
         elif self.fails("sequence", numbering.first <= seq <= numbering.last):
-            limits = f"{numbering.first} to {numbering.last}"
-            self.report("sequence", request.channel, f"{kind}'s number", str(seq), limits)
+            limits = Phrase("{first} to {last}", first=numbering.first, last=numbering.last)
+            self.report(
+                "sequence", request.channel, Phrase("{kind}'s number", kind=kind), str(seq), limits
+            )
 
     def _check_repeat(self, last: _Heard, request: _Heard) -> None:
         kind, seq, _ = request.message
@@ -179,18 +230,39 @@ class KrsChecker(Checker):
         most = self._link.profile.timing.retries
         if self.fails("sequence", not is_needless):
             due = self._numbering.after(seq)
-            self.report("sequence", request.channel, f"{kind}'s number", f"{seq} again", str(due))
+            self.report(
+                "sequence",
+                request.channel,
+                Phrase("{kind}'s number", kind=kind),
+                Phrase("{seq} again", seq=seq),
+                str(due),
+            )
         elif self.fails("retries", last.tries != most + 1):
-            what = f"retries of {kind} {seq}"
-            self.report("retries", request.channel, what, str(last.tries), f"at most {most}")
+            what = Phrase("retries of {kind} {seq}", kind=kind, seq=seq)
+            self.report(
+                "retries",
+                request.channel,
+                what,
+                str(last.tries),
+                Phrase("at most {limit}", limit=most),
+            )
         elif last.tries == 1:
-            self.note(f"{request.channel} repeats {kind} {seq}".lstrip())
+            self.note(_on(request.channel, Phrase("repeats {kind} {seq}", kind=kind, seq=seq)))
 
     def _check_answered(self, pair: _Pair, request: _Heard) -> None:
         if self.fails("unanswered", request.answer or pair.is_unsure):
             kind, seq, _ = request.message
-            what = f"{kind} {seq}" + f", sent {request.tries} times" * (request.tries > 1)
-            self.report("unanswered", request.channel, what, "no response", "one", request.place)
+            what = f"{kind} {seq}"
+            if request.tries > 1:
+                what = Phrase("{what}, sent {count} times", what=what, count=request.tries)
+            self.report(
+                "unanswered",
+                request.channel,
+                what,
+                Phrase("no response"),
+                Phrase("one"),
+                request.place,
+            )
 
     def _check_response(self, pair: _Pair, response: _Heard) -> None:
         request, (kind, seq, _) = pair.request, response.message
@@ -227,11 +299,15 @@ class KrsChecker(Checker):
     def _check_time(self, request: _Heard, response: _Heard) -> None:
         wait = response.place[0] - request.end_ns
         if self.is_timed and self.doubt_ns * 10 <= self._timeout_ns:
-            self.histograms[f"{pair_of(response.channel)} response time".lstrip()].add(max(0, wait))
+            self.histograms[_histogram_title(response.channel)].add(max(0, wait))
         if self.fails("timeout", wait - self.doubt_ns <= self._timeout_ns):
-            what = f"response to {request.message.type} {request.message.seq}"
-            limit = f"within {span(self._timeout_ns)}"
-            self.report("timeout", response.channel, what, f"after {span(wait)}", limit)
+            what = Phrase(
+                "response to {kind} {seq}", kind=request.message.type, seq=request.message.seq
+            )
+            limit = Phrase("within {limit}", limit=span(self._timeout_ns))
+            self.report(
+                "timeout", response.channel, what, Phrase("after {time}", time=span(wait)), limit
+            )
 
     def _settle_early(self, pair: _Pair) -> None:
         """No request came for it. State may be sent unasked, but an ACK may not."""
@@ -247,17 +323,30 @@ class KrsChecker(Checker):
     def _report_stray(self, response: _Heard, due: int) -> None:
         kind, seq, _ = response.message
         self.checked["response-sequence"] += 1
-        found = (f"{kind}'s number", str(seq), str(due))
+        found = (Phrase("{kind}'s number", kind=kind), str(seq), str(due))
         self.report("response-sequence", response.channel, *found, response.place)
 
     def _check_states(self, message: Message, channel: str) -> None:
         size = len(message.data)
         if self.fails("format", not size % STATE.size):
-            what = f"{message.type}'s data"
-            self.report("format", channel, what, f"{size} bytes", f"a multiple of {STATE.size}")
+            what = Phrase("{kind}'s data", kind=message.type)
+            self.report(
+                "format",
+                channel,
+                what,
+                Phrase("{count} bytes", count=size),
+                Phrase("a multiple of {size}", size=STATE.size),
+            )
         for element, status in message.states:
             meaning = self._link.meaning(element, status)
             if meaning and self.fails("impossible-state", not meaning.contradiction):
-                what = f"{self._link.elements.label(element)} (id {element})"
-                found = f"{meaning.contradiction} in {status:02X}"
-                self.report("impossible-state", channel, what, found, "one at most")
+                kind, _, name = self._link.elements.label(element).partition(" ")
+                what = Phrase(
+                    "{kind} {name} (id {number})",
+                    kind=_KINDS.get(kind, kind),
+                    name=name,
+                    number=element,
+                )
+                flags = reduce(_both, meaning.contradiction.split(" and "))
+                found = Phrase("{flags} in {status:02X}", flags=flags, status=status)
+                self.report("impossible-state", channel, what, found, Phrase("one at most"))

@@ -17,6 +17,7 @@ from railbench._krs.elements import Elements
 from railbench._krs.profile import make_envelope, make_profile
 from railbench._krs.status import Meaning, StatusBits
 from railbench._link import Description, Packet, SerialLink, brief_hex
+from railbench._output import Phrase
 
 POLL, UPDATE, CONTROL, ACK, NAK = "poll", "update", "control", "ack", "nak"
 SCAN_REQUEST, SCAN_REPLY = "scan_request", "scan_reply"
@@ -27,6 +28,7 @@ STATE_CARRIERS = frozenset((UPDATE, SCAN_REPLY))
 State = tuple[int, int]  # an element's id, and its status
 STATE = struct.Struct(">HB")
 _MOST_DATA = 0xFF  # that we send in one frame
+_REQUEST_LANE, _RESPONSE_LANE = Phrase("request"), Phrase("response")
 _DIRECTION = re.compile(
     r"[ _-]*(?<![A-Z])([TR]XD?|SEN[DT]|RECV|RECEIVED?|IN|OUT)(?![A-Z])", re.IGNORECASE
 )
@@ -56,7 +58,7 @@ def pair_of(channel: str) -> str:
 
 class KrsLink(SerialLink):
     name = "krs"
-    title = "KRS SG 0062 link"
+    title: str = Phrase("KRS SG 0062 link")
     link_type = 148  # USER1
     directions = ("TX", "RX")
 
@@ -153,7 +155,7 @@ class KrsLink(SerialLink):
             text = self.control_text(*control)
         else:
             text = brief_hex(message.data)
-        lane = packet.channel or ("request" if message.type in REQUESTS else "response")
+        lane = packet.channel or (_REQUEST_LANE if message.type in REQUESTS else _RESPONSE_LANE)
         return Description(
             lane, message.type, (f"seq {message.seq:<3}  " * self.has_seq + text).rstrip()
         )

@@ -16,9 +16,10 @@ from railbench._link.messages import Signals
 from railbench._link.packets import GAP, Packet
 from railbench._link.policy import ASSUMED, Policy
 from railbench._link.rules import Checker
-from railbench._output import Summary, count_table
+from railbench._output import Phrase, Summary, count_table
 
 _UNTYPED = "frame"
+_OTHERS = Phrase("others")
 _MOST_TYPES = 16  # in a table
 
 
@@ -26,7 +27,7 @@ class BareLink(SerialLink):
     """Raises ConfigError."""
 
     name = "frames"
-    title = "serial link"
+    title: str = Phrase("serial link")
     link_type = 149  # USER2
     directions = ("TX", "RX")
 
@@ -106,7 +107,7 @@ class BareChecker(Checker):
         self.known_frames += 1
         self._link.judge_intact(self)
         counts, kind = self._counts[packet.channel], self._link.frame_fields(packet.data)["type"]
-        counts[kind if kind in counts or len(counts) < _MOST_TYPES else "others"] += 1
+        counts[kind if kind in counts or len(counts) < _MOST_TYPES else _OTHERS] += 1
 
     def check_faulty(self, packet: Packet) -> None:
         self._link.judge_faulty(self, packet)

@@ -11,14 +11,25 @@ from railbench._link.messages import Messages, Signals
 from railbench._link.packets import BAD_CRC, EDGE, GAP, JUNK, Packet, Packetizer
 from railbench._link.policy import Standing
 from railbench._link.rules import Checker, Rule
+from railbench._output import Phrase
 
-UNFRAMED_LANE = "unframed"
+UNFRAMED_LANE = Phrase("unframed")
 
 
 def framing_rules(standing: Standing) -> list[Rule]:
     return [
-        Rule("crc", standing, "Each frame's check is right", "the check in a --profile"),
-        Rule("framing", standing, "Every byte belongs to a frame", "[frame] in a --profile"),
+        Rule(
+            "crc",
+            standing,
+            Phrase("Each frame's check is right"),
+            Phrase("the check in a --profile"),
+        ),
+        Rule(
+            "framing",
+            standing,
+            Phrase("Every byte belongs to a frame"),
+            Phrase("[frame] in a --profile"),
+        ),
     ]
 
 
@@ -118,6 +129,9 @@ class SerialLink(Link):
             return self.describe_frame(packet).lane
         return packet.channel
 
+    def blamed_for(self, damaged: Packet) -> str:
+        return self.sender_of(damaged)
+
     def judge_intact(self, checker: Checker) -> None:
         layout = self.envelope.layout
         checker.checked["crc"] += bool(layout.check or layout.header_check)
@@ -127,15 +141,16 @@ class SerialLink(Link):
         """Apply the framing rules to a packet that is no intact frame."""
         if packet.fault == BAD_CRC and checker.fails("crc", False):
             sent, right = self.envelope.wrong_check(packet.data)
-            sender = self.describe_frame(packet).lane
-            checker.report("crc", sender, "CRC", sent, right)
+            checker.report("crc", self.blamed_for(packet), "CRC", sent, right)
         elif packet.fault == JUNK and checker.fails("framing", False):
             found = f"{len(packet.data)} ({brief_hex(packet.data, 8)})"
-            checker.report("framing", packet.channel, "bytes outside any frame", found, "none")
+            checker.report(
+                "framing", packet.channel, Phrase("bytes outside any frame"), found, Phrase("none")
+            )
         elif packet.fault == GAP:
-            checker.note(f"gap: {packet.detail}")
+            checker.note_gap(packet.detail)
         elif packet.fault == EDGE:
-            checker.note("the recording starts or ends in mid-frame")
+            checker.note(Phrase("the recording starts or ends in mid-frame"))
 
 
 @dataclass

@@ -8,13 +8,14 @@ from typing import Any, NamedTuple
 from railbench._capture import Record
 from railbench._link.envelope import Envelope
 from railbench._link.framing import Piece, make_framer
+from railbench._output import Phrase
 
 # A packet's fault. An intact frame has none.
-BAD_CRC = "bad CRC"
-JUNK = "junk"
-EDGE = "part of a frame"  # cut by the start or end of the recording, and so nobody's fault
-FILL = "fill"  # what the profile allows between frames
-GAP = "gap"
+BAD_CRC = Phrase("bad CRC")
+JUNK = Phrase("junk")
+EDGE = Phrase("part of a frame")  # cut by the start or end of the recording, and so nobody's fault
+FILL = Phrase("fill")  # what the profile allows between frames
+GAP = Phrase("gap")
 
 _LONGEST_JUNK = 1024
 _LONGEST_BACKLOG = 20_000

@@ -2,14 +2,15 @@
 
 from collections.abc import Collection, Mapping
 from dataclasses import dataclass, field
-from typing import Literal
+from typing import Literal, cast
 
 from railbench._files import InputError
+from railbench._output import Phrase
 
 # Whether a source paper demands it, or we decided it.
 Standing = Literal["paper", "assumed"]
-PAPER: Standing = "paper"
-ASSUMED: Standing = "assumed"
+PAPER = cast("Standing", Phrase("paper"))
+ASSUMED = cast("Standing", Phrase("assumed"))
 
 
 @dataclass(frozen=True)

@@ -4,10 +4,11 @@ from dataclasses import dataclass
 
 from railbench._capture import MS, SECOND, clock, nanoseconds_of, span
 from railbench._link.policy import Standing
+from railbench._output import Phrase
 
-NEVER_MENDED = "never mended"
-LOST_SIGHT_OF = "cut off by a gap"
-OUTAGE_HEADINGS = ("Outage at", "Length", "Ended by")
+NEVER_MENDED = Phrase("never mended")
+LOST_SIGHT_OF = Phrase("cut off by a gap")
+OUTAGE_HEADINGS = (Phrase("Outage at"), Phrase("Length"), Phrase("Ended by"))
 
 
 @dataclass(frozen=True, slots=True)

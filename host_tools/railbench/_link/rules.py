@@ -8,9 +8,23 @@ from railbench._capture import SECOND, span
 from railbench._link.packets import FILL, Packet
 from railbench._link.policy import ASSUMED, Policy, Standing
 from railbench._link.results import Finding, Outage
-from railbench._output import Summary
+from railbench._output import Phrase, Summary
 
 _LONGEST_SILENCE_NS = 10 * SECOND
+# A capture stores them in English.
+_GAP_REASONS: dict[str, str] = {
+    reason: reason
+    for reason in (
+        Phrase("the port was lost"),
+        Phrase("the port is back"),
+        Phrase("records from the tap were lost"),
+        Phrase("the tap's buffer overflowed"),
+        Phrase("the tap was held up"),
+        Phrase("the tap has caught up"),
+        Phrase("the node's reports were not read in time"),
+        Phrase("times resume"),
+    )
+}
 
 Place = tuple[int, int]  # a packet's time and number
 
@@ -60,7 +74,7 @@ class Checker:
         self.rules = {n: rule for n, rule in every_rule.items() if policy.applies(rule.standing)}
         self.waivers = {n: why for n, why in policy.waivers(every_rule).items() if n in self.rules}
         self._too_fine = {
-            name: f"needs times to {span(rule.fineness_ns)}"
+            name: Phrase("needs times to {span}", span=span(rule.fineness_ns))
             for name, rule in every_rule.items()
             if rule.fineness_ns and (resolution_ns is None or resolution_ns > rule.fineness_ns)
         }
@@ -96,9 +110,9 @@ class Checker:
     def check(self, packet: Packet) -> None:
         self.packets += 1
         self.time_ns = packet.time_ns
-        if packet.fault == FILL:
-            return
         if packet.fault:
+            if packet.fault == FILL:
+                return
             self._is_damaged_on_purpose = packet.channel == self.provoker
             self.check_faulty(packet)
             self._is_damaged_on_purpose = False
@@ -155,7 +169,12 @@ class Checker:
             finding = Finding(
                 rule=rule,
                 time=time_ns / SECOND if self.is_timed else None,
-                detail=f"{what}: {measured}, expected {limit}",
+                detail=Phrase(
+                    "{what}: {measured}, expected {limit}",
+                    what=what,
+                    measured=measured,
+                    limit=limit,
+                ),
                 node=node,
                 measured=measured,
                 limit=limit,
@@ -168,9 +187,18 @@ class Checker:
     def note(self, text: str) -> None:
         self.events.append(Event(self.time_ns, self.packets, text))
 
+    def note_gap(self, reason: str) -> None:
+        self.note(Phrase("gap: {reason}", reason=_GAP_REASONS.get(reason, reason)))
+
     def verdict(self, rule: str) -> str:
         if rule in self.waivers:
-            return "waived"
+            return Phrase("waived")
         if rule in self.not_judged:
-            return "not judged"
-        return "broken" if self.broken[rule] else "kept" if self.checked[rule] else "did not arise"
+            return Phrase("not judged")
+        return (
+            Phrase("broken")
+            if self.broken[rule]
+            else Phrase("kept")
+            if self.checked[rule]
+            else Phrase("did not arise")
+        )

@@ -6,11 +6,14 @@ and so is never translated.
 
 import tomllib
 from collections.abc import Iterable
+from dataclasses import fields, replace
 from functools import cache
 from pathlib import Path
-from typing import Any, Self
+from typing import Any, Self, TypeVar, cast
 
 CATALOGUES = Path(__file__).with_name("korean")
+
+_Result = TypeVar("_Result")
 
 
 class Phrase(str):
@@ -43,6 +46,14 @@ def translated(text: Any, language: str) -> Any:
         return str(text)
     values = {name: translated(value, language) for name, value in text.values.items()}
     return korean().get(text.pattern, text.pattern).format(**values)
+
+
+def in_english(result: _Result) -> _Result:
+    """A dataclass with plain `str` in place of each Phrase, as the library and msgspec need."""
+    members: Any = result
+    values = ((field.name, getattr(result, field.name)) for field in fields(members))
+    texts = {name: str(value) for name, value in values if isinstance(value, Phrase)}
+    return cast("_Result", replace(members, **texts))
 
 
 @cache

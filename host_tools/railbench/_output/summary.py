@@ -4,6 +4,8 @@ from collections import Counter
 from collections.abc import Mapping, Sequence
 from typing import NamedTuple
 
+from railbench._output.language import Phrase
+
 
 class Summary(NamedTuple):
     headings: tuple[str, ...]
@@ -16,6 +18,6 @@ def count_table(counts: Mapping[str, Counter[str]]) -> Summary:
     kinds = [kind for kind, _ in totals.most_common()]
     rows = [
         (name or "-", *(str(row[kind]) for kind in kinds), str(row.total()))
-        for name, row in (*sorted(counts.items()), ("All", totals))
+        for name, row in (*sorted(counts.items()), (Phrase("All"), totals))
     ]
-    return Summary(("Channel", *kinds, "All"), rows)
+    return Summary((Phrase("Channel"), *kinds, Phrase("All")), rows)

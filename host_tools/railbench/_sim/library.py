@@ -7,6 +7,7 @@ from pathlib import Path
 from typing import Any
 
 from railbench._link import Outage
+from railbench._output import in_english
 from railbench._sim.history import Entry
 from railbench._sim.live import ONE_AT_A_TIME
 from railbench._sim.micropython import micropython_command
@@ -46,5 +47,5 @@ def simulate(
     with ONE_AT_A_TIME, open_simulation(chosen, capture, command) as run:
         log = list(run.run())
     history = run.history
-    outages = [outage for outage, _ in history.outages]
+    outages = [in_english(outage) for outage, _ in history.outages]
     return Run(not history.broken_count, outages, log, history.states, history.counters)

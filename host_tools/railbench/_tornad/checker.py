@@ -1,12 +1,13 @@
 """TORNAD's rules: whole frames, good checksums, and each source's period."""
 
 from dataclasses import dataclass, field
+from functools import lru_cache
 from math import log
 from statistics import median_low
 
 from railbench._capture import MS, span
 from railbench._link import ASSUMED, GAP, PAPER, Checker, Packet, Place, Policy, Rule
-from railbench._output import Summary
+from railbench._output import Phrase, Summary, joined
 from railbench._tornad.devices import PERIODS_MS
 from railbench._tornad.frames import BAD_CHECKSUM, MALFORMED, TRUNCATED, Frame
 from railbench._tornad.link import TornadLink
@@ -14,24 +15,27 @@ from railbench._tornad.link import TornadLink
 _TOLERANCE = 0.2  # of the period; assumed
 _INTERVALS_TO_INFER = 9
 _MOST_STREAMS = 2000
+_INTERVAL = Phrase("interval")
 _FAULT_RULES = {
-    TRUNCATED: ("truncated", "length", "a whole frame"),
-    BAD_CHECKSUM: ("checksum", "checksum", "a right one"),
-    MALFORMED: ("format", "headers", "readable ones"),
+    TRUNCATED: ("truncated", Phrase("length"), Phrase("a whole frame")),
+    BAD_CHECKSUM: ("checksum", Phrase("checksum"), Phrase("a right one")),
+    MALFORMED: ("format", Phrase("headers"), Phrase("readable ones")),
 }
 _RULES = (
-    Rule("truncated", PAPER, "Each frame is as long as its header says"),
-    Rule("checksum", PAPER, "Each checksum that is used is right"),
-    Rule("format", PAPER, "Each header can be read"),
-    Rule("reassembly", PAPER, "All of a unit's segments come within its lifetime"),
+    Rule("truncated", PAPER, Phrase("Each frame is as long as its header says")),
+    Rule("checksum", PAPER, Phrase("Each checksum that is used is right")),
+    Rule("format", PAPER, Phrase("Each header can be read")),
+    Rule("reassembly", PAPER, Phrase("All of a unit's segments come within its lifetime")),
     Rule(
         "period",
         ASSUMED,
-        f"A source's datagrams keep its period, to {_TOLERANCE:.0%}",
-        "tolerance_ms in --devices",
+        Phrase("A source's datagrams keep its period, to {share:.0%}", share=_TOLERANCE),
+        Phrase("tolerance_ms in --devices"),
         20 * MS,
     ),
-    Rule("gap", ASSUMED, "No datagram is missing", "period_ms in --devices", 50 * MS),
+    Rule(
+        "gap", ASSUMED, Phrase("No datagram is missing"), Phrase("period_ms in --devices"), 50 * MS
+    ),
 )
 
 
@@ -49,6 +53,11 @@ class _Stream:
     unjudged: list[tuple[int, Place]] = field(default_factory=list)  # intervals
 
 
+@lru_cache(maxsize=_MOST_STREAMS)
+def _histogram_title(source: str) -> str:
+    return Phrase("{source} period", source=source)
+
+
 class TornadChecker(Checker):
     def __init__(self, link: TornadLink, resolution_ns: int | None, policy: Policy) -> None:
         super().__init__(_RULES, resolution_ns, policy)
@@ -60,7 +69,7 @@ class TornadChecker(Checker):
 
     def check_faulty(self, packet: Packet) -> None:
         if packet.fault == GAP:
-            self.note(f"gap: {packet.detail}")
+            self.note_gap(packet.detail)
             self._start = None
             for stream in self._streams.values():
                 stream.last = None
@@ -80,36 +89,50 @@ class TornadChecker(Checker):
                     self.report(rule, sender, what, frame.faults[fault], limit)
         self.checked["reassembly"] += frame.is_reassembled + len(frame.lost)
         for source, text in frame.lost:
-            self.report("reassembly", self._devices.name(source), "segments", text, "all")
+            self.report(
+                "reassembly", self._devices.name(source), Phrase("segments"), text, Phrase("all")
+            )
         if frame.is_datagram and frame.clnp.get("checksum_status") != "bad":
             self._count(frame)
 
     def finish(self, end_ns: int | None = None) -> None:
         for source in list(self._unheard):
-            self._check_first(source, "silence throughout")
+            self._check_first(source, Phrase("silence throughout"))
         for stream in self._streams.values():
             self._judge(stream)
             if stream.last and stream.period_ns:
                 silence = self.time_ns - stream.last[0]
                 if silence - self.doubt_ns > 1.5 * stream.period_ns:
-                    self._check_gap(stream, silence, stream.last, "silence until the end")
+                    self._check_gap(stream, silence, stream.last, Phrase("silence until the end"))
 
     def summaries(self) -> list[Summary]:
         rows = [
-            (s.source, s.destination, str(s.count), self._period(s) if s.period_ns else "unknown")
+            (
+                s.source,
+                s.destination,
+                str(s.count),
+                self._period(s) if s.period_ns else Phrase("unknown"),
+            )
             for s in self._streams.values()
         ]
-        return [Summary(("Source", "To", "Datagrams", "Period"), rows)]
+        return [
+            Summary((Phrase("Source"), Phrase("To"), Phrase("Datagrams"), Phrase("Period")), rows)
+        ]
 
     def _count(self, frame: Frame) -> None:
         source, destination = frame.clnp["source"], frame.clnp["destination"]
         if source in self._unheard:
-            self._check_first(source, "silence from the start")
+            self._check_first(source, Phrase("silence from the start"))
         key = source, destination, frame.transport[-1].get("destination_tsap", "")
         if not (stream := self._streams.get(key)):
             if len(self._streams) == _MOST_STREAMS:
                 if not self._is_full:
-                    self.note(f"only the first {_MOST_STREAMS} sources' periods are followed")
+                    self.note(
+                        Phrase(
+                            "only the first {count} sources' periods are followed",
+                            count=_MOST_STREAMS,
+                        )
+                    )
                 self._is_full = True
                 return
             stream = self._streams[key] = self._new_stream(source, destination)
@@ -140,22 +163,24 @@ class TornadChecker(Checker):
         period = stream.period_ns
         tolerance = stream.tolerance_ns or round(_TOLERANCE * period)
         for interval, place in stream.unjudged:
-            if len(self.histograms) < 40 or f"{stream.source} period" in self.histograms:
-                self.histograms[f"{stream.source} period"].add(interval)
-            if not self._check_gap(stream, interval, place, "interval"):
+            title = _histogram_title(stream.source)
+            if len(self.histograms) < 40 or title in self.histograms:
+                self.histograms[title].add(interval)
+            if not self._check_gap(stream, interval, place, _INTERVAL):
                 if self.fails("period", abs(interval - period) <= tolerance + self.doubt_ns):
-                    limit = f"{self._period(stream)} ± {span(tolerance)}"
-                    self.report("period", stream.source, "interval", span(interval), limit, place)
+                    limit = joined(" ± ", (self._period(stream), span(tolerance)))
+                    self.report("period", stream.source, _INTERVAL, span(interval), limit, place)
         stream.unjudged.clear()
 
     def _check_gap(self, stream: _Stream, interval: int, place: Place, what: str) -> bool:
         longest = max(1.5 * stream.period_ns, stream.period_ns + stream.tolerance_ns)
         if is_gap := self.fails("gap", interval - self.doubt_ns <= longest):
             missing = max(1, round(interval / stream.period_ns) - 1)
-            found = f"{span(interval)}, about {missing} missing"
+            found = Phrase("{time}, about {count} missing", time=span(interval), count=missing)
             self.report("gap", stream.source, what, found, self._period(stream), place)
         return is_gap
 
     @staticmethod
     def _period(stream: _Stream) -> str:
-        return span(stream.period_ns) + " (inferred)" * stream.is_inferred
+        period = span(stream.period_ns)
+        return Phrase("{period} (inferred)", period=period) if stream.is_inferred else period

@@ -2,12 +2,17 @@
 
 from dataclasses import dataclass, field
 
+from railbench._output import Phrase
 from railbench._tornad.network import CLNP, declared_size, read_clnp, read_llc
 from railbench._tornad.octets import CutShort, Fields, Malformed
 from railbench._tornad.reassembly import Reassembler, is_segment
 from railbench._tornad.transport import read_transport
 
-TRUNCATED, BAD_CHECKSUM, MALFORMED = "truncated", "bad checksum", "malformed"
+TRUNCATED, BAD_CHECKSUM, MALFORMED = (
+    Phrase("truncated"),
+    Phrase("bad checksum"),
+    Phrase("malformed"),
+)
 _OTHER_PROTOCOLS = {0x82: "ES-IS", 0x83: "IS-IS"}
 
 
@@ -36,19 +41,30 @@ def decode_frame(data: bytes, time_ns: int, reassembler: Reassembler) -> Frame:
         frame.missing_bytes = max(0, size - len(data))
         frame.surplus_bytes = max(0, len(data) - size)
     if frame.missing_bytes:
-        frame.faults[TRUNCATED] = f"{frame.missing_bytes} of {size} bytes are missing"
+        frame.faults[TRUNCATED] = Phrase(
+            "{missing} of {size} bytes are missing", missing=frame.missing_bytes, size=size
+        )
     elif size and any(data[size:]):  # zeros are padding
-        frame.faults[MALFORMED] = f"{frame.surplus_bytes} bytes follow its declared end"
+        frame.faults[MALFORMED] = Phrase(
+            "{count} bytes follow its declared end", count=frame.surplus_bytes
+        )
     try:
         _read_layers(frame, data, time_ns, reassembler)
     except Malformed as error:
         if not isinstance(error, CutShort) or (size and not frame.missing_bytes):
-            frame.faults[MALFORMED] = str(error)
+            frame.faults[MALFORMED] = error.args[0]
         elif not size:
-            frame.missing_bytes, frame.faults[TRUNCATED] = None, str(error)
+            frame.missing_bytes, frame.faults[TRUNCATED] = None, error.args[0]
     for name, layer in (("CLNP", frame.clnp), *(("transport", unit) for unit in frame.transport)):
         if layer.get("checksum_status") == "bad":
-            frame.faults.setdefault(BAD_CHECKSUM, f"wrong in the {name} header")
+            frame.faults.setdefault(
+                BAD_CHECKSUM,
+                Phrase(
+                    "wrong in the CLNP header"
+                    if name == "CLNP"
+                    else "wrong in the transport header"
+                ),
+            )
     frame.lost, reassembler.lost = reassembler.lost, []
     return frame
 
@@ -59,7 +75,7 @@ def _read_layers(frame: Frame, data: bytes, time_ns: int, reassembler: Reassembl
         return
     if pdu and pdu[0] != CLNP:
         if pdu[0] not in _OTHER_PROTOCOLS:
-            raise Malformed(f"network protocol {pdu[0]:02X} is not CLNP, 81")
+            raise Malformed(Phrase("network protocol {code:02X} is not CLNP, 81", code=pdu[0]))
         frame.type, frame.payload = _OTHER_PROTOCOLS[pdu[0]], pdu
         return
     frame.type, clnp = "CLNP", frame.clnp

@@ -15,15 +15,18 @@ from railbench._link import (
     brief_hex,
     in_order,
 )
+from railbench._output import Phrase
 from railbench._tornad.devices import Devices
 from railbench._tornad.frames import Frame, decode_frame
 from railbench._tornad.reassembly import Reassembler
 from railbench._tornad.sources import llc_frames
 
+_OTHERS: str = Phrase("others")
+
 
 class TornadLink(Link):
     name = "tornad"
-    title = "TORNAD network"
+    title: str = Phrase("TORNAD network")
 
     def __init__(self, capture: Capture, devices: Devices, dictionary: Messages | None) -> None:
         self._capture = capture
@@ -62,7 +65,7 @@ class TornadLink(Link):
             "concatenated": frame.transport[:-1],
             "reassembled": frame.is_reassembled,
             "surplus_bytes": frame.surplus_bytes,
-            "faults": frame.faults,
+            "faults": frame.faults and {str(k): str(v) for k, v in frame.faults.items()},
             "variables": self._read(frame, is_named=False),
             "signals": self._read(frame),
         }
@@ -72,7 +75,7 @@ class TornadLink(Link):
         if packet.fault == GAP:
             return Description(UNFRAMED_LANE, GAP, packet.detail)
         frame: Frame = packet.detail
-        clnp, lane, words = frame.clnp, UNFRAMED_LANE if packet.fault else "others", []
+        clnp, lane, words = frame.clnp, UNFRAMED_LANE if packet.fault else _OTHERS, []
         if "source" in clnp:
             lane = self.devices.name(clnp["source"])
             words.append(f"to {self.devices.name(clnp['destination'])}")

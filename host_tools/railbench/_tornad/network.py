@@ -1,5 +1,6 @@
 """LLC and CLNP headers. Fields fill in as they are read, so a damaged frame shows its start."""
 
+from railbench._output import Phrase
 from railbench._tornad.octets import Cursor, CutShort, Fields, Malformed, checksum_holds
 
 OSI_SAP, CLNP = 0xFE, 0x81
@@ -18,6 +19,7 @@ _OPTIONS = {
     0xCD: "priority",
 }
 _FIXED_PART = 9
+_LLC_HEADER, _CLNP_HEADER = Phrase("the LLC header"), Phrase("the CLNP header")
 
 
 def declared_size(frame: bytes) -> int | None:
@@ -27,20 +29,20 @@ def declared_size(frame: bytes) -> int | None:
 
 def read_llc(frame: bytes, fields: Fields) -> bytes:
     """Returns what it carries for the network layer."""
-    cursor = Cursor(frame, "the LLC header")
+    cursor = Cursor(frame, _LLC_HEADER)
     fields["dsap"] = cursor.number()
     fields["ssap"] = cursor.number()
     fields["is_response"] = bool(fields["ssap"] & 1)
     fields["control"] = control = cursor.number()
     fields["kind"] = _UNNUMBERED.get(control & ~0x10, "other")
     if fields["dsap"] != OSI_SAP:
-        raise Malformed(f"DSAP {fields['dsap']:02X} is not OSI's, FE")
+        raise Malformed(Phrase("DSAP {code:02X} is not OSI's, FE", code=fields["dsap"]))
     return cursor.rest if fields["kind"] == "UI" else b""
 
 
 def read_clnp(pdu: bytes, fields: Fields) -> bytes:
     """Returns the data, as far as it is there."""
-    cursor = Cursor(pdu, "the CLNP header")
+    cursor = Cursor(pdu, _CLNP_HEADER)
     for name in ("protocol", "header_length", "version", "lifetime", "type_code"):
         fields[name] = cursor.number()
     code, length = fields["type_code"], fields["header_length"]
@@ -49,19 +51,25 @@ def read_clnp(pdu: bytes, fields: Fields) -> bytes:
     fields["segment_length"] = cursor.number(2)
     fields["checksum"] = cursor.number(2)
     if fields["version"] != 1:
-        raise Malformed(f"CLNP version {fields['version']}")
+        raise Malformed(Phrase("CLNP version {version}", version=fields["version"]))
     if not _FIXED_PART < length <= fields["segment_length"]:
-        raise Malformed(f"a CLNP header of {length} bytes, in {fields['segment_length']}")
+        raise Malformed(
+            Phrase(
+                "a CLNP header of {length} bytes, in {size}",
+                length=length,
+                size=fields["segment_length"],
+            )
+        )
     is_whole = len(pdu) >= length
     if not fields["checksum"]:
         fields["checksum_status"] = "unused"
     elif is_whole:
         fields["checksum_status"] = "good" if checksum_holds(pdu[:length]) else "bad"
     try:
-        _read_variable_part(Cursor(pdu[_FIXED_PART:length], "the CLNP header"), fields)
+        _read_variable_part(Cursor(pdu[_FIXED_PART:length], _CLNP_HEADER), fields)
     except CutShort:
         if is_whole:
-            raise Malformed("the CLNP header's fields run past its length") from None
+            raise Malformed(Phrase("the CLNP header's fields run past its length")) from None
         raise
     return pdu[length : fields["segment_length"]]
 
@@ -74,7 +82,7 @@ def _read_variable_part(cursor: Cursor, fields: Fields) -> None:
         for name in ("unit", "segment_offset", "total_length"):
             fields[name] = cursor.number(2)
     elif fields["more_segments"]:
-        raise Malformed("more segments follow, but segmentation is not permitted")
+        raise Malformed(Phrase("more segments follow, but segmentation is not permitted"))
     fields["options"] = options = []
     for code, value in cursor.options():
         name = _OPTIONS.get(code, "unknown")

@@ -4,6 +4,8 @@ from collections.abc import Iterator
 from itertools import accumulate
 from typing import Any
 
+from railbench._output import Phrase
+
 Fields = dict[str, Any]
 
 
@@ -27,7 +29,7 @@ class Cursor:
 
     def take(self, size: int) -> bytes:
         if self.at + size > len(self._data):
-            raise CutShort(f"{self._what} ends too soon")
+            raise CutShort(Phrase("{header} ends too soon", header=self._what))
         self.at += size
         return self._data[self.at - size : self.at]
 

@@ -3,6 +3,7 @@
 from dataclasses import dataclass
 
 from railbench._capture import MS
+from railbench._output import Phrase
 from railbench._tornad.octets import Fields, Malformed
 
 MOST_BYTES = 4 << 20
@@ -31,21 +32,21 @@ class Reassembler:
 
     def expire(self, now_ns: int) -> None:
         for key in [key for key, unit in self._units.items() if unit.expiry_ns < now_ns]:
-            self._give_up(key, "its lifetime ended")
+            self._give_up(key, Phrase("its lifetime ended"))
 
     def add(self, clnp: Fields, data: bytes, now_ns: int) -> bytes | None:
         """The whole unit's data, once this segment completes it."""
         start, size = clnp["segment_offset"], clnp["total_length"] - clnp["header_length"]
         end, key = start + len(data), (clnp["source"], clnp["destination"], clnp["unit"])
         if end > size or (end < size and not clnp["more_segments"]):
-            raise Malformed(f"a segment ends at byte {end} of {size}")
+            raise Malformed(Phrase("a segment ends at byte {end} of {size}", end=end, size=size))
         unit = self._units.get(key)
         if unit and not _agrees(unit, size, start, data):
-            self._give_up(key, "another segment contradicts it")
+            self._give_up(key, Phrase("another segment contradicts it"))
             unit = None
         if not unit:
             while len(self._units) >= MOST_UNITS or self.held_bytes + size > MOST_BYTES:
-                self._give_up(next(iter(self._units)), "too many others were waiting")
+                self._give_up(next(iter(self._units)), Phrase("too many others were waiting"))
             expiry_ns = now_ns + max(1, clnp["lifetime"]) * _LIFETIME_UNIT_NS
             unit = self._units[key] = _Unit(bytearray(size), expiry_ns)
             self.held_bytes += size
@@ -63,7 +64,13 @@ class Reassembler:
 
     def _give_up(self, key: _Key, cause: str) -> None:
         unit = self._remove(key)
-        text = f"{unit.filled.bit_count()} of {len(unit.data)} bytes of unit {key[2]} when {cause}"
+        text = Phrase(
+            "{count} of {size} bytes of unit {unit} when {cause}",
+            count=unit.filled.bit_count(),
+            size=len(unit.data),
+            unit=key[2],
+            cause=cause,
+        )
         self.lost.append((key[0], text))
 
 

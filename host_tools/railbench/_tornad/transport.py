@@ -1,5 +1,6 @@
 """Transport headers: ISO 8602's unit data, and ISO 8073's connection mode."""
 
+from railbench._output import Phrase
 from railbench._tornad.octets import Cursor, CutShort, Fields, Malformed, checksum_holds
 
 _Layout = tuple[tuple[str, int], ...]
@@ -24,6 +25,7 @@ _TYPES: dict[int, tuple[str, tuple[_Layout, ...]]] = {
 }
 _WITHOUT_DATA = ("AK", "EA", "RJ", "ER", "DC")  # so another unit may follow
 _LOWEST_PARAMETER = 0x40  # no code has both of its top bits clear
+_HEADER = Phrase("the transport header")
 _PARAMETERS = {
     0x85: "acknowledge_time",
     0x87: "priority",
@@ -42,7 +44,7 @@ _PARAMETERS = {
 
 def read_transport(data: bytes, units: list[Fields], is_whole: bool) -> bytes:
     """Adds the fields of each unit to `units`, and returns the payload."""
-    cursor = Cursor(data, "the transport header")
+    cursor = Cursor(data, _HEADER)
     while cursor.at < len(data):
         start, fields = cursor.at, dict[str, object]()
         units.append(fields)
@@ -59,7 +61,8 @@ def read_transport(data: bytes, units: list[Fields], is_whole: bool) -> bytes:
 def _read_header(header: bytes, fields: Fields) -> None:
     fields["header_length"] = len(header)
     if not header or header[0] >> 4 not in _TYPES:
-        raise Malformed(f"unknown transport code {header[:1].hex().upper() or 'of no length'}")
+        code_text = header[:1].hex().upper() or Phrase("of no length")
+        raise Malformed(Phrase("unknown transport code {code}", code=code_text))
     kind, layouts = _TYPES[header[0] >> 4]
     fields |= {"type": kind, "code": header[0]}
     if kind in ("CR", "CC", "AK", "RJ"):
@@ -85,4 +88,8 @@ def _read_header(header: bytes, fields: Fields) -> None:
             name = "rejected_unit" if (kind, code) == ("ER", 0xC1) else _PARAMETERS.get(code)
             fields[name or f"parameter_{code:02x}"] = value.hex()
         return
-    raise Malformed(f"the fields of {kind} do not fit its length, {len(header)}")
+    raise Malformed(
+        Phrase(
+            "the fields of {kind} do not fit its length, {length}", kind=kind, length=len(header)
+        )
+    )

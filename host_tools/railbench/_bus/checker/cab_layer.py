@@ -2,6 +2,7 @@
 
 from railbench._bus.frames import ATPS, Frame, read_payload
 from railbench._link import Checker, brief_hex
+from railbench._output import Phrase
 
 # An input may come just after the ATP has built its next slot.
 _SLOTS_TO_ACKNOWLEDGE = 2
@@ -21,7 +22,9 @@ class CabLayer:
     def add_bp(self, bp: Frame) -> None:
         for awaited, age in self._awaited.items():
             if age == _SLOTS_TO_ACKNOWLEDGE and self._judge.fails("input-ack", False):
-                self._judge.report("input-ack", bp.src, "acknowledgement", "none", str(awaited))
+                self._judge.report(
+                    "input-ack", bp.src, Phrase("acknowledgement"), Phrase("none"), str(awaited)
+                )
                 self.forget()
                 break
             self._awaited[awaited] += 1
@@ -36,7 +39,11 @@ class CabLayer:
         is_sound = meaning is not None and (not meaning or ("inputs" in meaning) != from_atp)
         if judge.fails("payload", is_sound):
             judge.report(
-                "payload", frame.src, "payload", brief_hex(frame.payload, 8), "a known one"
+                "payload",
+                frame.src,
+                Phrase("payload"),
+                brief_hex(frame.payload, 8),
+                Phrase("a known one"),
             )
         elif meaning and meaning.get("inputs"):
             self._awaited.setdefault((meaning["inputs"][-1]["number"] + 1) % 256, 0)
@@ -50,6 +57,6 @@ class CabLayer:
             for settled in awaited[: awaited.index(found) + 1]:
                 del self._awaited[settled]
         elif awaited and self._acknowledged != found and self._judge.fails("input-ack", False):
-            self._judge.report("input-ack", atp, "next input", str(found), str(awaited[-1]))
+            self._judge.report("input-ack", atp, Phrase("next input"), str(found), str(awaited[-1]))
             self.forget()
         self._acknowledged = found

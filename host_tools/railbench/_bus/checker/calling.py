@@ -7,10 +7,14 @@ from railbench._bus.frames import Frame, twin_of
 from railbench._bus.times import Times
 from railbench._capture import MS, span
 from railbench._link import Checker
+from railbench._output import Phrase
 
 Grace = Literal["possible", "due", "over"]
 Occasion = Literal["start-up", "loss", "takeover"]
 Start = Literal["seen", "doubtful", "unseen"]
+
+_CR_PERIOD = Phrase("CR period")
+_BETWEEN_CRS = Phrase("time between CRs")
 
 
 class Calling:
@@ -68,8 +72,8 @@ class Calling:
         length = last.end - last.start
         due = times.call + length * (self._call_from == "end")
         if judge.is_timed:
-            judge.histograms["CR period"].add(period)
-        found = cr.src, "time between CRs", span(period)
+            judge.histograms[_CR_PERIOD].add(period)
+        found = cr.src, _BETWEEN_CRS, span(period)
         limit = f"{span(due)} ± {span(times.tolerance)}"
         if judge.fails("cr-period", -slack <= period - times.call <= length + slack):
             judge.report("cr-period", *found, limit)
@@ -85,7 +89,7 @@ class Calling:
         if self._judge.fails(self._rule, cr.dst != last.dst) and not self._has_repeated:
             self._has_repeated = True
             setting = f"{self._setting} = true" if cr.dst == "mmi1" else ""
-            found = "CR to", cr.dst, twin_of(cr.dst)
+            found = Phrase("CR to"), cr.dst, twin_of(cr.dst)
             self._judge.report(self._rule, cr.src, *found, setting=setting)
 
     def _slack(self) -> int:
@@ -97,7 +101,7 @@ class Calling:
         if elapsed > grace + self._slack() and not self._has_overrun:
             self._has_overrun = True
             if judge.fails("grace", False):
-                what = f"time calling only {cr.dst.upper()}"
+                what = Phrase("time calling only {node}", node=cr.dst.upper())
                 judge.report("grace", cr.src, what, span(elapsed), span(grace))
 
     def _check_grace(self, cr: Frame) -> None:
@@ -109,7 +113,12 @@ class Calling:
             judge.fails("grace", True)
         elif self._start == "doubtful":
             if abs(missing - round(missing / wrap) * wrap) <= slack + missing // 150:
-                judge.note(f"the grace ends after {span(elapsed)}, but may have begun unheard")
+                judge.note(
+                    Phrase(
+                        "the grace ends after {time}, but may have begun unheard",
+                        time=span(elapsed),
+                    )
+                )
             else:
                 self._report_short_grace(cr, elapsed)
         elif self._start == "seen":
@@ -117,7 +126,11 @@ class Calling:
 
     def _report_short_grace(self, cr: Frame, elapsed: int) -> None:
         if self._judge.fails(self._rule, False):
-            found = "time calling only MMI1", span(elapsed), span(self._times.grace)
+            found = (
+                Phrase("time calling only {node}", node="MMI1"),
+                span(elapsed),
+                span(self._times.grace),
+            )
             setting = f"bus.grace_ms = {elapsed // MS}"
             if self._rule == "turn-taking" and self.count <= 3:
                 setting = f"{self._setting} = false"

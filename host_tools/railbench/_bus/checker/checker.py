@@ -14,9 +14,10 @@ from railbench._bus.link import BusLink
 from railbench._bus.times import Times
 from railbench._capture import MS, SECOND, clock, span
 from railbench._link import GAP, LOST_SIGHT_OF, NEVER_MENDED, Checker, Packet, Policy
-from railbench._output import Summary
+from railbench._output import Phrase, Summary
 
 _LONGEST_GLITCH = 2  # bytes, as a DE edge makes on an unbiased pair; no frame hides in them
+_CC_TURNAROUND = Phrase("CC turnaround")
 
 
 class BusChecker(Checker):
@@ -26,6 +27,7 @@ class BusChecker(Checker):
         self._link = link
         self._bus = judged.bus
         self._times = Times(judged.bus)
+        self._call_limit = Phrase("at most {limit}", limit=span(self._times.call))
         self._cab_layer = CabLayer(self)
         self._latest: dict[str, Frame] = {}  # by the name of a message in the user's dictionary
         self._numbering = Numbering(self, judged.bus, "src" in link.envelope.layout.at)
@@ -75,7 +77,9 @@ class BusChecker(Checker):
         frame = self._link.read_frame(packet)
         start, end, kind, src, dst, _, payload = frame
         if start < self._latest_start - SECOND - self.doubt_ns:
-            self.note(f"the time steps back by {span(self._latest_start - start)}")
+            self.note(
+                Phrase("the time steps back by {time}", time=span(self._latest_start - start))
+            )
             self._forget()
         self._latest_start, self._latest_end = start, end
         self._link.judge_intact(self)
@@ -85,8 +89,12 @@ class BusChecker(Checker):
         has_restarted = self._numbering.add(frame, self._obscured)
         is_lawful = (kind, src, dst) in LAWFUL
         if self.fails("format", is_lawful and (kind == "DT" or not payload)):
-            found = f"{kind} to {dst} with {len(payload)} bytes"
-            self.report("format", src, "frame", found, "one that this sender may send")
+            found = Phrase(
+                "{kind} to {node} with {count} bytes", kind=kind, node=dst, count=len(payload)
+            )
+            self.report(
+                "format", src, Phrase("frame"), found, Phrase("one that this sender may send")
+            )
         if is_lawful:
             self.known_frames += 1
             if self._measures_outages:
@@ -120,7 +128,7 @@ class BusChecker(Checker):
         elif self._calling:
             is_answered = self._cc and self._cc.end - self._calling.last.start <= self._times.call
             if is_answered and not is_obscured and self.fails("link-start", False):
-                self.report("link-start", cr.src, "after CC", "CR", "BP")
+                self.report("link-start", cr.src, Phrase("after CC"), "CR", "BP")
             self._calling.add(cr, is_obscured)
         else:
             self._calling = Calling(self, self._bus, cr, "possible", "unseen", "loss")
@@ -130,18 +138,23 @@ class BusChecker(Checker):
         """With no times, two masters show only by taking turns to call."""
         has_just_taken_over = self._calling and self._calling.count == 1
         if has_just_taken_over and self._sent[cr.src] > 1 and self.fails("two-masters", False):
-            self.report("two-masters", cr.src, "masters", " and ".join(ATPS), "one")
+            both = Phrase("{one} and {other}", one=ATPS[0], other=ATPS[1])
+            self.report("two-masters", cr.src, Phrase("masters"), both, Phrase("one"))
 
     def _on_new_master(self, cr: Frame, beat: Frame | None, is_obscured: bool) -> None:
         times, bus = self._times, self._bus
         silence = cr.start - beat.start if beat else 0
         if "authority" in self.checked and self.fails("authority", cr.src == bus.master):
-            self.report("authority", cr.src, "master", cr.src, bus.master)
+            self.report("authority", cr.src, Phrase("master"), cr.src, bus.master)
         if beat and beat.src != cr.src and self.is_timed:
             self._check_takeover(cr, beat, silence)
         has_seen_link = False
         if beat:
-            self.note(f"{cr.src} {'restarts' if beat.src == cr.src else 'takes over'}")
+            self.note(
+                Phrase(
+                    "{node} restarts" if beat.src == cr.src else "{node} takes over", node=cr.src
+                )
+            )
             # One that was on before the silence began must have seen the link.
             knows = self.is_timed and times.cycle < silence + self.doubt_ns < 1000 * (
                 bus.takeover + 2 * bus.stagger
@@ -162,19 +175,19 @@ class BusChecker(Checker):
 
     def _check_takeover(self, cr: Frame, beat: Frame, silence: int) -> None:
         times = self._times
-        found = f"silence since {beat.src}", span(silence)
+        found = Phrase("silence since {node}", node=beat.src), span(silence)
         turn = times.cycle if beat.type == "BP" else times.call  # the other's, until it is over
         if self.fails("two-masters", silence + self.doubt_ns >= turn - times.tolerance):
-            self.report("two-masters", cr.src, *found, f"at least {span(turn)}")
+            self.report("two-masters", cr.src, *found, Phrase("at least {limit}", limit=span(turn)))
         elif self.fails("takeover", silence + self.doubt_ns >= times.takeover):
             setting = 'bus.authority = "pin"' if silence >= times.beat else ""
             if silence >= times.beat + max(times.atp_slot, times.call):
                 setting = f"bus.takeover_ms = {silence // MS}"
-            limit = f"at least {span(times.takeover)}"
+            limit = Phrase("at least {limit}", limit=span(times.takeover))
             self.report("takeover", cr.src, *found, limit, setting=setting)
 
     def _on_link_lost(self, cr: Frame, cycles: Cycles, is_obscured: bool) -> None:
-        self.note(f"{cr.src} has lost {cycles.mmi}")
+        self.note(Phrase("{atp} has lost {mmi}", atp=cr.src, mmi=cycles.mmi))
         if not is_obscured:
             cycles.end_with_cr()
             self._check_use(cycles)
@@ -190,18 +203,33 @@ class BusChecker(Checker):
         if cycles.used_slots or cycles.was_obscured:
             return
         if self._bus.allows_silence:
-            self.note(f"{cycles.mmi} used no slot on that link: it is silent, or it has hung")
+            self.note(
+                Phrase(
+                    "{mmi} used no slot on that link: it is silent, or it has hung", mmi=cycles.mmi
+                )
+            )
             return
         self._unused_links[cycles.mmi] += 1
         if self._unused_links[cycles.mmi] == 2 and self.fails("empty-slot", False):
-            self.report("empty-slot", cycles.mmi, "links confirmed and never used", "2", "none")
+            self.report(
+                "empty-slot",
+                cycles.mmi,
+                Phrase("links confirmed and never used"),
+                "2",
+                Phrase("none"),
+            )
 
     def _check_first_callee(self, cr: Frame, last: str, key: str) -> None:
         choice = getattr(self._bus, key)
         due = {"last": last, "other": twin_of(last)}.get(choice, choice)
         if self.fails("turn-taking", cr.dst == due):
-            setting = f'bus.{key} = "{"last" if cr.dst == last else "other"}" or "{cr.dst}"'
-            self.report("turn-taking", cr.src, "first CR to", cr.dst, due, setting=setting)
+            setting = Phrase(
+                'bus.{key} = "{order}" or "{node}"',
+                key=key,
+                order="last" if cr.dst == last else "other",
+                node=cr.dst,
+            )
+            self.report("turn-taking", cr.src, Phrase("first CR to"), cr.dst, due, setting=setting)
 
     def _on_cc(self, cc: Frame) -> None:
         cr = self._calling.last if self._calling and not self._cc else None
@@ -211,7 +239,7 @@ class BusChecker(Checker):
                 self._check_cc_time(cr, cc)
         elif cc.dst not in self._obscured or (self._beat and self._beat.src not in self._obscured):
             if self.fails("cc-without-cr", False):
-                self.report("cc-without-cr", cc.src, "CRs for it to answer", "0", "1")
+                self.report("cc-without-cr", cc.src, Phrase("CRs for it to answer"), "0", "1")
             return
         self._cc = cc
         self._cycles = None
@@ -219,13 +247,18 @@ class BusChecker(Checker):
     def _check_cc_time(self, cr: Frame, cc: Frame) -> None:
         times = self._times
         if self.is_timed:
-            self.histograms["CC turnaround"].add(cc.start - cr.end)
-        limit = f"at most {span(times.call)}"
+            self.histograms[_CC_TURNAROUND].add(cc.start - cr.end)
         counted_from = cr.end if self._bus.call_from == "end" else cr.start
         if self.fails("cc-time", cc.end - cr.end <= times.call + self.doubt_ns):
-            self.report("cc-time", cc.src, "end after CR's end", span(cc.end - cr.end), limit)
+            self.report(
+                "cc-time",
+                cc.src,
+                Phrase("end after CR's end"),
+                span(cc.end - cr.end),
+                self._call_limit,
+            )
         elif self.fails("cr-window", cc.end - counted_from <= times.call + self.doubt_ns):
-            found = "CC's end after CR's start", span(cc.end - cr.start), limit
+            found = Phrase("CC's end after CR's start"), span(cc.end - cr.start), self._call_limit
             self.report("cr-window", cc.src, *found, setting='bus.call_from = "end"')
 
     def _on_atp_traffic(self, frame: Frame) -> None:
@@ -234,7 +267,11 @@ class BusChecker(Checker):
             is_unseen = not beat or beat.src in self._obscured
             if beat and not is_unseen and self.fails("two-masters", beat.src == frame.src):
                 self.report(
-                    "two-masters", frame.src, "masters", f"{beat.src} and {frame.src}", "one"
+                    "two-masters",
+                    frame.src,
+                    Phrase("masters"),
+                    Phrase("{one} and {other}", one=beat.src, other=frame.src),
+                    Phrase("one"),
                 )
                 return
             if frame.src in self.played and not is_unseen and not self._cc:
@@ -258,10 +295,16 @@ class BusChecker(Checker):
         cc, atp, mmi = self._cc, frame.src, frame.dst
         is_confirmed = cc and (cc.src, cc.dst) == (mmi, atp)
         if not is_unseen and self.fails("no-link", is_confirmed):
-            self.report("no-link", atp, f"CCs from {mmi} before {frame.type}", "0", "1")
+            self.report(
+                "no-link",
+                atp,
+                Phrase("CCs from {mmi} before {kind}", mmi=mmi, kind=frame.type),
+                "0",
+                "1",
+            )
         elif cc and not is_unseen:
             self._check_first_bp(atp, frame.start - cc.end)
-        self.note(f"{atp} is linked to {mmi}")
+        self.note(Phrase("{atp} is linked to {mmi}", atp=atp, mmi=mmi))
         is_first_call = self._calling is not None and self._calling.count == 1
         is_second_chance = is_unseen or (is_first_call and self._lost == mmi)
         self._calling = self._cc = self._lost = None
@@ -271,13 +314,18 @@ class BusChecker(Checker):
         return self._cycles
 
     def _check_first_bp(self, atp: str, delay: int) -> None:
-        times, found = self._times, (atp, "BP after CC", span(delay))
+        times, found = self._times, (atp, Phrase("BP after CC"), span(delay))
         if self.fails("link-start", delay <= times.call + self.doubt_ns):
-            self.report("link-start", *found, f"at most {span(times.call)}")
+            self.report("link-start", *found, self._call_limit)
         elif "first-bp" in self.checked:
             if self.fails("first-bp", delay <= times.first_bp + times.tolerance + self.doubt_ns):
                 setting = f"bus.first_bp_ms = {min(delay, times.call) // MS}"
-                self.report("first-bp", *found, f"at most {span(times.first_bp)}", setting=setting)
+                self.report(
+                    "first-bp",
+                    *found,
+                    Phrase("at most {limit}", limit=span(times.first_bp)),
+                    setting=setting,
+                )
 
     def _on_mmi_data(self, frame: Frame) -> None:
         cycles = self._cycles
@@ -287,7 +335,13 @@ class BusChecker(Checker):
             cycles.add_mmi_data(frame)
             self._carry(frame)
         elif self._beat and self._beat.src not in self._obscured and self.fails("sleeper", False):
-            self.report("sleeper", frame.src, f"with no link to {frame.dst}", "DT", "silence")
+            self.report(
+                "sleeper",
+                frame.src,
+                Phrase("with no link to {node}", node=frame.dst),
+                "DT",
+                Phrase("silence"),
+            )
 
     def _carry(self, frame: Frame) -> None:
         if frame.payload and self._link.has_cab_layer:
@@ -302,27 +356,33 @@ class BusChecker(Checker):
             last = self._numbering.last.get(node)
             heard = clock(last.start, self.doubt_ns) if last and self.is_timed else ""
             rows.append((node, self._state_of(node), str(self._sent[node]), heard))
-        summaries = [Summary(("Node", "State", "Frames", "Last heard"), rows)]
+        summaries = [
+            Summary((Phrase("Node"), Phrase("State"), Phrase("Frames"), Phrase("Last heard")), rows)
+        ]
         if dictionary := self._link.own_dictionary:
             latest = [
                 (name, last.src, dictionary.describe(dictionary.by_name[name].read(last.payload)))
                 for name, last in self._latest.items()
             ]
-            summaries += [Summary(("Message", "From", "Latest signals"), latest)] * bool(latest)
+            summaries += [
+                Summary((Phrase("Message"), Phrase("From"), Phrase("Latest signals")), latest)
+            ] * bool(latest)
         elif self._link.has_cab_layer and (cab := self._cab_layer.cab):
             is_fresh = "linked" in self._state_of(self._cycles.atp) if self._cycles else False
             text = self._link.describe_payload(cab.type, cab.src, cab.payload)
-            text += "" if is_fresh else " (stale)"
-            summaries.append(Summary(("Cab data",), [(text,)]))
+            text = text if is_fresh else Phrase("{text} (stale)", text=text)
+            summaries.append(Summary((Phrase("Cab data"),), [(text,)]))
         return summaries
 
     def _state_of(self, node: str) -> str:
         last, cycles = self._numbering.last.get(node), self._cycles
         if not last:
-            return "not heard"
+            return Phrase("not heard")
         if self.time_ns - last.start <= self._times.takeover + self.doubt_ns:
             if cycles and node in (cycles.atp, cycles.mmi):
-                return f"linked to {cycles.mmi if node == cycles.atp else cycles.atp}"
+                return Phrase(
+                    "linked to {node}", node=cycles.mmi if node == cycles.atp else cycles.atp
+                )
             if self._calling and self._calling.last.src == node:
-                return "calling"
-        return "silent"
+                return Phrase("calling")
+        return Phrase("silent")

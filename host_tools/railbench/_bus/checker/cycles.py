@@ -5,6 +5,10 @@ from railbench._bus.frames import Frame
 from railbench._bus.times import Times
 from railbench._capture import MS, span
 from railbench._link import Checker
+from railbench._output import Phrase
+
+_MMI_TURNAROUND = Phrase("MMI turnaround")
+_BP_PERIOD = Phrase("BP period")
 
 
 class Cycles:
@@ -14,7 +18,6 @@ class Cycles:
         self._judge = judge
         self._bus = bus
         self._times = Times(bus)
-        self._at_baud = f", at {bus.baud} baud"  # a frame's end is worked out from it
         self._is_second_chance = is_second_chance  # the MMI was lost, and answered the first CR
         self.atp, self.mmi = atp, mmi
         self.bp: Frame | None = None
@@ -49,8 +52,8 @@ class Cycles:
             self._check_period(bp.start - self.bp.start)
             self._empty += not self._is_answered
             if self._empty == self._bus.empty_slots > 0 and self._judge.fails("link-loss", False):
-                found = f"after {self._empty} empty slots", "BP", "CR"
-                setting = "bus.empty_slots = the device's own number, or 0 for never"
+                found = Phrase("after {count} empty slots", count=self._empty), "BP", "CR"
+                setting = Phrase("bus.empty_slots = the device's own number, or 0 for never")
                 self._judge.report("link-loss", bp.src, *found, setting=setting)
         self.bp = bp
         self._bps += 1
@@ -63,7 +66,7 @@ class Cycles:
             end = frame.end - self.bp.start
             if self._ends_in_time("atp-slot", frame, end, self._times.atp_slot):
                 if self._judge.fails("slot-order", not self._is_answered):
-                    found = "after the MMI's turn", "DT", "BP or CR"
+                    found = Phrase("after the MMI's turn"), "DT", Phrase("BP or CR")
                     self._judge.report("slot-order", frame.src, *found)
 
     def add_mmi_data(self, frame: Frame) -> None:
@@ -71,16 +74,21 @@ class Cycles:
         if bp and not self._is_obscured:
             wait = frame.start - bp.end
             if judge.is_timed and not self._is_answered:
-                judge.histograms["MMI turnaround"].add(wait)
+                judge.histograms[_MMI_TURNAROUND].add(wait)
             if wait >= times.atp_slot - times.slot_drift - judge.doubt_ns:
                 self._ends_in_time("mmi-slot", frame, frame.end - bp.start, times.cycle)
             elif judge.fails("mmi-slot", False):
-                what, due = "start after BP's end", f"at least {span(times.atp_slot)}"
-                judge.report("mmi-slot", frame.src, what + self._at_baud, span(wait), due)
+                what, due = (
+                    Phrase("start after BP's end"),
+                    Phrase("at least {limit}", limit=span(times.atp_slot)),
+                )
+                judge.report("mmi-slot", frame.src, self._at_baud(what), span(wait), due)
             # An MMI that never comes back has failed, which the protocol allows for.
             if not self._is_answered and not self._bus.allows_silence:
                 if judge.fails("empty-slot", not self._empty):
-                    judge.report("empty-slot", frame.src, "slots left empty", str(self._empty), "0")
+                    judge.report(
+                        "empty-slot", frame.src, Phrase("slots left empty"), str(self._empty), "0"
+                    )
         self.used_slots += not self._is_answered
         self._is_answered = self._is_count_sure = True
         self._empty = 0
@@ -90,17 +98,25 @@ class Cycles:
         has_failed_trial = self._is_second_chance and self._bps == 1 and self._bus.trial_slots
         if self._is_count_sure and not has_failed_trial:
             if self._judge.fails("link-loss", 0 < limit <= empty):
-                found = "empty slots before CR", str(empty), str(limit or "no CR")
+                found = (
+                    Phrase("empty slots before CR"),
+                    str(empty),
+                    str(limit) if limit else Phrase("no CR"),
+                )
                 setting = f"bus.empty_slots = {empty}" if empty else ""
                 self._judge.report("link-loss", self.atp, *found, setting=setting)
+
+    def _at_baud(self, what: str) -> str:
+        """A frame's end is worked out from the rate."""
+        return Phrase("{what}, at {baud} baud", what=what, baud=self._bus.baud)
 
     def _check_period(self, period: int) -> None:
         judge, times = self._judge, self._times
         if judge.is_timed:
-            judge.histograms["BP period"].add(period)
+            judge.histograms[_BP_PERIOD].add(period)
         if judge.fails("bp-period", abs(period - times.cycle) <= times.tolerance + judge.doubt_ns):
             limit = f"{span(times.cycle)} ± {span(times.tolerance)}"
-            judge.report("bp-period", self.atp, "time between BPs", span(period), limit)
+            judge.report("bp-period", self.atp, Phrase("time between BPs"), span(period), limit)
 
     def _ends_in_time(self, rule: str, frame: Frame, end: int, limit: int) -> bool:
         """`end` and `limit` count from the start of BP."""
@@ -112,6 +128,10 @@ class Cycles:
                 return True
             rule, limit = "slot-guard", limit - guard
             setting = f"bus.guard_ms = {spare // (MS // 10) / 10:g}"
-        found = "end after BP" + self._at_baud, span(end), f"at most {span(limit)}"
+        found = (
+            self._at_baud(Phrase("end after BP")),
+            span(end),
+            Phrase("at most {limit}", limit=span(limit)),
+        )
         judge.report(rule, frame.src, *found, setting=setting)
         return False

@@ -11,6 +11,7 @@ from railbench._bus.outages import OutageMeter
 from railbench._bus.times import Times
 from railbench._capture import MS, nanoseconds_of, span
 from railbench._link import Checker, Outage, outage_length
+from railbench._output import Phrase
 
 
 class Recovery:
@@ -56,9 +57,9 @@ class Recovery:
     def finish(self, end_ns: int, ending: str) -> None:
         if outage := self._meter.finish(end_ns, ending):
             self._judge.outages.append(outage)
-            self._leave_undecided(outage, f"was {ending}")
+            self._leave_undecided(outage, Phrase("was {ending}", ending=ending))
         if self._slow_start and self._judge.checked["recovery"]:
-            self._leave_undecided(self._slow_start, "came before the first link")
+            self._leave_undecided(self._slow_start, Phrase("came before the first link"))
         self._clock_from = self._longest = 0
 
     def _add_cr(self, cr: Frame, has_restarted: bool) -> None:
@@ -84,13 +85,21 @@ class Recovery:
         start, end = nanoseconds_of(outage.start), nanoseconds_of(outage.end)
         ran = max(self._longest, end - max(self._clock_from, start))
         if judge.fails("recovery", ran <= self._limit + judge.doubt_ns):
-            found = "outage", span(end - start), f"at most {span(self._limit)}"
+            found = (
+                Phrase("outage"),
+                span(end - start),
+                Phrase("at most {limit}", limit=span(self._limit)),
+            )
             setting = f"bus.recovery_ms = {(end - start) // MS + 1}"
             judge.report("recovery", outage.ending.split()[0], *found, setting=setting)
         else:
-            self._leave_undecided(outage, "came of damage, a grace or a second failure")
+            self._leave_undecided(outage, Phrase("came of damage, a grace or a second failure"))
 
     def _leave_undecided(self, outage: Outage, why: str) -> None:
         if nanoseconds_of(outage.duration) > self._limit + self._judge.doubt_ns:
-            reason = f"cannot speak for an outage of {outage_length(outage.duration)} that {why}"
+            reason = Phrase(
+                "cannot speak for an outage of {length} that {why}",
+                length=outage_length(outage.duration),
+                why=why,
+            )
             self._judge.undecided.setdefault("recovery", reason)
