@@ -32,6 +32,10 @@ _EVENTS_KEPT = 200
 _OUTAGES_KEPT = 10_000
 
 
+def counted(count: int, noun: str) -> str:
+    return f"{count or 'no'} {noun}{'s' * (count != 1)}"
+
+
 def _findings(count: int) -> Phrase:
     if not count:
         return Phrase("no findings")
