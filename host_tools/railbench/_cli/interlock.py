@@ -8,7 +8,7 @@ from typing import Annotated
 import typer
 from typer import Argument, Option
 
-from railbench._cli.options import Json, say
+from railbench._cli.options import Json, Language, LanguageName, say
 
 app = typer.Typer(
     name="interlock", help="Routes, tables and diagrams from a track layout.", rich_markup_mode=None
@@ -18,11 +18,6 @@ app = typer.Typer(
 class _Method(StrEnum):
     ROLLBACK = auto()
     CONTOUR = auto()
-
-
-class _Language(StrEnum):
-    EN = auto()
-    KO = auto()
 
 
 _Layout = Annotated[
@@ -85,7 +80,7 @@ def table(
     output: Annotated[
         Path | None, Option("--output", "-o", metavar="FILE", help=".html, .xlsx, .csv or .json")
     ] = None,
-    language: Annotated[_Language, Option("--lang", help="Of the headings.")] = _Language.EN,
+    language: Language = LanguageName.EN,
     limit: _Limit = None,
     as_json: Json = False,
 ) -> None:

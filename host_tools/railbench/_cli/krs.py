@@ -37,6 +37,7 @@ def eis(
     panel: options.Panel = False,
     panel_host: options.PanelHost = "127.0.0.1",
     panel_port: options.PanelPort = 0,
+    language: options.Language = options.LanguageName.EN,
     output: options.CaptureOutput = None,
     seconds: options.Seconds = None,
 ) -> None:
@@ -56,7 +57,7 @@ def eis(
     address = (panel_host, panel_port) if panel else None
     with (
         until_stopped(seconds) as is_stopped,
-        emulation.opened(port, output, address, _tell) as url,
+        emulation.opened(port, output, address, _tell, language) as url,
     ):
         if url:
             options.announce_panel(url)

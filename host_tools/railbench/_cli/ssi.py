@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 from typer import Argument, Option
 
-from railbench._cli.options import Json, Report, finite
+from railbench._cli.options import Json, Language, LanguageName, Report, finite
 
 if TYPE_CHECKING:
     from railbench._ssi import Network
@@ -64,7 +64,11 @@ def _read(name: str, settings: list[str] | None, report: Path | None) -> "Networ
 
 @app.command()
 def check(
-    network: _Network, settings: _Settings = None, report: Report = None, as_json: Json = False
+    network: _Network,
+    settings: _Settings = None,
+    report: Report = None,
+    language: Language = LanguageName.EN,
+    as_json: Json = False,
 ) -> None:
     """Check each TFM's timing, also after every single failure."""
     from railbench._output import filled_table, open_console, printable
@@ -80,7 +84,7 @@ def check(
 
     checked = Check(_read(network, settings, report))
     if report:
-        write_report(report, checked, Simulation(checked.network))
+        write_report(report, checked, Simulation(checked.network), language)
     if as_json:
         print(json.dumps(check_fields(checked)))
     else:
@@ -99,6 +103,7 @@ def simulate(
     ] = None,
     settings: _Settings = None,
     report: Report = None,
+    language: Language = LanguageName.EN,
     as_json: Json = False,
 ) -> None:
     """Run one cycle of 64 addresses, and list late replies and collisions."""
@@ -109,7 +114,7 @@ def simulate(
     simulation = Simulation(ring, ring.find_failure(fail))
     found = incidents(simulation)
     if report:
-        write_report(report, Check(ring), simulation)
+        write_report(report, Check(ring), simulation, language)
     if as_json:
         print(json.dumps([incident._asdict() for incident in found]))
     else:

@@ -8,6 +8,7 @@ from typing import NamedTuple
 from railbench._files import InputError, Row, folded, read_sheet
 from railbench._interlocking.columns import COLUMNS, LOCKING_COLUMNS, Column
 from railbench._interlocking.table import Route, Table
+from railbench._output import translated
 
 _SEPARATOR = re.compile(r"\s*[,;\n]\s*")
 _LIE = re.compile(r"(.+?)\s*[\[(:]?\s*(N|R|정위|반위)\s*[\])]?", re.IGNORECASE)
@@ -66,9 +67,11 @@ def _compare(route: Route, column: Column, cell: str) -> Iterator[tuple[str, str
             else cell
         )
         spell = folded if column.key == "kind" else str.split
-        if spell(written) != spell(column.cell(route)):
+        if spell(written) not in (spell(column.cell(route)), spell(column.cell(route, "ko"))):
             yield "wrong", f"{cell or 'blank'}, where the layout has {column.cell(route) or 'none'}"
         return
+    for entry in right:  # a conditional lock has a word of ours in it
+        cell = cell.replace(translated(entry, "ko"), entry)
     entries = list(_entries(cell, right, has_lies=column.key in ("points", "overlap")))
     for entry in right:
         opposite = entry[:-2] + {"N]": "R]", "R]": "N]"}.get(entry[-2:], "")
@@ -88,7 +91,7 @@ def _entries(cell: str, right: list[str], has_lies: bool) -> Iterator[str]:
     names = {entry[:-3] if has_lies else entry for entry in right}
     for part in filter(None, _SEPARATOR.split(cell.strip())):
         lie = _LIE.fullmatch(part) if has_lies else None
-        is_one = (lie[1] if lie else part) in names or " if " in part
+        is_one = (lie[1] if lie else part) in names or " if " in part or " 단 " in part
         words = [part] if is_one else re.split(r"\s+(?![\[(]|[NR]\b|정위|반위)", part)
         for word in words:
             if has_lies and (lie := _LIE.fullmatch(word)):

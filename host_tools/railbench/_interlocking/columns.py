@@ -4,6 +4,18 @@ from collections.abc import Callable, Mapping
 from typing import NamedTuple
 
 from railbench._interlocking.table import Route
+from railbench._output import Phrase, translated
+
+_KINDS: dict[str, str] = {
+    kind: kind
+    for kind in (
+        Phrase("home"),
+        Phrase("starting"),
+        Phrase("call_on"),
+        Phrase("shunt"),
+        Phrase("shunt_indicator"),
+    )
+}
 
 
 class Column(NamedTuple):
@@ -15,8 +27,9 @@ class Column(NamedTuple):
     def heading(self, language: str) -> str:
         return self.ko if language == "ko" else self.en
 
-    def cell(self, route: Route) -> str:
-        return (" " if self.key == "path" else ", ").join(self.entries(route))
+    def cell(self, route: Route, language: str = "en") -> str:
+        entries = (translated(entry, language) for entry in self.entries(route))
+        return (" " if self.key == "path" else ", ").join(entries)
 
 
 def with_lies(lies: Mapping[str, str]) -> list[str]:
@@ -25,7 +38,9 @@ def with_lies(lies: Mapping[str, str]) -> list[str]:
 
 def _conditional(route: Route) -> list[str]:
     return [
-        f"{c.lock} if {' & '.join(with_lies(c.when))}" if c.when else c.lock
+        Phrase("{lock} if {lies}", lock=c.lock, lies=" & ".join(with_lies(c.when)))
+        if c.when
+        else c.lock
         for c in route.conditional
     ]
 
@@ -36,13 +51,17 @@ def _optional(value: object) -> list[str]:
 
 def remarks(route: Route) -> list[str]:
     if not route.is_chosen:
-        return [f"UNCHOSEN: the first of {route.other_paths + 1} paths"]
-    return [f"other paths not chosen: {route.other_paths}"] if route.other_paths else []
+        return [Phrase("UNCHOSEN: the first of {count} paths", count=route.other_paths + 1)]
+    return (
+        [Phrase("other paths not chosen: {count}", count=route.other_paths)]
+        if route.other_paths
+        else []
+    )
 
 
 COLUMNS = (
     Column("route", "Route", "진로", lambda route: [route.name]),
-    Column("kind", "Kind", "종별", lambda route: [route.kind]),
+    Column("kind", "Kind", "종별", lambda route: [_KINDS[route.kind]]),
     Column("signal", "Signal", "신호기", lambda route: [route.signal]),
     Column("destination", "Destination", "도착점", lambda route: [route.destination]),
     Column("path", "Path", "경로", lambda route: list(map(str, route.path))),

@@ -16,7 +16,7 @@ from railbench._output import template
 
 
 def _grid(table: Table, columns: tuple[Column, ...], language: str) -> list[list[str]]:
-    rows = ([column.cell(route) for column in columns] for route in table.routes.values())
+    rows = ([column.cell(route, language) for column in columns] for route in table.routes.values())
     return [[column.heading(language) for column in columns], *rows]
 
 
@@ -54,9 +54,8 @@ def write_table(table: Table, path: Path, language: str) -> None:
 
 
 def _page(table: Table, language: str) -> str:
-    return template(__file__, "interlocking.html").render(
+    return template(__file__, "interlocking.html", language).render(
         name=table.layout.name,
-        language=language,
         diagram=draw(table.layout),
         grid=_compact_grid(table, language),
         previews=[sorted(preview_of(table, route).items()) for route in table.routes.values()],

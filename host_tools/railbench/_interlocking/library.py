@@ -73,5 +73,5 @@ def _row(route: Route) -> Row:
         release_seconds=route.release_seconds,
         approach=route.approach,
         approach_seconds=route.approach_seconds,
-        remarks=remarks(route),
+        remarks=list(map(str, remarks(route))),
     )

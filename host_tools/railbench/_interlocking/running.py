@@ -5,8 +5,7 @@ from typing import NamedTuple
 
 from railbench._interlocking.layout import Condition
 from railbench._interlocking.table import Route, Table
-
-_LIES = {"N": "normal", "R": "reverse"}
+from railbench._output import Phrase
 
 
 class Refused(Exception):
@@ -43,7 +42,7 @@ class Interlocking:
         route = self._route(name)
         state = self.routes.get(name, RouteState())
         if state.reached:
-            raise Refused(f"a train is still in {name}")
+            raise Refused(Phrase("a train is still in {route}", route=name))
         moves = {point: lie for point, lie in route.lies.items() if self.points[point].lie != lie}
         for reason in (
             *self._conflicts(route),
@@ -59,9 +58,9 @@ class Interlocking:
         """The signal drops. The locks stay for the approach time if a train may be coming."""
         route, state = self._route(name), self.routes.get(name)
         if not state:
-            raise Refused(f"{name} is not set")
+            raise Refused(Phrase("{route} is not set", route=name))
         for track in self.occupied.intersection(route.sectional[state.released : state.reached]):
-            raise Refused(f"a train is on {track}")
+            raise Refused(Phrase("a train is on {track}", track=track))
         may_be_coming = not route.approach or not self.occupied.isdisjoint(route.approach)
         if state.release_ms is None:
             wait = (
@@ -74,7 +73,7 @@ class Interlocking:
 
     def move_point(self, name: str, lie: str) -> None:
         if name not in self.points:
-            raise Refused(f"there is no point {name}")
+            raise Refused(Phrase("there is no point {point}", point=name))
         if self.points[name].lie != lie:
             moves = dict.fromkeys(self._layout.machine(name), lie)
             for reason in self._immobile(moves, None):
@@ -84,7 +83,7 @@ class Interlocking:
 
     def set_occupied(self, track: str, is_occupied: bool) -> None:
         if track not in self._layout.tracks:
-            raise Refused(f"there is no track {track}")
+            raise Refused(Phrase("there is no track {track}", track=track))
         (self.occupied.add if is_occupied else self.occupied.discard)(track)
         self._settle()
 
@@ -94,7 +93,7 @@ class Interlocking:
 
     def set_failed(self, point: str, has_failed: bool) -> None:
         if point not in self.points:
-            raise Refused(f"there is no point {point}")
+            raise Refused(Phrase("there is no point {point}", point=point))
         self.points[point] = self.points[point]._replace(failed=has_failed)
         self._settle()
 
@@ -145,7 +144,7 @@ class Interlocking:
 
     def _route(self, name: str) -> Route:
         if name not in self.table.routes:
-            raise Refused(f"there is no route {name}")
+            raise Refused(Phrase("there is no route {route}", route=name))
         return self.table.routes[name]
 
     def _conflicts(self, route: Route) -> Iterator[str]:
@@ -154,37 +153,60 @@ class Interlocking:
             if name in route.locked_routes or (
                 other.signal in route.locked_signals and not state.released
             ):
-                yield f"{name} is set"
+                yield Phrase("{route} is set", route=name)
             elif state.reached:  # the point that kept the two apart may be behind the train
                 shared = (track for track in route.claimed if track in self.held_tracks(name))
-                yield from (f"{track} is still locked by {name}" for track in shared)
+                yield from (
+                    Phrase("{track} is still locked by {route}", track=track, route=name)
+                    for track in shared
+                )
 
     def _hindrances(self, route: Route) -> Iterator[str]:
-        yield from (f"{track} is occupied" for track in route.control if track in self.occupied)
-        if route.block in self.blocked:
-            yield f"the block {route.block} is not clear"
         yield from (
-            f"point {point} has failed" for point in route.lies if self.points[point].failed
+            Phrase("{track} is occupied", track=track)
+            for track in route.control
+            if track in self.occupied
+        )
+        if route.block in self.blocked:
+            yield Phrase("the block {block} is not clear", block=route.block)
+        yield from (
+            Phrase("point {point} has failed", point=point)
+            for point in route.lies
+            if self.points[point].failed
         )
 
     def _immobile(self, moves: dict[str, str], asking: Route | None) -> Iterator[str]:
         for point in moves:
             for name in self.routes:
                 if lie := self.held_points(name).get(point):
-                    yield f"point {point} is locked {_LIES[lie]} by {name}"
+                    yield Phrase(
+                        "point {point} is locked normal by {route}"
+                        if lie == "N"
+                        else "point {point} is locked reverse by {route}",
+                        point=point,
+                        route=name,
+                    )
             if (track := self._layout.points[point]) in self.occupied:
-                yield f"point {point} is under a train on {track}"
+                yield Phrase("point {point} is under a train on {track}", point=point, track=track)
             if self.points[point].failed:
-                yield f"point {point} has failed"
+                yield Phrase("point {point} has failed", point=point)
             for across in self._layout.crossing(point):
                 if moves[point] == moves.get(across, self.points[across].lie) == "R":
-                    yield f"point {across}, across the scissors from {point}, is reverse"
+                    yield Phrase(
+                        "point {across}, across the scissors from {point}, is reverse",
+                        across=across,
+                        point=point,
+                    )
         active = [self.table.routes[name] for name in self.routes] + ([asking] if asking else [])
         for route in active:
             for condition in route.conditional:
                 for other in active:
                     if other is not route and self._applies(condition, other, moves):
-                        yield f"{route.name} locks {other.name} with the points so"
+                        yield Phrase(
+                            "{route} locks {other} with the points so",
+                            route=route.name,
+                            other=other.name,
+                        )
 
     def _applies(self, condition: Condition, other: Route, moves: dict[str, str]) -> bool:
         return condition.lock in (other.name, other.signal) and all(

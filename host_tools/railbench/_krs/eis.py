@@ -104,7 +104,8 @@ class Eis:
             act()
         except Refused as refusal:
             self._tell(f"{text}: refused: {refusal}")
-            return str(refusal)
+            reason: str = refusal.args[0]  # `str` would lose the Phrase
+            return reason
         self._tell(text)
         self.notice_changes()
         return ""

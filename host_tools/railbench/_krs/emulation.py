@@ -43,6 +43,7 @@ class EisEmulation:
         capture: Path | None,
         panel_address: tuple[str, int] | None,
         tell: Callable[[str], None],
+        language: str = "en",
     ) -> Iterator[str | None]:
         """Gives the panel's URL, if there is one."""
         station = self.station
@@ -54,7 +55,7 @@ class EisEmulation:
                 return
             if not isinstance(station, InterlockedStation):
                 raise InputError("--panel: needs --layout, to draw the station")
-            with serving(Panel(self._eis, station, self._lock), *panel_address) as url:
+            with serving(Panel(self._eis, station, self._lock, language), *panel_address) as url:
                 yield url
 
     def play(self, is_stopped: Callable[[], bool]) -> None:

@@ -8,22 +8,27 @@ from typing import Any
 from railbench._interlocking import draw, leg_key, route_legs
 from railbench._krs.eis import Eis
 from railbench._krs.interlocked import InterlockedStation
-from railbench._output import template
+from railbench._output import template, translated
 
 _LAMPS = {"PF": "failed", "LK": "locked", "STOP": "stop", "PROCEED": "clear"}
 
 
 class Panel:
     def __init__(
-        self, eis: Eis, station: InterlockedStation, lock: AbstractContextManager[object]
+        self,
+        eis: Eis,
+        station: InterlockedStation,
+        lock: AbstractContextManager[object],
+        language: str = "en",
     ) -> None:
         self._eis = eis
         self._station = station
         self._lock = lock
+        self._language = language
 
     def html(self, secret: str) -> str:
         table = self._station.interlocking.table
-        return template(__file__, "panel.html").render(
+        return template(__file__, "panel.html", self._language).render(
             name=table.layout.name,
             diagram=draw(table.layout),
             secret=secret,
@@ -51,7 +56,8 @@ class Panel:
         """Returns the reason for a refusal."""
         with self._lock:
             act = partial(self._station.actions[action], str(name))
-            return self._eis.carry_out(f"panel: {action} {name}", act)
+            refusal = self._eis.carry_out(f"panel: {action} {name}", act)
+        return str(translated(refusal, self._language))
 
     def _legs(self) -> Iterator[tuple[str, str]]:
         logic, layout = self._station.interlocking, self._station.interlocking.table.layout

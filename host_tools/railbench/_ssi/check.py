@@ -6,6 +6,7 @@ from typing import NamedTuple
 
 from msgspec import structs
 
+from railbench._output import Phrase
 from railbench._ssi.network import AR, BS, HEALTHY, LOOPS, Failure, Network
 
 
@@ -32,9 +33,18 @@ class Timing(NamedTuple):
     @property
     def verdict(self) -> str:
         if self.collides:
-            return "no contact: the reply meets the late command"
-        state = "ok" if self.is_redundant else "no redundancy" if self.has_contact else "no contact"
-        return f"{state}: late on {' and '.join(self.late)}" if self.late else state
+            return Phrase("no contact: the reply meets the late command")
+        state = (
+            Phrase("ok")
+            if self.is_redundant
+            else Phrase("no redundancy")
+            if self.has_contact
+            else Phrase("no contact")
+        )
+        if not self.late:
+            return state
+        loops = Phrase("{one} and {other}", one=AR, other=BS) if self.late[1:] else self.late[0]
+        return Phrase("{state}: late on {loops}", state=state, loops=loops)
 
 
 class Outcome(NamedTuple):

@@ -20,6 +20,7 @@ from railbench._files import (
     find_toml,
     read_toml,
 )
+from railbench._output import Phrase
 from railbench._ssi.parameters import Parameters
 
 AR, BS = LOOPS = ("AR", "BS")
@@ -89,10 +90,16 @@ class Network:
 
     def describe(self, failure: Failure) -> str:
         if failure.span is None:
-            return f"loop {failure.loops[0]} fails" if failure.loops else "no failure"
+            return (
+                Phrase("loop {loop} fails", loop=failure.loops[0])
+                if failure.loops
+                else Phrase("no failure")
+            )
         ends = ["SSI", *self.rooms, "SSI"][failure.span : failure.span + 2]
-        fibres = "both fibres" if failure.loops == LOOPS else failure.loops[0]
-        return f"{fibres} cut between {' and '.join(ends)}"
+        fibres = Phrase("both fibres") if failure.loops == LOOPS else failure.loops[0]
+        return Phrase(
+            "{fibres} cut between {one} and {other}", fibres=fibres, one=ends[0], other=ends[1]
+        )
 
 
 def read_network(name: str) -> Network:

@@ -5,7 +5,7 @@ from itertools import groupby
 from typing import Any, NamedTuple
 
 from railbench._capture import MS
-from railbench._output import Summary
+from railbench._output import Phrase, Summary, joined
 from railbench._ssi.check import Check
 from railbench._ssi.network import LOOPS
 from railbench._ssi.parameters import Limits
@@ -14,7 +14,7 @@ from railbench._ssi.simulation import Simulation
 
 def ranges(addresses: Sequence[int]) -> str:
     runs = ([a for _, a in run] for _, run in groupby(enumerate(addresses), lambda e: e[1] - e[0]))
-    return ", ".join(f"{r[0]}-{r[-1]}" if r[1:] else str(r[0]) for r in runs) or "none"
+    return ", ".join(f"{r[0]}-{r[-1]}" if r[1:] else str(r[0]) for r in runs) or Phrase("none")
 
 
 def _ms(value: float | None) -> str:
@@ -31,8 +31,15 @@ def timing_table(check: Check) -> Summary:
         ]
         figures += [first.margin_ms, first.difference_ms]
         rows.append((room, ranges([t.address for t in timings]), *map(_ms, figures), first.verdict))
-    times = ("Command AR", "Command BS", "Reply AR", "Reply BS", "Margin", "Difference")
-    return Summary(("Room", "TFMs", *times, "Verdict"), rows)
+    times = (
+        Phrase("Command AR"),
+        Phrase("Command BS"),
+        Phrase("Reply AR"),
+        Phrase("Reply BS"),
+        Phrase("Margin"),
+        Phrase("Difference"),
+    )
+    return Summary((Phrase("Room"), Phrase("TFMs"), *times, Phrase("Verdict")), rows)
 
 
 def limits_table(limits: Limits, first_km: float, spacing_km: float) -> Summary:
@@ -52,31 +59,55 @@ def failure_table(check: Check) -> Summary:
     """Failures with the same outcome share a row."""
     alike: dict[tuple[str, str], list[str]] = {}
     for failure, redundancy, contact in check.outcomes:
-        text = f"{check.network.describe(failure)} ({failure.key})"
+        text = joined(" ", (check.network.describe(failure), f"({failure.key})"))
         alike.setdefault((ranges(redundancy), ranges(contact)), []).append(text)
     usual = max(alike, key=lambda outcome: len(alike[outcome]))
-    rows = [("; ".join(texts), *outcome) for outcome, texts in alike.items() if outcome != usual]
-    rows.append((f"any {'other ' if rows else ''}fibre cut, cable cut or loop failure", *usual))
-    return Summary(("Failure", "Lose redundancy", "Lose contact"), rows)
+    rows: list[tuple[str, ...]] = [
+        (joined("; ", texts), *outcome) for outcome, texts in alike.items() if outcome != usual
+    ]
+    rest = Phrase(
+        "any other fibre cut, cable cut or loop failure"
+        if rows
+        else "any fibre cut, cable cut or loop failure"
+    )
+    rows.append((rest, *usual))
+    return Summary((Phrase("Failure"), Phrase("Lose redundancy"), Phrase("Lose contact")), rows)
 
 
 def conclusions(check: Check) -> Iterator[str]:
     worst, network = check.worst, check.network
     kind = "LDT" if network.has_ldt else "ODLM"
-    timing = f"{kind} timing, replies due within {check.deadline_ms:g} ms"
+    timing = Phrase("{kind} timing, replies due within {ms:g} ms", kind=kind, ms=check.deadline_ms)
     if check.is_sound:
-        yield f"{network.name}: sound. {timing}; the least margin is {_ms(worst.margin_ms)} ms."
+        yield Phrase(
+            "{name}: sound. {timing}; the least margin is {ms} ms.",
+            name=network.name,
+            timing=timing,
+            ms=_ms(worst.margin_ms),
+        )
     else:
         weak = ranges([t.address for t in check.timings if not t.is_redundant])
         lost = ranges(sorted({address for o in check.outcomes for address in o.lose_contact}))
-        yield f"{network.name}: not sound. {timing}. TFMs at fault: {weak}."
-        yield f"TFMs that some single failure leaves without contact: {lost}."
+        yield Phrase(
+            "{name}: not sound. {timing}. TFMs at fault: {tfms}.",
+            name=network.name,
+            timing=timing,
+            tfms=weak,
+        )
+        yield Phrase("TFMs that some single failure leaves without contact: {tfms}.", tfms=lost)
     if ldt := check.with_ldt():
         if ldt.is_sound:
             spare = (ldt.worst.margin_ms or 0) / 2
-            yield f"LDT would meet it, with up to {spare:.3f} ms more carrier delay on both links."
+            yield Phrase(
+                "LDT would meet it, with up to {ms:.3f} ms more carrier delay on both links.",
+                ms=spare,
+            )
         else:
-            yield f"LDT would not meet it either. {ldt.worst.room}: {ldt.worst.verdict}."
+            yield Phrase(
+                "LDT would not meet it either. {room}: {verdict}.",
+                room=ldt.worst.room,
+                verdict=ldt.worst.verdict,
+            )
 
 
 def check_fields(check: Check) -> dict[str, Any]:
@@ -111,12 +142,24 @@ def incidents(simulation: Simulation) -> list[Incident]:
     for address in network.tfms:
         replies, deadline = simulation.replies(address), simulation.deadlines[address]
         if not replies:
-            add(deadline, "silence", [address], f"no reply from {address}")
+            add(deadline, "silence", [address], Phrase("no reply from {address}", address=address))
         for loop in simulation.late(address):
             excess = (replies[loop] - deadline) / MS
-            text = f"reply {address} is {excess:.4f} ms late on {loop}"
+            text = Phrase(
+                "reply {address} is {ms:.4f} ms late on {loop}",
+                address=address,
+                ms=excess,
+                loop=loop,
+            )
             add(replies[loop], "late", [address], text)
     for time, room, loop, telegrams in simulation.collisions:
-        text = f"{' meets '.join(map(str, sorted(telegrams)))} on {loop}, at {network.rooms[room]}"
+        one, other = min(telegrams).name, max(telegrams).name
+        text = Phrase(
+            "{one} meets {other} on {loop}, at {room}",
+            one=one,
+            other=other,
+            loop=loop,
+            room=network.rooms[room],
+        )
         add(time, "collision", sorted({telegram.address for telegram in telegrams}), text)
     return sorted(found)

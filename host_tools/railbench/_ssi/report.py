@@ -5,14 +5,14 @@ from typing import Any
 
 from railbench._capture import MS
 from railbench._files import write_text
-from railbench._output import template
+from railbench._output import Phrase, joined, template
 from railbench._ssi.check import Check
 from railbench._ssi.network import LOOPS
 from railbench._ssi.presenting import conclusions, failure_table, incidents, ranges, timing_table
 from railbench._ssi.simulation import Simulation
 
 
-def write_report(path: Path, check: Check, simulation: Simulation) -> None:
+def write_report(path: Path, check: Check, simulation: Simulation, language: str = "en") -> None:
     network = check.network
     rooms = []
     timings = {timing.address: timing for timing in check.timings_after(simulation.failure)}
@@ -23,11 +23,11 @@ def write_report(path: Path, check: Check, simulation: Simulation) -> None:
             timing = timings[addresses[0]]
             state = "sound" if timing.is_redundant else "weak" if timing.has_contact else "lost"
         rooms.append({"name": name, "tfms": ranges(addresses), "state": state})
-    page = template(__file__, "ssi.html").render(
+    page = template(__file__, "ssi.html", language).render(
         check=check,
         network=network,
         failure=simulation.failure,
-        conclusions=list(conclusions(check)),
+        conclusions=joined(" ", conclusions(check)),
         rooms=rooms,
         timings=timing_table(check),
         failures=failure_table(check),
@@ -46,17 +46,19 @@ def _exchange(simulation: Simulation, address: int) -> dict[str, Any]:
         c.loop for c in simulation.collisions if any(t.address == address for t in c.telegrams)
     }
     replies = {loop: (time - origin) / MS for loop, time in simulation.replies(address).items()}
-    lanes = [("SSI sends", [(0.0, "command", False)])]
+    lanes: list[tuple[str, list[tuple[float, str, bool]]]] = [
+        (Phrase("SSI sends"), [(0.0, "command", False)])
+    ]
     for loop in LOOPS:
         bars = [
             ((start - origin) / MS, telegram.kind, loop in clashes)
             for start, on, telegram in simulation.seen[room]
             if on == loop and telegram.address == address
         ]
-        lanes.append((f"{loop} at the TFM", bars))
+        lanes.append((Phrase("{loop} at the TFM", loop=loop), bars))
     for loop in LOOPS:
         bars = [(replies[loop], "reply", loop in late)] if loop in replies else []
-        lanes.append((f"{loop} at the SSI", bars))
+        lanes.append((Phrase("{loop} at the SSI", loop=loop), bars))
     deadline = (simulation.deadlines[address] - origin) / MS
     return {
         "address": address,

@@ -12,6 +12,7 @@ from itertools import count
 from typing import NamedTuple
 
 from railbench._capture import MS
+from railbench._output import Phrase
 from railbench._ssi.network import ADDRESSES, AR, HEALTHY, LOOPS, Failure, Network
 
 SSI = -1
@@ -21,8 +22,12 @@ class Telegram(NamedTuple):
     kind: str  # "command" or "reply"
     address: int
 
-    def __str__(self) -> str:
-        return f"{self.kind} {self.address}"
+    @property
+    def name(self) -> str:
+        return Phrase(
+            "command {address}" if self.kind == "command" else "reply {address}",
+            address=self.address,
+        )
 
 
 class Arrival(NamedTuple):
