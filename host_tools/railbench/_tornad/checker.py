@@ -144,7 +144,7 @@ class TornadChecker(Checker):
                 self._judge(stream)
 
     def _new_stream(self, source: str, destination: str = "") -> _Stream:
-        stream = _Stream(self._devices.name(source), self._devices.name(destination))
+        stream = _Stream(self._devices.name(source), self._devices.label(destination))
         if device := self._devices.get(source):
             stream.period_ns = round(device.period_ms * MS)
             stream.tolerance_ns = round((device.tolerance_ms or 0) * MS)

@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 from railbench._capture import parse_hex
 from railbench._files import InputError, Row, read_sheet
+from railbench._output import Phrase
 from railbench._tornad.octets import Fields
 
 PERIODS_MS = {"MPU": 100, "APU": 100, "TPU": 200, "MBU": 1000}
@@ -45,6 +46,14 @@ class Devices(dict[str, Device]):
             return f"group {fields['group']} ({', '.join(fields['members'])})"
         kind = "" if fields["kind"] in ("individual", "unknown") else fields["kind"]
         return f"{kind} {address.upper()}".strip()
+
+    def label(self, address: str) -> str:
+        """Its name, in words that can be translated. That is too slow for each frame."""
+        name = self.name(address)
+        kind, _, rest = name.partition(" ")
+        if address in self or not rest or kind not in ("group", "all"):
+            return name
+        return Phrase("group {which}" if kind == "group" else "all {which}", which=rest)
 
     def fields(self, address: str) -> Fields:
         data = bytes.fromhex(address)

@@ -1,11 +1,47 @@
 """What DTs carry. Judged only once cab data shows that the units use the assumed layout."""
 
 from railbench._bus.frames import ATPS, Frame, read_payload
-from railbench._link import Checker, brief_hex
-from railbench._output import Phrase
+from railbench._link import Checker, Messages, brief_hex
+from railbench._output import Phrase, joined
 
 # An input may come just after the ATP has built its next slot.
 _SLOTS_TO_ACKNOWLEDGE = 2
+
+# Of our own dictionary: its signals, and the names of their values.
+_WORDS: dict[str, str] = {
+    word: word
+    for word in (
+        Phrase("speed"),
+        Phrase("permitted speed"),
+        Phrase("target speed"),
+        Phrase("target distance"),
+        Phrase("mode"),
+        Phrase("brake"),
+        Phrase("notices"),
+        Phrase("standby"),
+        Phrase("full supervision"),
+        Phrase("on sight"),
+        Phrase("shunting"),
+        Phrase("trip"),
+        Phrase("released"),
+        Phrase("service"),
+        Phrase("emergency"),
+        Phrase("none"),
+        Phrase("tunnel"),
+        Phrase("neutral section"),
+        Phrase("tunnel and neutral section"),
+    )
+}
+
+
+def cab_text(dictionary: Messages, cab: Frame) -> str:
+    """As our dictionary describes it, but in words that can be translated."""
+    parts = []
+    for name, value in dictionary.read(cab.payload, (cab.src[:3],)).items():
+        label = name.replace("_", " ")
+        shown = dictionary.describe({name: value}).removeprefix(f"{label} ")
+        parts.append(joined(" ", (_WORDS.get(word, word) for word in (label, shown))))
+    return joined(", ", parts)
 
 
 class CabLayer:

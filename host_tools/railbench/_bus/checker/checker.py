@@ -3,12 +3,13 @@
 from collections import Counter
 
 from atpbus._config import ROLES
-from railbench._bus.checker.cab_layer import CabLayer
+from railbench._bus.checker.cab_layer import CabLayer, cab_text
 from railbench._bus.checker.calling import Calling, Grace, Start
 from railbench._bus.checker.cycles import Cycles
 from railbench._bus.checker.numbering import Numbering
 from railbench._bus.checker.recovery import Recovery
 from railbench._bus.checker.rules import bus_rules
+from railbench._bus.dictionary import cab_dictionary
 from railbench._bus.frames import ATPS, LAWFUL, Frame, twin_of
 from railbench._bus.link import BusLink
 from railbench._bus.times import Times
@@ -369,7 +370,7 @@ class BusChecker(Checker):
             ] * bool(latest)
         elif self._link.has_cab_layer and (cab := self._cab_layer.cab):
             is_fresh = "linked" in self._state_of(self._cycles.atp) if self._cycles else False
-            text = self._link.describe_payload(cab.type, cab.src, cab.payload)
+            text = cab_text(cab_dictionary(), cab)
             text = text if is_fresh else Phrase("{text} (stale)", text=text)
             summaries.append(Summary((Phrase("Cab data"),), [(text,)]))
         return summaries
