@@ -16,8 +16,7 @@ ROWS = (  # each may import only from those after it
     "_bus _krs _tornad",
     "_link _interlocking _ssi",
     "_capture",
-    "_output",
-    "_files",
+    "_files _output",
 )
 ROW_OF = {name: row for row, names in enumerate(ROWS) for name in names.split()}
 PACKAGES = sorted(name for name, row in ROW_OF.items() if row)

@@ -85,8 +85,9 @@ def main(arguments: list[str] | None = None) -> int:
         return 141
     except Exception as error:
         from railbench._files import InputError  # only now, so that --help stays quick
+        from railbench._output import CannotServe
 
-        if not isinstance(error, InputError):
+        if not isinstance(error, InputError | CannotServe):
             raise
         return _refuse(str(error))
 

@@ -5,7 +5,7 @@ import sys
 import threading
 from collections.abc import Callable
 from enum import StrEnum, auto
-from functools import partial, wraps
+from functools import wraps
 from inspect import Parameter, Signature, signature
 from math import isfinite
 from pathlib import Path
@@ -157,9 +157,10 @@ def say(*lines: str) -> None:
         print(printable(line), file=sys.stderr, flush=True)
 
 
-def announce_panel(url: str, tell: Callable[[str], object] = partial(print, flush=True)) -> None:
+def announce_panel(url: str, tell: Callable[[str], object] = print) -> None:
     """For a person at a desktop, it opens in the browser too."""
     tell(f"The panel is at {url}")
+    sys.stdout.flush()
     has_desktop = sys.platform != "linux" or {"DISPLAY", "WAYLAND_DISPLAY"} & os.environ.keys()
     if sys.stdout.isatty() and has_desktop:
         import webbrowser

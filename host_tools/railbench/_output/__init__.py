@@ -2,12 +2,13 @@
 
 from railbench._output.language import Phrase, in_english, joined, translated
 from railbench._output.progress import showing_progress
-from railbench._output.serving import serving
+from railbench._output.serving import CannotServe, serving
 from railbench._output.summary import Summary, count_table
 from railbench._output.templating import template
 from railbench._output.terminal import filled_table, open_console, plain_table, printable
 
 __all__ = [
+    "CannotServe",
     "Phrase",
     "Summary",
     "count_table",

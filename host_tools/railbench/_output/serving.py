@@ -4,8 +4,11 @@ import threading
 from collections.abc import Iterator
 from contextlib import contextmanager
 
-from railbench._files import InputError
 from railbench._output.live_page import LivePage
+
+
+class CannotServe(Exception):
+    """Like an InputError, its text is the line for the user."""
 
 
 @contextmanager
@@ -17,7 +20,7 @@ def serving(page: LivePage, host: str, port: int) -> Iterator[str]:
         server = Server(host, port, page)
     except (OSError, TypeError) as error:
         cause = getattr(error, "strerror", error)
-        raise InputError(f"--panel: cannot listen on {host} port {port}: {cause}") from None
+        raise CannotServe(f"--panel: cannot listen on {host} port {port}: {cause}") from None
     with server:
         threading.Thread(target=server.serve_forever, args=(0.1,), daemon=True).start()
         try:
