@@ -1,9 +1,12 @@
 """The tools that serve every link: open, decode, verify, report, sniff and detect."""
 
+from railbench._analysis.bench.page import BenchPage
+from railbench._analysis.bench.view import BenchView, Display
 from railbench._analysis.choices import Choices, FilePath, JudgingOptions, ReadingOptions
 from railbench._analysis.decode import Frame, decoded_lines, frame_of, plain_line
 from railbench._analysis.detection.detect import open_detection
 from railbench._analysis.dissector import dissector_source, installed_path
+from railbench._analysis.judgement import Judgement
 from railbench._analysis.library import read, verify
 from railbench._analysis.live import LiveSource, open_live_source
 from railbench._analysis.payloads import Dictionary
@@ -17,10 +20,14 @@ from railbench._analysis.verdict import Verdict
 from railbench._analysis.verification import open_verification
 
 __all__ = [
+    "BenchPage",
+    "BenchView",
     "Choices",
     "Dictionary",
+    "Display",
     "FilePath",
     "Frame",
+    "Judgement",
     "JudgingOptions",
     "LiveSource",
     "ReadingOptions",
