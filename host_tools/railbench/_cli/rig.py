@@ -46,17 +46,24 @@ def rig(
     choices: "Choices",
     source: Annotated[str, Argument(metavar="RIG", help="A rig file, sim:// or sim://krs.")],
     output: options.CaptureOutput = None,
+    panel: options.Panel = False,
+    panel_host: options.PanelHost = "127.0.0.1",
+    panel_port: options.PanelPort = 0,
+    language: options.Language = options.LanguageName.EN,
     seconds: options.Seconds = None,
 ) -> None:
     """Run a rig, and show what its players do."""
-    from railbench._output import printable
-    from railbench._rig import Rig, run, watch
+    from railbench._output import printable, serving
+    from railbench._rig import Rig, RigPage, run, watch
 
     files: dict[str, Any] = {key: vars(choices)[key] for key in ("config", "profile", "dictionary")}
-    with until_stopped(seconds) as is_stopped, Rig(source, capture=output, **files) as running:
+    with until_stopped(seconds) as is_stopped, ExitStack() as stack:
+        running = stack.enter_context(Rig(source, capture=output, **files))
+        if page := RigPage(running, language) if panel else None:
+            options.announce_panel(stack.enter_context(serving(page, panel_host, panel_port)))
         say(f"Running {source}{', a simulation' * running.is_simulated}. Ctrl-C stops.")
         watch(running, lambda line: print(printable(line), flush=True))
-        run(running, is_stopped)
+        run(running, is_stopped, page)
 
 
 @choosing("link", "profile", "config", "baud", "dates")
@@ -152,17 +159,23 @@ def conform(
     move: Annotated[
         str | None, Option(metavar="POINT", help="Let an EIS be told to move this point.")
     ] = None,
+    report: options.Report = None,
+    device: Annotated[str, Option(metavar="NAME", help="The device's name, for the report.")] = "",
+    serial: Annotated[str, Option(metavar="NUMBER", help="Its serial number.")] = "",
+    operator: Annotated[str, Option(metavar="NAME", help="Who tests it.")] = "",
+    language: options.Language = options.LanguageName.EN,
 ) -> None:
     """Test a device: play the other nodes, and provoke each rule."""
     from railbench._output import open_console
-    from railbench._rig import STYLES, Access, Conformance, result_line
+    from railbench._rig import STYLES, Access, Conformance, Names, result_line
 
     console = open_console()
     access = Access.chosen(choices, port, is_board, rig_file)
     run = Conformance(dut and dut.value, access, only or (), grace, move)
     if access.is_simulated:
         say("This is a simulation: no hardware is tested.")
-    with run.recording(output, junit) as results:
+    names = Names(device, serial, operator)
+    with run.recording(output, junit, report, names, language.value) as results:
         for result in results:
             console.print(result_line(result), style=STYLES[result.verdict])
     console.print(run.summary())

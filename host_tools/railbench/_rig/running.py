@@ -2,8 +2,10 @@
 
 import time
 from collections.abc import Callable
+from contextlib import nullcontext
 
 from railbench._capture import MS, clock, nanoseconds_of
+from railbench._rig.panel import RigPage
 from railbench._rig.players.events import Event
 from railbench._rig.rig import Rig
 
@@ -19,12 +21,15 @@ def watch(rig: Rig, show: Callable[[str], object]) -> None:
     rig._director.watchers.append(tell)
 
 
-def run(rig: Rig, is_stopped: Callable[[], bool]) -> None:
-    director = rig._director
+def run(rig: Rig, is_stopped: Callable[[], bool], page: RigPage | None = None) -> None:
+    director, turned_at = rig._director, time.monotonic()
     while not is_stopped():
-        began = time.monotonic()
-        if rig.is_simulated:
-            time.sleep(_TURN_SECONDS)
-            director.wait(min(time.monotonic() - began, 1))
-        else:
-            director.stage.advance(director.stage.now() + 20 * MS)
+        time.sleep(_TURN_SECONDS)
+        elapsed, turned_at = time.monotonic() - turned_at, time.monotonic()
+        with page.lock if page else nullcontext():
+            if rig.is_simulated:
+                director.wait(min(elapsed, 1))
+            else:
+                director.catch_up()
+            if page:
+                page.tick()

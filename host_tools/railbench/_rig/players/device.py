@@ -114,6 +114,10 @@ class Model(Device):
         self._write = stage.plug_in(role, self._hear)
         self._switch_on()
 
+    @property
+    def is_on(self) -> bool:
+        return self._port is not None
+
     def stop(self) -> None:
         """It loses power."""
         self._director.act()
