@@ -120,9 +120,9 @@ def test_sniffing_two_ports(spawn, tmp_path):
 
 
 @contextmanager
-def panel(spawn, tmp_path):
+def panel(spawn, tmp_path, *more):
     with closing(Adapter(tmp_path / "port")):
-        eis = spawn("eis", "--port", "port", "--panel", "--point-seconds", "0.2")
+        eis = spawn("eis", "--port", "port", "--panel", "--point-seconds", "0.2", *more)
         yield eis, read_until(eis.stdout, "The panel is at")[-1].split()[-1]
 
 
@@ -144,6 +144,17 @@ def test_clicks_operate_the_station(spawn, page, tmp_path):
         read_until(eis.stdout, "panel: fail 22")
         eis.terminate()
         page.wait_for_selector("#diagram.stale")
+
+
+def test_the_panel_and_its_refusals_may_be_in_korean(spawn, page, tmp_path):
+    with panel(spawn, tmp_path, "--lang", "ko") as (eis, address):
+        page.goto(address)
+        page.click("[data-track='2T'] text")
+        page.wait_for_selector("#message:has-text('궤도회로 2T 점유')")
+        page.click("[data-signal='1A'] rect")
+        page.click("[data-destination='2P']")
+        page.wait_for_selector("#message:has-text('거부됨: 궤도회로 2T 점유 중')")
+        read_until(eis.stdout, "refused: 2T is occupied")
 
 
 def test_other_sites_cannot_operate_it(spawn, tmp_path):
