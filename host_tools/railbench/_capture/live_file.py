@@ -7,7 +7,7 @@ from pathlib import Path
 from typing import NamedTuple
 
 from railbench._capture.formats.pcapng import Interface, PcapngWriter
-from railbench._capture.records import Record
+from railbench._capture.records import Injection, Record
 from railbench._files import file_error
 
 
@@ -46,6 +46,10 @@ class LiveFile:
         if self._started is None:
             self._started = record.time_ns
         self._writer.write(record)
+        self._flush()
+
+    def note(self, injection: Injection) -> None:
+        self._writer.note(injection)
         self._flush()
 
     def end(self, time_ns: int) -> None:

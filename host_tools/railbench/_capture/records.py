@@ -4,7 +4,7 @@ from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field
 from datetime import datetime
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any, Literal, NamedTuple
 
 MS = 1_000_000
 SECOND = 1000 * MS
@@ -20,6 +20,15 @@ class Record(NamedTuple):
     gap: str = ""  # in place of data: why the line was not heard, or not timed, up to here
 
 
+class Injection(NamedTuple):
+    """A fault that a simulation or a rig brought about on purpose."""
+
+    time_ns: int
+    node: str  # or nothing, for the line as a whole
+    fault: str
+    phase: Literal["begins", "ends", "strikes"]
+
+
 @dataclass
 class Capture:
     """A file that is being read. Its records end at any damage, which is then described."""
@@ -33,6 +42,8 @@ class Capture:
     baud: int | None = None
     settings: dict[str, Any] = field(default_factory=dict)  # as railbench stored them
     notes: list[str] = field(default_factory=list)
+    injections: list[Injection] = field(default_factory=list)  # the first of those read so far
+    injection_count: int = 0
     damage: str = ""
     progress: Callable[[], float] = lambda: 0  # the share of the file that has been read
 

@@ -5,7 +5,7 @@ from contextlib import contextmanager, nullcontext
 from pathlib import Path
 from typing import BinaryIO
 
-from railbench._capture import PcapngWriter, Record
+from railbench._capture import Injection, PcapngWriter, Record
 from railbench._files import refuse_overwriting, replacing
 from railbench._link import Packet, as_record
 from railbench._sim.history import RESOLUTION_NS, Entry, History
@@ -32,16 +32,33 @@ class Simulation:
     def run(self) -> Iterator[Entry]:
         """Yield the history as it is made."""
         plan, command = self._plan, self._micropython
+        for node in plan["nodes"]:
+            if self._writer and not node["powered"]:
+                self._writer.note(Injection(0, node["name"], "off", "begins"))
         for record in run_in_micropython(plan, command) if command else run_here(plan):
             self._now_ns = record[0]
             if record[1] == "bytes":
                 yield from self._hear(self._packetizer.feed(Record(record[0], record[3])))
             else:
+                if record[1] == "event":
+                    self._store_event(record[0], *record[2:])
                 yield from self.history.note(record)
         yield from self._hear(self._packetizer.finish())
         yield from self.history.finish(_as_stored(plan["end"]))
         if self._writer:
             self._writer.end(plan["end"])
+
+    def _store_event(self, time_ns: int, index: int, starts: bool) -> None:
+        if not self._writer:
+            return
+        event = self._plan["events"][index]
+        fault = {"kill": "off", "boot": "off", "cut": "cable-cut"}.get(event["do"], event["do"])
+        is_on = starts != (event["do"] == "boot")
+        for node in event["nodes"] or [""]:
+            injection = Injection(time_ns, node, fault.replace("_", "-"), "ends")
+            if is_on:
+                injection = injection._replace(phase="strikes" if fault == "inject" else "begins")
+            self._writer.note(injection)
 
     def _hear(self, packets: list[Packet]) -> Iterator[Entry]:
         for packet in packets:

@@ -1,16 +1,17 @@
 """pcapng: written in microseconds, with an interface for each channel, and read in any form.
 
 The interface's description holds railbench's settings as JSON. A gap is an empty packet whose
-comment gives the reason. A statistics block says when the recording stopped.
+comment gives the reason. A statistics block says when the recording stopped, or has a comment
+on an injected fault. It is no packet, so it leaves the frames' numbers alone.
 """
 
 import json
 import struct
 from collections.abc import Iterator
 from contextlib import suppress
-from typing import IO, Any, NamedTuple, Protocol
+from typing import IO, Any, NamedTuple, Protocol, cast
 
-from railbench._capture.records import SECOND, Capture, Record
+from railbench._capture.records import SECOND, Capture, Injection, Record
 from railbench._files import InputError
 
 _MAGIC = b"\n\r\r\n"
@@ -22,6 +23,8 @@ _COMMENT, _USER_APPLICATION = 1, 4
 _NAME, _DESCRIPTION, _SPEED, _TIME_RESOLUTION, _TIME_OFFSET = 2, 3, 8, 9, 14
 _END_TIME = 3
 _GAP = "gap: "
+_INJECTED = "injected: "
+_INJECTIONS_KEPT = 20_000
 _FORMAT = 1
 
 
@@ -77,6 +80,12 @@ class PcapngWriter:
         comment = _options((_COMMENT, (_GAP + record.gap).encode())) if record.gap else b""
         self._sink.write(_block(_PACKET, header + _padded(record.data) + comment))
 
+    def note(self, injection: Injection) -> None:
+        time_ns, node, fault, phase = injection
+        time = struct.pack("<II", *divmod(max(0, time_ns) // 1000, 1 << 32))
+        comment = f"{_INJECTED}{fault} {phase} {node}".rstrip().encode()
+        self._sink.write(_block(_STATISTICS, bytes(4) + time + _options((_COMMENT, comment))))
+
     def end(self, time_ns: int) -> None:
         """Without this, nobody can tell a line that fell silent from a recording that stopped."""
         time = struct.pack("<II", *divmod(time_ns // 1000, 1 << 32))
@@ -120,6 +129,7 @@ class _Reader:
                 self._interfaces.append(self._interface(body))
             elif kind == _STATISTICS:
                 self._note_end(body)
+                self._note_injection(body)
             elif kind == _SECTION:
                 self._interfaces = []
                 self._capture.end_ns = None
@@ -130,6 +140,19 @@ class _Reader:
             _, ticks, offset = interface
             high, low = struct.unpack(self._order + "II", end)
             self._capture.end_ns = (high << 32 | low) * SECOND // ticks + offset
+
+    def _note_injection(self, body: bytes) -> None:
+        capture, comment = self._capture, self._text(body[12:-4], _COMMENT)
+        if not comment.startswith(_INJECTED):
+            return
+        number, high, low = struct.unpack_from(self._order + "3I", body)
+        fault, phase, node, *_ = [*comment[len(_INJECTED) :].split(), "", "", ""]
+        if (interface := self._interfaces[number]) and phase in ("begins", "ends", "strikes"):
+            _, ticks, offset = interface
+            capture.injection_count += 1
+            if len(capture.injections) < _INJECTIONS_KEPT:
+                time = (high << 32 | low) * SECOND // ticks + offset
+                capture.injections.append(Injection(time, node, fault, cast(Any, phase)))
 
     def _blocks(self) -> Iterator[tuple[int, bytes]]:
         read = self._file.read
