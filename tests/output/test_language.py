@@ -22,6 +22,11 @@ def patterns():
                 first = node.args[0]
                 choices = (first.body, first.orelse) if isinstance(first, ast.IfExp) else (first,)
                 found |= {each.value for each in choices if isinstance(each, ast.Constant)}
+    for path in (*PACKAGE.glob("_rig/bus_cases/*.py"), PACKAGE / "_rig/eis_cases.py"):
+        for node in ast.parse(path.read_text("utf-8")).body:  # a case's docstring is a pattern
+            is_public = isinstance(node, ast.FunctionDef) and not node.name.startswith("_")
+            if is_public and [each.arg for each in node.args.args] == ["bench"]:
+                found.add(ast.get_docstring(node))
     for path in PACKAGE.glob("*/templates/*"):
         found |= set(map(ast.literal_eval, IN_A_TEMPLATE.findall(path.read_text("utf-8"))))
     return found

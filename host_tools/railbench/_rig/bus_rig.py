@@ -59,13 +59,13 @@ class BusRig:
     def __init__(self, link: BusLink, line: FramedLine) -> None:
         self._link = link
         self._line = line
-        self._origin_ns = line.now()
+        self.origin_ns = line.now()
         self._numbering = Numbering(link)
         self.resolution = line.resolution_ns / SECOND
         self.junk: list[bytes] = []  # what was heard outside any intact frame
 
     def now(self) -> float:
-        return (self._line.now() - self._origin_ns) / SECOND
+        return (self._line.now() - self.origin_ns) / SECOND
 
     def encode(self, type: str, src: str, dst: str, payload: bytes = b"") -> bytes:
         """A frame with the sender's next sequence number, as `bus.sequence` counts."""
@@ -100,4 +100,4 @@ class BusRig:
         return frames
 
     def _frame(self, packet: Packet) -> BusFrame:
-        return frame_in_seconds(self._link.read_frame(packet), self._origin_ns)
+        return frame_in_seconds(self._link.read_frame(packet), self.origin_ns)

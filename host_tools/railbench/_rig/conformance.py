@@ -2,19 +2,23 @@
 
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
+from datetime import datetime
 from pathlib import Path
 
 from railbench._bus import BusLink
 from railbench._files import InputError, refuse_overwriting
 from railbench._krs import make_station
 from railbench._link import FramedLine
+from railbench._output import Phrase, printable
 from railbench._rig.access import Access
 from railbench._rig.bus_cases.margins import OF_AN_ATP, OF_AN_MMI
 from railbench._rig.bus_cases.suite import bus_suite
 from railbench._rig.cases import Case, Result, run_cases, select_cases
+from railbench._rig.certificate import write_certificate
 from railbench._rig.eis_cases import eis_suite
 from railbench._rig.results import fails_the_run, summary, write_junit
 from railbench._rig.rig_file import RigFile
+from railbench._rig.run_facts import Names, RunFacts, settings_of, sha256_of
 
 _MARGINS = {Case(test).name for test in (*OF_AN_ATP, *OF_AN_MMI)}
 
@@ -30,6 +34,7 @@ class Conformance:
     ) -> None:
         self._device = device = device or _device_in(access)
         self._access = access
+        self._only = only
         self._link = link = access.choices.krs_link() if device == "eis" else access.bus_link()
         self._policy = access.choices.policy(link)
         self._role = device
@@ -59,23 +64,76 @@ class Conformance:
         return summary(self._results, self._policy)
 
     @contextmanager
-    def recording(self, capture: Path | None, junit: Path | None) -> Iterator[Iterator[Result]]:
-        """The cases run as their results are taken. JUnit is written however the run ends."""
+    def recording(
+        self,
+        capture: Path | None,
+        junit: Path | None,
+        report: Path | None,
+        names: Names,
+        language: str,
+    ) -> Iterator[Iterator[Result]]:
+        """The cases run as their results are taken. The files are written however the run ends."""
         inputs = self._access.files
-        capture = capture or (junit and junit.with_name(f"{junit.stem}.pcapng"))
+        beside = report or junit
+        capture = capture or (beside and beside.with_name(f"{beside.stem}.pcapng"))
+        refuse_overwriting(report, [*inputs, *filter(None, [capture, junit])])
         refuse_overwriting(junit, [*inputs, *filter(None, [capture])])
         refuse_overwriting(capture, inputs)
-        if junit and not junit.resolve().parent.is_dir():
-            raise InputError(f"{junit}: its folder does not exist")
-        channels = self._suite.channels
-        with self._access.line(self._link, [self._role], capture, channels, True) as line:
-            try:
+        for path in filter(None, (junit, report)):
+            if not path.resolve().parent.is_dir():
+                raise InputError(f"{path}: its folder does not exist")
+        channels, line = self._suite.channels, None
+        started = datetime.now().astimezone()
+        files = {path: digest for path in inputs if (digest := sha256_of(path))}
+        try:
+            with self._access.line(self._link, [self._role], capture, channels, True) as line:
                 yield self._run(line)
-            finally:
+        finally:
+            if line and beside:  # only now is the capture closed, and its hash final
+                facts = self._facts(names, started, line.resolution_ns, files, capture)
                 if junit:
-                    write_junit(
-                        junit, self._device, self._cases, self._results, self._policy, capture
-                    )
+                    write_junit(junit, facts)
+                if report:
+                    write_certificate(report, facts, language)
+
+    def _facts(
+        self,
+        names: Names,
+        started: datetime,
+        resolution_ns: int,
+        files: dict[Path, str],
+        capture: Path | None,
+    ) -> RunFacts:
+        has_profile = bool(self._access.choices.profile)
+        return RunFacts(
+            role=self._device,
+            names=names,
+            started=started,
+            way=self._way(),
+            is_simulated=self._access.is_simulated,
+            resolution_ns=resolution_ns,
+            suite=self._suite,
+            policy=self._policy,
+            only=self._only,
+            settings=settings_of(self._link, self._policy.is_paper_only, has_profile),
+            has_profile=has_profile,
+            files=files,
+            cases=self._cases,
+            results=self._results,
+            capture=capture,
+            capture_sha256=sha256_of(capture),
+        )
+
+    def _way(self) -> str:
+        rig = self._access.rig
+        if self._access.adapter or not rig:
+            return Phrase("A serial adapter, {port}", port=printable(self._access.adapter or ""))
+        if not rig.is_simulated:
+            return Phrase("A board, {port}", port=printable(rig.name))
+        part = rig.parts.get(self._role)
+        if part and isinstance(part.model, Path):
+            return Phrase("The simulator, with the model {name}", name=printable(part.model.name))
+        return Phrase("The simulator, with this tool's own node as the device")
 
     def _run(self, line: FramedLine) -> Iterator[Result]:
         suite = self._suite

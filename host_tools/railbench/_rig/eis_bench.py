@@ -3,7 +3,9 @@
 from railbench._capture import MS, span
 from railbench._krs import ACK, NAK, POLL, SCAN_REPLY, SCAN_REQUEST, UPDATE, KrsLink, Message
 from railbench._link import FramedLine, Packet, brief_hex
-from railbench._rig.cases import Failure, require
+from railbench._output import Phrase
+from railbench._rig.cases import Failure, either, fault_name, require
+from railbench._rig.measures import Timed
 
 _MOST_FRAMES = 1000
 _PATIENCE = 3  # timeouts
@@ -53,7 +55,7 @@ class EisBench:
                 return None
         if not packet:
             return None
-        self.wait_ns = max(0, packet.time_ns - self._sent_until_ns)
+        self.wait_ns = Timed.between(self._sent_until_ns, max(self._sent_until_ns, packet.time_ns))
         self._slowest_ns = max(self._slowest_ns, self.wait_ns)
         reply = self.link.decode(packet.data)
         self.statuses.update(reply.states)
@@ -73,9 +75,23 @@ class EisBench:
             raise self.failure_for(self.damage[damage])
         if not reply:
             patience = span(_PATIENCE * self.timeout_ns)
-            raise Failure(f"no response to {what} within {patience}; is it on and wired?")
-        expected = " or ".join(kinds)
-        require(not kinds or reply.type in kinds, f"{reply.type} answers {what}, not {expected}")
+            raise Failure(
+                Phrase(
+                    "no response to {what} within {patience}; is it on and wired?",
+                    what=what,
+                    patience=patience,
+                )
+            )
+        expected = either(kinds)
+        require(
+            not kinds or reply.type in kinds,
+            Phrase(
+                "{type} answers {what}, not {expected}",
+                type=reply.type,
+                what=what,
+                expected=expected,
+            ),
+        )
         return reply
 
     def poll(self) -> Message:
@@ -92,8 +108,17 @@ class EisBench:
 
     def require_no_obedience(self, what: str) -> None:
         reply = self.reply(max(self.timeout_ns, 5 * self._slowest_ns // 4))
-        require(not reply or reply.type == NAK, f"{reply and reply.type} answers {what}")
+        require(
+            not reply or reply.type == NAK,
+            Phrase("{type} answers {what}", type=reply and reply.type, what=what),
+        )
 
     @staticmethod
     def failure_for(damage: Packet) -> Failure:
-        return Failure(f"it sent {damage.fault}: {brief_hex(damage.data)}")
+        return Failure(
+            Phrase(
+                "it sent {fault}: {data}",
+                fault=fault_name(damage.fault),
+                data=brief_hex(damage.data),
+            )
+        )

@@ -16,8 +16,10 @@ from railbench._krs import (
     KrsLink,
 )
 from railbench._link import EDGE, PAPER, brief_hex
+from railbench._output import Phrase
 from railbench._rig.cases import Case, Failure, NotJudged, Suite, damaged, require
 from railbench._rig.eis_bench import EisBench
+from railbench._rig.measures import Measure, measured
 
 _LONGEST_THROW_NS = 15 * SECOND
 _POLLS_STUDIED = 30
@@ -35,22 +37,28 @@ def sends_whole_frames(bench: EisBench) -> None:
             raise bench.failure_for(damage)
         if reply and reply.type in STATE_CARRIERS:
             size = len(reply.data)
-            require(not size % STATE.size, f"{reply.type} has {size} data bytes")
+            require(
+                not size % STATE.size,
+                Phrase("{type} has {size} data bytes", type=reply.type, size=size),
+            )
 
 
 def scan(bench: EisBench) -> str:
     """A scan brings the state, and of every element that is in the list."""
     statuses, elements = bench.scan(), bench.link.elements
-    require(statuses, "the scan brought no element")
+    require(statuses, Phrase("the scan brought no element"))
     missing = [elements.label(element) for element in elements if element not in statuses]
-    require(not missing, f"{len(missing)} are missing: {', '.join(missing[:5])}")
-    return f"{len(statuses)} elements"
+    require(
+        not missing,
+        Phrase("{count} are missing: {names}", count=len(missing), names=", ".join(missing[:5])),
+    )
+    return Phrase("{count} elements", count=len(statuses))
 
 
 def possible_states(bench: EisBench) -> None:
     """No status contradicts itself."""
     if not bench.link.elements:
-        raise NotJudged("needs --elements")
+        raise NotJudged(Phrase("needs --elements"))
     for state in bench.scan().items():
         meaning = bench.link.meaning(*state)
         require(not (meaning and meaning.contradiction), bench.link.state_text(*state))
@@ -67,16 +75,27 @@ def response_time(bench: EisBench) -> str:
         if not reply and bench.damage[damage:]:
             bench.ask(request)
             continue
-        require(reply, f"no response to poll {request.seq} within {span(limit)}")
-        require(reply and reply.type in (UPDATE, ACK), f"{reply and reply.type} answers a poll")
+        require(
+            reply,
+            Phrase("no response to poll {seq} within {limit}", seq=request.seq, limit=span(limit)),
+        )
+        require(
+            reply and reply.type in (UPDATE, ACK),
+            Phrase("{type} answers a poll", type=reply and reply.type),
+        )
         worst = max(worst, bench.wait_ns)
-        found = f"the slowest took {span(worst)}, of {span(limit)}"
-        setting = f"timing.timeout_ms = {5 * worst // 4 // MS} in a --profile"
+        found = measured(
+            Phrase("the slowest took {time}, of {limit}", time=span(worst), limit=span(limit)),
+            Measure(Phrase("slowest response"), worst, None, limit, doubt),
+        )
+        setting = _in_a_profile(f"timing.timeout_ms = {5 * worst // 4 // MS}")
         require(worst <= limit + doubt, found, setting)
     if not found:
-        raise NotJudged("no response was intact")
+        raise NotJudged(Phrase("no response was intact"))
     if worst > limit:  # a port only ever adds to the time
-        raise NotJudged(f"{found}, but this port times only to {span(doubt)}")
+        raise NotJudged(
+            Phrase("{found}, but this port times only to {doubt}", found=found, doubt=span(doubt))
+        )
     return found
 
 
@@ -84,19 +103,25 @@ def sequence(bench: EisBench) -> str:
     """Every sequence number gets the right one back, and so does the wrap."""
     _need_seq(bench)
     numbering, last = bench.numbering, bench.poll().seq
-    setting = f"sequence.echoed = {str(not numbering.echoed).lower()} in a --profile"
+    setting = _in_a_profile(f"sequence.echoed = {str(not numbering.echoed).lower()}")
     first_retries = bench.retries
     for _ in range(numbering.first, numbering.last + 1):
         request, retries = bench.request(POLL), bench.retries
         reply = bench.ask(request, UPDATE, ACK)
         if numbering.echoed:
-            found = f"{reply.type} {reply.seq} answers poll {request.seq}"
+            found = Phrase(
+                "{type} {seq} answers poll {other_seq}",
+                type=reply.type,
+                seq=reply.seq,
+                other_seq=request.seq,
+            )
             require(reply.seq == request.seq, found, setting)
         elif bench.retries == retries:
-            found = f"{reply.seq} follows {last}"
-            require(reply.seq == numbering.after(last), found, "sequence.last in a --profile")
+            found = Phrase("{seq} follows {last}", seq=reply.seq, last=last)
+            require(reply.seq == numbering.after(last), found, _in_a_profile("sequence.last"))
         last = reply.seq
-    return f"with {bench.retries - first_retries} retries" * (bench.retries > first_retries)
+    retries = bench.retries - first_retries
+    return Phrase("with {retries} retries", retries=retries) if retries else ""
 
 
 def repeated_poll(bench: EisBench) -> None:
@@ -105,14 +130,17 @@ def repeated_poll(bench: EisBench) -> None:
     bench.ask(bench.request(SCAN_REQUEST), SCAN_REPLY)
     request = bench.request(POLL)
     first, second = (bench.ask(request, UPDATE, ACK) for _ in range(2))
-    require(set(first.states) <= set(second.states), "the second response lacks the first's states")
+    require(
+        set(first.states) <= set(second.states),
+        Phrase("the second response lacks the first's states"),
+    )
 
 
 def bad_crc(bench: EisBench) -> None:
     """A request with a bad CRC gets silence or a NAK, and its retry is answered."""
     request = bench.request(POLL)
     bench.send(damaged(bench.link.envelope, bench.link.encode(request)))
-    bench.require_no_obedience("a poll with a bad CRC")
+    bench.require_no_obedience(Phrase("a poll with a bad CRC"))
     bench.ask(request, UPDATE, ACK)
 
 
@@ -121,28 +149,32 @@ def noise(bench: EisBench) -> None:
 
     def poll_after_noise(frame: bytes) -> None:
         bench.send(b"\xff\x55" + bench.link.envelope.false_start() + b"\xf0")
-        bench.require_no_obedience("noise")
+        bench.require_no_obedience(Phrase("noise"))
         bench.send(frame)
 
-    _require_answer(bench, poll_after_noise, "the poll after noise")
+    _require_answer(bench, poll_after_noise, Phrase("the poll after noise"))
 
 
 def split_request(bench: EisBench) -> None:
     """A request with a short pause in it is still one frame."""
     if bench.link.envelope.layout.is_open_ended:
-        raise NotJudged("a pause ends these frames")
+        raise NotJudged(Phrase("a pause ends these frames"))
 
     def split_poll(frame: bytes) -> None:
         bench.send(frame[:3])
         bench.discard(3 * bench.link.line.char_ns + 5 * MS)
         bench.send(frame[3:], is_continued=True)
 
-    _require_answer(bench, split_poll, "a poll with a pause in it")
+    _require_answer(bench, split_poll, Phrase("a poll with a pause in it"))
+
+
+def _in_a_profile(setting: str) -> str:
+    return Phrase("{setting} in a --profile", setting=setting)
 
 
 def _need_seq(bench: EisBench) -> None:
     if not bench.link.has_seq:
-        raise NotJudged("these frames have no sequence number")
+        raise NotJudged(Phrase("these frames have no sequence number"))
 
 
 def _require_answer(bench: EisBench, send: Callable[[bytes], None], what: str) -> None:
@@ -152,7 +184,11 @@ def _require_answer(bench: EisBench, send: Callable[[bytes], None], what: str) -
         if (reply := bench.response()) and reply.type in (UPDATE, ACK):
             return
         bench.ask(request, UPDATE, ACK)
-    raise Failure(f"{reply.type if reply else 'nothing'} answers {what}")
+    raise Failure(
+        Phrase("{type} answers {what}", type=reply.type, what=what)
+        if reply
+        else Phrase("nothing answers {what}", what=what)
+    )
 
 
 def silent_unless_asked(bench: EisBench) -> None:
@@ -160,14 +196,14 @@ def silent_unless_asked(bench: EisBench) -> None:
     bench.poll()
     packet = bench.line.receive(bench.line.now() + bench.timeout_ns)
     if packet and packet.fault != EDGE:
-        require(False, f"it sent {brief_hex(packet.data)} unasked")
+        require(False, Phrase("it sent {data} unasked", data=brief_hex(packet.data)))
 
 
 def repeated_control(bench: EisBench) -> None:
     """A control and its repeat are acknowledged, and the point moves once. It is then put back."""
     link, point = bench.link, bench.point
     if point is None:
-        raise NotJudged("sends controls, so it needs --move POINT")
+        raise NotJudged(Phrase("sends controls, so it needs --move POINT"))
     lies = {name: link.bits.status("point", [flag]) for name, flag in _LIE_FLAGS.items()}
     is_normal = bench.scan().get(point, 0) & lies["normal"]
     for lie in ("reverse", "normal") if is_normal else ("normal", "reverse"):
@@ -176,7 +212,13 @@ def repeated_control(bench: EisBench) -> None:
             bench.ask(request, ACK)
         until = bench.line.now() + _LONGEST_THROW_NS
         while not bench.statuses.get(point, 0) & lies[lie]:
-            require(bench.line.now() < until, f"it is not {lie} after {span(_LONGEST_THROW_NS)}")
+            found = Phrase(
+                "it is not normal after {time}"
+                if lie == "normal"
+                else "it is not reverse after {time}",
+                time=span(_LONGEST_THROW_NS),
+            )
+            require(bench.line.now() < until, found)
             bench.discard(link.profile.timing.poll_ms * MS)
             bench.poll()
 
@@ -185,7 +227,7 @@ _LIE_FLAGS = {"normal": "NP", "reverse": "RP"}
 _CASES = [
     Case(sends_whole_frames, PAPER, ("crc", "framing", "format")),
     Case(scan),
-    Case(possible_states, rules=("impossible-state",), setting="meaning.impossible in a --profile"),
+    Case(possible_states, rules=("impossible-state",), setting=_in_a_profile("meaning.impossible")),
     Case(response_time, rules=("timeout", "unanswered")),
     Case(sequence, rules=("response-sequence",)),
     *map(Case, (repeated_poll, bad_crc, noise, split_request, silent_unless_asked)),

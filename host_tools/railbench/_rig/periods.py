@@ -6,7 +6,9 @@ A steady error adds up over the cycles, while the port's doubt counts only once.
 from collections.abc import Iterable, Sequence
 
 from railbench._capture import span
+from railbench._output import Phrase
 from railbench._rig.cases import Failure, NotJudged
+from railbench._rig.measures import Measure, Timed, measured
 
 _WINDOW = 3  # of starts, of which the least delayed stands for all
 _FEWEST_CYCLES = 8
@@ -22,18 +24,25 @@ class WrongPeriod(Failure):
 
 def require_period(starts: Iterable[int], low: int, high: int, doubt: int) -> str:
     """Takes only as many `starts` as the verdict needs."""
-    expected = f"expected {span(low)} to {span(high)}"
+    limits = {"low": span(low), "high": span(high)}
     enough = min(_MOST_CYCLES, 2 * _FEWEST_CYCLES + 12 * doubt // (high - low))
     seen: list[int] = []
     steady: list[int] = []  # the best guess at each start, since the rhythm last slipped
     strays: list[int] = []
-    found = "period"
+    found = Phrase("period")
     for start in starts:
         if seen and not low - doubt <= start - seen[-1] <= high + doubt:
-            strays.append(start - seen[-1])
+            strays.append(Timed.between(seen[-1], start))
             if len(strays) > _MOST_STRAYS:
-                found = f"period: {span(min(strays))} to {span(max(strays))}, {expected}"
-                raise WrongPeriod(found, sorted(strays)[len(strays) // 2], is_sure=False)
+                found = Phrase(
+                    "period: {least} to {most}, expected {low} to {high}",
+                    least=span(min(strays)),
+                    most=span(max(strays)),
+                    **limits,
+                )
+                median = sorted(strays)[len(strays) // 2]
+                found = measured(found, Measure(Phrase("period"), median, low, high, doubt))
+                raise WrongPeriod(found, median, is_sure=False)
         seen.append(start)
         if len(seen) < _WINDOW:
             continue
@@ -43,7 +52,16 @@ def require_period(starts: Iterable[int], low: int, high: int, doubt: int) -> st
         steady.append(best)
         if (cycles := len(steady) - 1) >= _FEWEST_CYCLES:
             total = steady[-1] - steady[0]
-            found = f"period: {span(round(total / cycles, -4))} over {cycles} cycles, {expected}"
+            found = Phrase(
+                "period: {time} over {cycles} cycles, expected {low} to {high}",
+                time=span(round(total / cycles, -4)),
+                cycles=cycles,
+                **limits,
+            )
+            mean = Timed.between(seen[-2], seen[-2] + total // cycles)  # drawn on the last cycle
+            found = measured(
+                found, Measure(Phrase("mean period"), mean, low, high, doubt // cycles)
+            )
             margin = min(total - cycles * low, cycles * high - total)
             if margin >= doubt:
                 return found
@@ -53,7 +71,9 @@ def require_period(starts: Iterable[int], low: int, high: int, doubt: int) -> st
                 break
         if len(seen) > 2 * _MOST_CYCLES:
             break
-    raise NotJudged(f"{found}, but this port times only to {span(doubt)}")
+    raise NotJudged(
+        Phrase("{found}, but this port times only to {doubt}", found=found, doubt=span(doubt))
+    )
 
 
 def _least_delayed(starts: Sequence[int], period: int) -> int:

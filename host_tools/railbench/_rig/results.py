@@ -5,11 +5,12 @@ from collections.abc import Sequence
 from pathlib import Path
 from xml.etree.ElementTree import Element, ElementTree, SubElement
 
-from railbench._capture import SECOND
+from railbench._capture import MS, SECOND
 from railbench._files import replacing
 from railbench._link import Policy
 from railbench._output import printable
-from railbench._rig.cases import Case, Result
+from railbench._rig.cases import Outcome, Result
+from railbench._rig.run_facts import TOOL, RunFacts
 
 STYLES = {"pass": "green", "fail": "bold red", "not judged": "yellow", "waived": "yellow"}
 
@@ -31,15 +32,10 @@ def fails_the_run(result: Result, policy: Policy) -> bool:
     return result.verdict == "fail" or (result.verdict == "not judged" and policy.is_strict)
 
 
-def write_junit(
-    path: Path,
-    device: str,
-    cases: Sequence[Case],
-    results: Sequence[Result],
-    policy: Policy,
-    capture: Path | None,
-) -> None:
+def write_junit(path: Path, run: RunFacts) -> None:
     """Cases past the last result were cut off, and count as errors."""
+    device, cases, results = run.role, run.cases, run.results
+    policy, capture = run.policy, run.capture
     failures = sum(fails_the_run(result, policy) for result in results)
     counts = {
         "tests": str(len(cases)),
@@ -50,13 +46,21 @@ def write_junit(
     root = Element("testsuites", counts)
     suite = SubElement(root, "testsuite", counts, name=f"railbench conform {device}")
     rules = "paper" if policy.is_paper_only else "all"
-    _add_properties(suite, rules=rules, strict=str(policy.is_strict).lower())
+    _add_properties(suite, rules=rules, strict=str(policy.is_strict).lower(), **_facts_of(run))
     for result in results:
-        case, verdict, _, setting, start, end = result
+        case, verdict, _, setting, start, end, outcome, _ = result
         seconds = f"{(end - start) / SECOND:.3f}"
         element = SubElement(suite, "testcase", classname=device, name=case.name, time=seconds)
         _add_properties(
-            element, standing=case.standing, verdict=verdict, setting=setting, waiver=case.waiver
+            element,
+            standing=case.standing,
+            verdict=verdict,
+            setting=setting,
+            waiver=case.waiver,
+            requirement=case.requirement,
+            seen=outcome.seen,
+            unwaived_verdict=outcome.verdict if verdict == "waived" else None,
+            **_numbers_of(outcome),
         )
         finding = printable("waived: " * (verdict == "waived") + _finding(result))
         if verdict != "pass":
@@ -65,12 +69,38 @@ def write_junit(
         evidence = f"{capture}, from {start / SECOND:.3f} to {end / SECOND:.3f}" if capture else ""
         lines = (f"{case.test.__doc__} [{case.standing}]", finding, printable(evidence))
         SubElement(element, "system-out").text = "\n".join(lines)
-    for case in cases[len(results) :]:
+    for case in run.cut_off:
         element = SubElement(suite, "testcase", classname=device, name=case.name)
-        _add_properties(element, standing=case.standing)
+        _add_properties(element, standing=case.standing, requirement=case.requirement)
         SubElement(element, "error", message="the run was stopped before this case ended")
     with replacing(path) as file:
         ElementTree(root).write(file, encoding="utf-8", xml_declaration=True)
+
+
+def _facts_of(run: RunFacts) -> dict[str, str]:
+    facts = run.names._asdict() | {
+        "date": run.started.isoformat(timespec="seconds"),
+        "tool": TOOL,
+        "connection": run.way,
+        "resolution_ms": f"{run.resolution_ns / MS:g}",
+        "simulated": str(run.is_simulated).lower(),
+        "complete": str(not run.cut_off).lower(),
+        "only": " ".join(run.only),
+        "capture": str(run.capture or ""),
+        "capture_sha256": run.capture_sha256,
+    }
+    for name, value, origin in run.settings:
+        facts |= {name: value, f"{name}.origin": origin}
+    return facts | {f"sha256.{path}": digest for path, digest in run.files.items()}
+
+
+def _numbers_of(outcome: Outcome) -> dict[str, str]:
+    """Those of a case's second measure end in `_2`."""
+    return {
+        name + f"_{number}" * (number > 1): value
+        for number, measure in enumerate(outcome.measures, 1)
+        for name, value in measure.facts().items()
+    }
 
 
 def _finding(result: Result) -> str:
@@ -81,4 +111,4 @@ def _add_properties(parent: Element, **values: str | None) -> None:
     properties = SubElement(parent, "properties")
     for name, value in values.items():
         if value:
-            SubElement(properties, "property", name=name, value=printable(value))
+            SubElement(properties, "property", name=printable(name), value=printable(value))

@@ -9,7 +9,9 @@ from collections.abc import Iterable
 
 from railbench._capture import MS, span
 from railbench._link import FramedLine
+from railbench._output import Phrase
 from railbench._rig.cases import Failure, NotJudged
+from railbench._rig.measures import Measure, measured
 
 LATENCY_TIMER_NS = 16 * MS
 
@@ -66,10 +68,19 @@ class Stopwatch:
             if len(seen) < 2:  # a stall can put one reply into the wrong cycle
                 continue
             least = seen[seen[1] - seen[0] > self._doubt]
-            found = f"{what}: {span(least)}, expected at least {span(limit)}"
+            found = measured(
+                Phrase(
+                    "{what}: {time}, expected at least {limit}",
+                    what=what,
+                    time=span(least),
+                    limit=span(limit),
+                ),
+                Measure(what, least, limit, None, self._most_delay(len(seen)), tolerance=tolerance),
+            )
             if seen[1] - self._least_delay() < limit - slack:
                 if self._least_delay() > 0:
-                    found += f" and the port's own {span(self._least_delay())}"
+                    delay = span(self._least_delay())
+                    found = Phrase("{found} and the port's own {delay}", found=found, delay=delay)
                 raise OutOfTime(found, least, is_sure=True)
             if len(seen) > 5 and least - self._most_delay(len(seen)) >= limit - tolerance:
                 return found
@@ -77,8 +88,8 @@ class Stopwatch:
             if len(seen) >= (_MOST_PHASES if can_pass else _ENOUGH_PHASES):
                 break
         if len(seen) < 2:
-            raise NotJudged(f"{what}: it sent too little to time")
-        raise TooClose(f"{found}, but the port may add {span(self._most_delay(len(seen)))}")
+            raise NotJudged(Phrase("{what}: it sent too little to time", what=what))
+        raise _port_may_add(found, self._most_delay(len(seen)))
 
     def require_at_most(self, what: str, times: Iterable[int], limit: int, fewest: int = 4) -> str:
         seen: list[int] = []
@@ -91,14 +102,14 @@ class Stopwatch:
             if longest - delay > limit and len(seen) > 2:
                 break
         if not seen:
-            raise NotJudged(f"{what}: it sent nothing to time")
-        found = f"{what}: {span(longest)}, expected at most {span(limit)}"
+            raise NotJudged(Phrase("{what}: it sent nothing to time", what=what))
+        found = _expected(what, longest, None, limit, delay)
         if longest - delay > limit:
             raise OutOfTime(found, longest)
         if len(seen) > 2 and seen[-3] - self._doubt > limit:  # too often for stalls
-            raise OutOfTime(f"{what}: {span(seen[-3])}, expected at most {span(limit)}", longest)
+            raise OutOfTime(_expected(what, seen[-3], None, limit, self._doubt), longest)
         if longest > limit:
-            raise TooClose(f"{found}, but the port may add {span(delay)}")
+            raise _port_may_add(found, delay)
         return found
 
     def _longest(self, seen: list[int]) -> tuple[int, int]:
@@ -128,11 +139,27 @@ class Stopwatch:
 
 def require_within(what: str, time: int, low: int | None, high: int, doubt: int) -> str:
     """For a time that cannot be repeated at a phase of our choosing."""
-    expected = f"at most {span(high)}" if low is None else f"{span(low)} to {span(high)}"
-    found = f"{what}: {span(time)}, expected {expected}"
+    found = _expected(what, time, low, high, doubt)
     margin = high - time if low is None else min(high - time, time - low)
     if margin < -doubt:
         raise OutOfTime(found, time)
     if margin < doubt:
-        raise TooClose(f"{found}, but this port times only to {span(doubt)}")
+        raise TooClose(
+            Phrase("{found}, but this port times only to {doubt}", found=found, doubt=span(doubt))
+        )
     return found
+
+
+def _expected(what: str, time: int, low: int | None, high: int, doubt: int) -> str:
+    values = {"what": what, "time": span(time), "low": span(low or 0), "high": span(high)}
+    found = Phrase(
+        "{what}: {time}, expected at most {high}"
+        if low is None
+        else "{what}: {time}, expected {low} to {high}",
+        **values,
+    )
+    return measured(found, Measure(what, time, low, high, doubt))
+
+
+def _port_may_add(found: str, delay: int) -> TooClose:
+    return TooClose(Phrase("{found}, but the port may add {delay}", found=found, delay=span(delay)))

@@ -5,6 +5,7 @@ from itertools import pairwise
 
 from railbench._bus import twin_of
 from railbench._capture import MS, span
+from railbench._output import Phrase
 from railbench._rig.bus_cases.atp_bench import AtpBench, NoSlot
 from railbench._rig.bus_cases.bench import cleared_by, guard_for, ns
 from railbench._rig.cases import Failure, NotJudged, damaged, require
@@ -16,28 +17,34 @@ _FRAMES_STUDIED = 12
 
 def keeps_the_grace(bench: AtpBench) -> str:
     """After power-up it calls only MMI1 for the grace time, and then each in turn."""
-    advice = "switch the device on after the start"
+    advice = Phrase("switch the device on after the start")
     if not bench.waits_for_grace:
-        raise NotJudged(f"give --grace, and {advice}")
+        raise NotJudged(Phrase("give --grace, and {advice}", advice=advice))
     limits, doubt = bench.limits, ns(bench.rig.resolution)
     was_on = bench.rig.listen(max(bench.cycle, 2 * bench.call) + 2 * bench.lag)
     first = cr = bench.next_cr() if was_on else bench.next("CR", within=60)
     slack = 2 * limits.call + limits.grace // 1000
     while cr.dst == "mmi1" and ns(cr.start - first.start) < limits.grace + 2 * slack + doubt:
         cr = bench.next("CR")
-    elapsed = ns(cr.start - first.start)
-    require(cr.dst == "mmi2", f"it called only {cr.dst} for {span(elapsed)}")
+    elapsed = bench.between(first.start, cr.start)
+    require(
+        cr.dst == "mmi2", Phrase("it called only {dst} for {time}", dst=cr.dst, time=span(elapsed))
+    )
     if was_on:
-        raise NotJudged(f"it was already on; {advice}")
+        raise NotJudged(Phrase("it was already on; {advice}", advice=advice))
     with cleared_by(lambda time: f"bus.grace_ms = {time // MS}"):
         low, high = limits.grace - slack, limits.grace + slack
-        found = require_within("calling only MMI1", elapsed, low, high, doubt)
+        found = require_within(Phrase("calling only MMI1"), elapsed, low, high, doubt)
     require_turns([cr.dst, *(bench.next("CR").dst for _ in range(3))])
     return found
 
 
 def require_turns(called: list[str], setting: str = "") -> None:
-    require(all(a != b for a, b in pairwise(called)), f"it called {', '.join(called)}", setting)
+    require(
+        all(a != b for a, b in pairwise(called)),
+        Phrase("it called {nodes}", nodes=", ".join(called)),
+        setting,
+    )
 
 
 def paces_its_calls(bench: AtpBench) -> str:
@@ -65,21 +72,24 @@ def ignores_damaged_cc(bench: AtpBench) -> None:
     """A CC with a wrong CRC makes no link."""
     cr = bench.next_cr()
     cc = damaged(bench.envelope, bench.rig.encode("CC", cr.dst, bench.atp))
-    require(bench.reply(cr, cc).type == "CR", "it linked")
+    require(bench.reply(cr, cc).type == "CR", Phrase("it linked"))
 
 
 def ignores_misaddressed_cc(bench: AtpBench) -> None:
     """It does not link to an MMI that it did not call."""
     cr = bench.next_cr()
     after = bench.reply(cr, bench.stray_cc(cr, twin_of(cr.dst), bench.atp))
-    require(after.type == "CR", f"it called {cr.dst}, and linked on {twin_of(cr.dst)}'s CC")
+    require(
+        after.type == "CR",
+        Phrase("it called {node}, and linked on {twin}'s CC", node=cr.dst, twin=twin_of(cr.dst)),
+    )
 
 
 def ignores_cc_for_its_twin(bench: AtpBench) -> None:
     """A CC for the other ATP makes no link."""
     cr = bench.next_cr()
     cc = bench.stray_cc(cr, cr.dst, twin_of(bench.atp))
-    require(bench.reply(cr, cc).type == "CR", "it linked")
+    require(bench.reply(cr, cc).type == "CR", Phrase("it linked"))
 
 
 def links_on_cc(bench: AtpBench) -> str:
@@ -99,7 +109,7 @@ def keeps_the_cycle(bench: AtpBench) -> str:
     try:
         return bench.require_period(bench.bps(bench.link()), bench.limits.cycle, bench.limits.cycle)
     except NoSlot as reason:
-        raise Failure(str(reason)) from None
+        raise Failure(reason.args[0]) from None
 
 
 def ends_within_its_slot(bench: AtpBench) -> str:
@@ -132,10 +142,12 @@ def counts_its_frames(bench: AtpBench) -> None:
 
 def _require_first_bp_by(bench: AtpBench, limit: int) -> str:
     watch = bench.stopwatch()
-    return watch.require_at_most("BP after CC", bench.first_bp_delays(watch), limit, fewest=1)
+    return watch.require_at_most(
+        Phrase("BP after CC"), bench.first_bp_delays(watch), limit, fewest=1
+    )
 
 
 def _require_end_by(bench: AtpBench, limit: int) -> str:
     longest = sorted(bench.slot_length() for _ in range(3))[-2]  # but for one stall
     limit += bench.limits.drift
-    return require_within("end after BP", longest, None, limit, ns(bench.rig.resolution))
+    return require_within(Phrase("end after BP"), longest, None, limit, ns(bench.rig.resolution))

@@ -5,15 +5,18 @@ from collections.abc import Iterator
 from railbench._bus import ATPS, BusLink, twin_of
 from railbench._capture import span
 from railbench._link import FramedLine
+from railbench._output import Phrase
 from railbench._rig.bus_cases.bench import Bench, ns
 from railbench._rig.bus_rig import BusFrame
-from railbench._rig.cases import Failure, NotJudged, damaged, require
+from railbench._rig.cases import Failure, NotJudged, damaged, either, require
 from railbench._rig.periods import require_period
 from railbench._rig.stopwatch import Stopwatch
 
 _BEATS = ("BP", "CR")
 _LONGEST_HOLD = 60  # empty slots that we wait for it to give a link up, if the settings say fewer
 _LINK_ATTEMPTS = 3
+
+OTHER_AUTHORITY = either(('bus.authority = "pin"', '"fixed"'))
 
 
 class NoSlot(NotJudged):
@@ -41,7 +44,10 @@ class AtpBench(Bench):
                 self._watch_the_cycle(frame)
             if frame.type in types:
                 self.atp = self.atp or frame.src
-                require(frame.src == self.atp in ATPS, f"{frame.type} comes from {frame.src}")
+                require(
+                    frame.src == self.atp in ATPS,
+                    Phrase("{type} comes from {src}", type=frame.type, src=frame.src),
+                )
                 return frame
             if self.rig.now() > until + 1:  # a babbler
                 break
@@ -55,7 +61,11 @@ class AtpBench(Bench):
         elif period < self.slot + (self.cycle - self.slot) / 2:
             self._short_cycles += 1
             if self._short_cycles > 1:
-                raise NoSlot(f"BPs come {span(ns(period))} apart, which leaves the MMI no slot")
+                raise NoSlot(
+                    Phrase(
+                        "BPs come {time} apart, which leaves the MMI no slot", time=span(ns(period))
+                    )
+                )
 
     def next(self, *types: str, within: float | None = None) -> BusFrame:
         """By default the next BP or CR."""
@@ -65,13 +75,20 @@ class AtpBench(Bench):
         if frame := self.hear(*types, until=self.rig.now() + (within or patience)):
             return frame
         self._seems_dead = True
-        raise Failure(f"no {' or '.join(types)}; is it on, wired, and at this baud rate?")
+        raise Failure(
+            Phrase("no {type}; is it on, wired, and at this baud rate?", type=either(types))
+        )
 
     def next_cr(self) -> BusFrame:
         """Lets any link die. The first call after that is special, so it is passed over."""
         self.rig.listen(0)
         if self.count_slots_to_cr(self.next())[1].type != "CR":
-            raise NotJudged(f"it keeps its link through {self.longest_hold} empty slots")
+            raise NotJudged(
+                Phrase(
+                    "it keeps its link through {longest_hold} empty slots",
+                    longest_hold=self.longest_hold,
+                )
+            )
         return self.next("CR")
 
     def count_slots_to_cr(
@@ -101,7 +118,9 @@ class AtpBench(Bench):
 
     def first_bp(self, cc: BusFrame) -> BusFrame:
         bp = self.next()
-        found = f"{cc.src}'s CC is followed by {bp.type} to {bp.dst}"
+        found = Phrase(
+            "{src}'s CC is followed by {type} to {dst}", src=cc.src, type=bp.type, dst=bp.dst
+        )
         require((bp.type, bp.dst) == ("BP", cc.src), found)
         return bp
 
@@ -109,7 +128,7 @@ class AtpBench(Bench):
         cr = self.next_cr()
         while True:
             cc = self.send_cc(cr, watch)
-            yield ns(self.first_bp(cc).start - cc.end)
+            yield self.between(cc.end, self.first_bp(cc).start)
             try:
                 cr = self.next_cr()
             except NotJudged:
@@ -124,7 +143,7 @@ class AtpBench(Bench):
                 frame = self.first_bp(self.send_cc(self.next("CR")))
             if (frame := self.run_cycle(frame)).type == "BP":
                 return frame
-        raise Failure("it dropped a link that was working")
+        raise Failure(Phrase("it dropped a link that was working"))
 
     def link_to(self, mmi: str) -> BusFrame | None:
         """None if it is not calling that MMI."""
@@ -145,7 +164,7 @@ class AtpBench(Bench):
         """Those that follow, for as long as they are wanted, with every slot filled."""
         while True:
             bp = self.run_cycle(bp)
-            require(bp.type == "BP", "it dropped a link that was working")
+            require(bp.type == "BP", Phrase("it dropped a link that was working"))
             yield bp
 
     def run_cycles(self, bp: BusFrame, count: int) -> BusFrame:
@@ -157,8 +176,8 @@ class AtpBench(Bench):
             yield self.next("CR")
 
     def require_period(self, frames: Iterator[BusFrame], shortest: int, longest: int) -> str:
-        starts, tolerance = (ns(frame.start) for frame in frames), self.limits.tolerance
-        doubt = ns(self.rig.resolution)
+        starts = (self.rig.origin_ns + ns(frame.start) for frame in frames)
+        tolerance, doubt = self.limits.tolerance, ns(self.rig.resolution)
         return require_period(starts, shortest - tolerance, longest + tolerance, doubt)
 
     def slot_length(self) -> int:
@@ -167,12 +186,17 @@ class AtpBench(Bench):
         end = bp.start + self.cycle - self.lag
         while (frame := self.hear("DT", *_BEATS, until=end)) and frame.type == "DT":
             last = frame
-        return ns(last.end - bp.start)
+        return self.between(bp.start, last.end)
 
     def usurp(self, mmi: str) -> tuple[BusFrame, list[BusFrame]]:
         """Be the other ATP for some cycles. Returns our last BP, and what it sent meanwhile."""
         if self.bus.authority != "auto":
-            raise NotJudged(f'authority is "{self.bus.authority}", which the rig cannot change')
+            raise NotJudged(
+                Phrase(
+                    'authority is "{authority}", which the rig cannot change',
+                    authority=self.bus.authority,
+                )
+            )
         self.rig.listen(0)
         beat, twin = self.next(), twin_of(self.atp)
         self.listen_until(beat.end + (self.call / 4 if beat.type == "CR" else self.slot + self.lag))
@@ -191,7 +215,7 @@ class AtpBench(Bench):
         """The other ATP's last BP, and the CR that follows."""
         last, heard = self.usurp(mmi)
         if heard:
-            raise NotJudged("it does not stand by")
+            raise NotJudged(Phrase("it does not stand by"))
         if not (cr := self.hear("CR", until=last.start + self.patience)):
-            raise Failure("it does not take over", 'bus.authority = "pin" or "fixed"')
+            raise Failure(Phrase("it does not take over"), OTHER_AUTHORITY)
         return last, cr

@@ -4,13 +4,15 @@ from contextlib import suppress
 
 from railbench._bus import MMIS, twin_of
 from railbench._capture import MS
+from railbench._output import Phrase, joined
 from railbench._rig.bus_cases.atp import require_turns
-from railbench._rig.bus_cases.atp_bench import AtpBench
+from railbench._rig.bus_cases.atp_bench import OTHER_AUTHORITY, AtpBench
 from railbench._rig.bus_cases.bench import cleared_by, ns, require_silence
 from railbench._rig.cases import Failure, NotJudged, require
+from railbench._rig.measures import Measure, measured
 from railbench._rig.stopwatch import require_within
 
-_NEVER_GIVES_UP = "bus.empty_slots is 0, so it need not give up"
+_NEVER_GIVES_UP = Phrase("bus.empty_slots is 0, so it need not give up")
 
 
 def rides_out_empty_slots(bench: AtpBench) -> None:
@@ -19,7 +21,7 @@ def rides_out_empty_slots(bench: AtpBench) -> None:
     frame = bench.link()
     if most:
         count, frame = bench.count_slots_to_cr(frame, most=most)
-        found = f"it called again after {count} empty slots"
+        found = Phrase("it called again after {count} empty slots", count=count)
         require(frame.type == "BP", found, f"bus.empty_slots = {count}")
     bench.run_cycles(frame, 2)
 
@@ -30,8 +32,18 @@ def gives_up_on_empty_slots(bench: AtpBench) -> str:
     if not bench.bus.empty_slots:
         return _NEVER_GIVES_UP
     count, frame = bench.count_slots_to_cr(bp)
-    require(frame.type == "CR", f"it kept the link for {count} empty slots", "bus.empty_slots = 0")
-    found = f"it called again after {count} empty slots"
+    require(
+        frame.type == "CR",
+        Phrase("it kept the link for {count} empty slots", count=count),
+        "bus.empty_slots = 0",
+    )
+    found = Phrase("it called again after {count} empty slots", count=count)
+    found = measured(
+        found,
+        Measure(
+            Phrase("empty slots before it calls"), count, None, bench.bus.empty_slots, 0, "slots"
+        ),
+    )
     require(count <= bench.bus.empty_slots, found, f"bus.empty_slots = {count}")
     return found
 
@@ -43,10 +55,11 @@ def gives_up_on_damaged_data(bench: AtpBench) -> str | None:
         return _NEVER_GIVES_UP
     empty, frame = bench.count_slots_to_cr(bp)
     if frame.type != "CR":
-        raise NotJudged(f"it keeps its link through {empty} empty slots")
+        raise NotJudged(Phrase("it keeps its link through {empty} empty slots", empty=empty))
     _, frame = bench.count_slots_to_cr(bench.link(), is_damaged=True, most=empty)
     require(
-        frame.type == "CR", f"{empty} empty slots end the link, and {empty} damaged ones do not"
+        frame.type == "CR",
+        Phrase("{empty} empty slots end the link, and {empty} damaged ones do not", empty=empty),
     )
     return None
 
@@ -59,27 +72,27 @@ def changes_mmi(bench: AtpBench) -> str | None:
     called = [bench.next_cr().dst, *(bench.next("CR").dst for _ in range(3))]
     if bus.grace_after_loss and bus.grace > bus.call:
         due = called[: bus.grace // bus.call - 2] if bus.grace > 2 * bus.call else []
-        found = f"it called {', '.join(called)}"
+        found = Phrase("it called {nodes}", nodes=", ".join(called))
         require(set(due) <= {"mmi1"}, found, "bus.grace_after_loss = false")
         return found
     require_turns(called, "bus.grace_after_loss = true" * (set(called) == {"mmi1"}))
-    require(bench.link_to(twin_of(lost)), f"it stopped calling {twin_of(lost)}")
+    require(bench.link_to(twin_of(lost)), Phrase("it stopped calling {lost}", lost=twin_of(lost)))
     return None
 
 
 def recovers_in_time(bench: AtpBench) -> str:
     """When an MMI fails, the other has its first BP within `bus.recovery_ms`."""
     if not bench.bus.empty_slots or bench.bus.grace_after_loss:
-        raise NotJudged("with these settings it does not turn to the other MMI at once")
+        raise NotJudged(Phrase("with these settings it does not turn to the other MMI at once"))
     frame = first_empty = bench.link()
     since = first_empty.start - bench.cycle + bench.slot + bench.margin + bench.lag  # our last DT
     while (frame.type, frame.dst) != ("CR", twin_of(first_empty.dst)):
-        require(frame.start - since < bench.patience, "it does not call the other MMI")
+        require(frame.start - since < bench.patience, Phrase("it does not call the other MMI"))
         frame = bench.next()
-    outage = ns(bench.first_bp(bench.send_cc(frame)).start - since)
+    outage = bench.between(since, bench.first_bp(bench.send_cc(frame)).start)
     with cleared_by(lambda time: f"bus.recovery_ms = {time // MS + 50}"):
         doubt = ns(bench.rig.resolution)
-        return require_within("outage", outage, None, bench.limits.recovery, doubt)
+        return require_within(Phrase("outage"), outage, None, bench.limits.recovery, doubt)
 
 
 def calls_the_right_mmi_first(bench: AtpBench) -> str:
@@ -94,18 +107,25 @@ def calls_the_right_mmi_first(bench: AtpBench) -> str:
             after_takeover[mmi] = bench.take_over_from(mmi)[1].dst
     if not after_loss and not after_takeover:
         bench.next()
-        raise NotJudged("it neither gives up a link nor takes over")
+        raise NotJudged(Phrase("it neither gives up a link nor takes over"))
     found, wrong = [], {}
-    for key, event, calls in (
-        ("call_first", "losing", after_loss),
-        ("takeover_call_first", "taking over", after_takeover),
-    ):
-        found += [f"{called} after {event} {last}" for last, called in calls.items()]
+    for key, calls in (("call_first", after_loss), ("takeover_call_first", after_takeover)):
+        found += [
+            Phrase(
+                "{called} after losing {last}"
+                if calls is after_loss
+                else "{called} after taking over {last}",
+                called=called,
+                last=last,
+            )
+            for last, called in calls.items()
+        ]
         fitting = _choices_that_fit(calls)
         if getattr(bench.bus, key) not in fitting:
             wrong[key] = f'bus.{key} = "{fitting[0]}"'
-    text = f"it first called {', '.join(found)}"
-    require(not wrong, text, " and ".join(wrong.values()))
+    text = Phrase("it first called {nodes}", nodes=joined(", ", found))
+    one, *other = wrong.values() or [""]
+    require(not wrong, text, Phrase("{one} and {other}", one=one, other=other[0]) if other else one)
     return text
 
 
@@ -122,8 +142,9 @@ def _choices_that_fit(calls: dict[str, str]) -> list[str]:
 
 def stands_by(bench: AtpBench) -> None:
     """It yields to the other ATP, and is silent while that is master."""
-    setting = 'bus.authority = "pin" or "fixed"'
-    require_silence(bench.usurp("mmi1")[1], "while the other ATP was master", setting)
+    require_silence(
+        bench.usurp("mmi1")[1], Phrase("while the other ATP was master"), OTHER_AUTHORITY
+    )
 
 
 def takes_over(bench: AtpBench) -> str:
@@ -136,6 +157,8 @@ def takes_over(bench: AtpBench) -> str:
         return f"bus.takeover_ms = {silence // MS - 25}"
 
     with cleared_by(setting):
-        silence, doubt = ns(cr.start - last.start), ns(bench.rig.resolution)
+        silence, doubt = bench.between(last.start, cr.start), ns(bench.rig.resolution)
         latest = limits.recovery - limits.call
-        return require_within("CR after the last BP", silence, limits.takeover, latest, doubt)
+        return require_within(
+            Phrase("CR after the last BP"), silence, limits.takeover, latest, doubt
+        )

@@ -6,8 +6,10 @@ from contextlib import contextmanager
 from railbench._bus import BusChecker, BusLink, Times, Values
 from railbench._capture import MS, SECOND
 from railbench._link import Finding, FramedLine, Packet, Policy, as_record
+from railbench._output import Phrase
 from railbench._rig.bus_rig import BusFrame, BusRig
 from railbench._rig.cases import Failure, require
+from railbench._rig.measures import Timed
 from railbench._rig.stage.node_line import NodeLine
 from railbench._rig.stopwatch import LATENCY_TIMER_NS, OutOfTime, Stopwatch
 
@@ -45,6 +47,10 @@ class Bench:
     def listen_until(self, time: float) -> list[BusFrame]:
         return self.rig.listen(time - self.rig.now())
 
+    def between(self, start: float, end: float) -> Timed:
+        start_ns = self.rig.origin_ns + ns(start)
+        return Timed.between(start_ns, start_ns + ns(end - start))
+
     def stopwatch(self) -> Stopwatch:
         has_room = min(self.limits.atp_slot, self.limits.call) >= 4 * LATENCY_TIMER_NS
         return Stopwatch(self._line, may_dither=has_room)
@@ -65,22 +71,23 @@ class Bench:
                     packets, self.settings | {"sequence": scheme}, "sequence"
                 )
             )
-            raise Failure(finding.detail, f'bus.sequence = "{fitting}"')
+            raise Failure(finding.detail, f'bus.sequence = "{fitting}"', at_ns=_time_of(finding))
 
     @contextmanager
     def sending_whole_frames(self) -> Iterator[None]:
         with self._transcript() as packets:
             yield
         if finding := self._first_finding(packets, self.settings, "crc", "framing", "format"):
-            raise Failure(finding.detail, finding.setting or "")
+            raise Failure(finding.detail, finding.setting or "", at_ns=_time_of(finding))
 
     @contextmanager
     def _transcript(self) -> Iterator[list[Packet]]:
-        self._line.transcript = []
-        try:
-            yield self._line.transcript
-        finally:
-            self._line.transcript = None
+        """The list is filled when the block ends, from the transcript of the whole case."""
+        whole = self._line.transcript
+        assert whole is not None
+        first, part = len(whole), list[Packet]()
+        yield part
+        part += whole[first:]
 
     def _first_finding(self, packets: list[Packet], bus: Values, *rules: str) -> Finding | None:
         """What `verify` would hold against the device."""
@@ -90,6 +97,10 @@ class Bench:
         for packet in link.packets(map(as_record, packets), self._line.resolution_ns):
             checker.check(packet)
         return next((finding for finding in checker.findings if finding.rule in rules), None)
+
+
+def _time_of(finding: Finding) -> int | None:
+    return None if finding.time is None else ns(finding.time)
 
 
 def guard_for(slot_end: int) -> Callable[[int], str]:
@@ -117,4 +128,8 @@ def ns(seconds: float) -> int:
 
 
 def require_silence(frames: list[BusFrame], when: str, setting: str = "") -> None:
-    require(not frames, f"it sent {frames[0].type} {when}" if frames else "", setting)
+    require(
+        not frames,
+        Phrase("it sent {type} {when}", type=frames[0].type, when=when) if frames else "",
+        setting,
+    )

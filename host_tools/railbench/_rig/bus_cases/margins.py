@@ -4,11 +4,13 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 
 from railbench._capture import MS, SECOND, span
+from railbench._output import Phrase
 from railbench._rig.bus_cases.atp_bench import AtpBench
 from railbench._rig.bus_cases.bench import Bench, ns
 from railbench._rig.bus_cases.mmi_bench import MmiBench
 from railbench._rig.bus_rig import BusFrame
 from railbench._rig.cases import NotJudged, require
+from railbench._rig.measures import Measure, measured
 
 # Tries a value, and returns the one that was really on the line and whether it was accepted.
 Trial = Callable[[int], tuple[int, bool]]
@@ -28,13 +30,20 @@ def accepts_a_late_bp(bench: MmiBench) -> str:
         with _probing(bench):
             first = bench.run_cycle()
         is_kept = first.is_used or any(bench.run_cycle().is_used for _ in range(cycles))
-        return ns(first.bp.start - bp.start - bench.cycle), is_kept
+        return bench.between(bp.start + bench.cycle, first.bp.start), is_kept
 
     least, most = bench.limits.tolerance, 2 * bench.limits.cycle
     late, is_kept = trial(least)
-    require(is_kept, f"it dropped the link when BP was {span(late)} late")
+    measure = Measure(Phrase("latest BP that keeps the link"), None, least, None, _step(bench))
+    require(
+        is_kept,
+        measured(Phrase("it dropped the link when BP was {time} late", time=span(late)), measure),
+    )
     late = _furthest(trial, late, most, _step(bench))
-    return f"BP may be {span(late)} late" + ", the most that was tried" * (late >= most)
+    found = Phrase("BP may be {time} late", time=span(late))
+    if late >= most:
+        found = Phrase("{found}, the most that was tried", found=found)
+    return measured(found, measure._replace(value=late))
 
 
 def accepts_cr_off_the_baud_rate(bench: MmiBench) -> str:
@@ -73,22 +82,33 @@ def accepts_cc_early_and_late(bench: AtpBench) -> str:
         with _probing(bench):
             while bench.board.last_sent == before:
                 if len(frames) > _MOST_CALLS:
-                    raise NotJudged(f"it stopped calling {cr.dst}")
+                    raise NotJudged(Phrase("it stopped calling {dst}", dst=cr.dst))
                 frames.append(bench.next())
         sent_at = bench.rig.now() + (bench.board.last_sent.time_ns - bench.board.now()) / SECOND
         called = [each for each in (cr, *frames) if each.type == "CR" and each.start < sent_at]
-        return ns(sent_at - called[-1].end), "BP" in (frames[-1].type, bench.next().type)
+        return bench.between(called[-1].end, sent_at), "BP" in (frames[-1].type, bench.next().type)
 
     limits, step = bench.limits, _step(bench)
     middle, links = trial(limits.call // 2)
-    require(links, f"it did not link on a CC {span(middle)} after CR")
+    early = Measure(Phrase("soonest CC that links"), None, None, limits.call // 2, step)
+    late = Measure(Phrase("latest CC that links"), None, limits.call // 2, None, step)
+    require(
+        links,
+        measured(Phrase("it did not link on a CC {time} after CR", time=span(middle)), early, late),
+    )
     soonest, links = trial(0)
-    is_limit_of_the_board = ", the soonest that this board can" * links
     if not links:
         soonest = _furthest(trial, middle, soonest, step)
     last = limits.call_period - 2 * limits.longest_empty_frame - step  # clear of the next CR
     latest = _furthest(trial, middle, last, step)
-    return f"CC may start {span(soonest)} after CR{is_limit_of_the_board}, or up to {span(latest)}"
+    found = Phrase(
+        "CC may start {soonest} after CR, the soonest that this board can, or up to {latest}"
+        if links
+        else "CC may start {soonest} after CR, or up to {latest}",
+        soonest=span(soonest),
+        latest=span(latest),
+    )
+    return measured(found, early._replace(value=soonest), late._replace(value=latest))
 
 
 OF_AN_MMI = (accepts_a_late_bp, accepts_cr_off_the_baud_rate)
@@ -114,19 +134,30 @@ def _furthest(trial: Trial, accepted: int, limit: int, step: int) -> int:
 
 
 def _baud_margins(accepts: Callable[[int], bool]) -> str:
+    slow = Measure(
+        Phrase("slowest baud rate accepted"), None, None, -_LEAST_BAUD_ERROR, _BAUD_STEP, "ppm"
+    )
+    fast = Measure(
+        Phrase("fastest baud rate accepted"), None, _LEAST_BAUD_ERROR, None, _BAUD_STEP, "ppm"
+    )
     margins = []
-    for sign in (-1, 1):
+    for sign, measure in ((-1, slow), (1, fast)):
         least = sign * _LEAST_BAUD_ERROR
-        require(accepts(least), f"it does not accept a baud rate that is {least / 1e6:+.0%} off")
+        found = Phrase("it does not accept a baud rate that is {error:+.0%} off", error=least / 1e6)
+        require(accepts(least), measured(found, measure))
         most = sign * _MOST_BAUD_ERROR
         margins.append(_furthest(lambda ppm: (ppm, accepts(ppm)), least, most, _BAUD_STEP))
-    return f"the baud rate may be {margins[0] / 1e6:+.1%} to {margins[1] / 1e6:+.1%} off"
+    low, high = margins
+    found = Phrase(
+        "the baud rate may be {low:+.1%} to {high:+.1%} off", low=low / 1e6, high=high / 1e6
+    )
+    return measured(found, slow._replace(value=low), fast._replace(value=high))
 
 
 @contextmanager
 def _detuned(bench: Bench, ppm: int) -> Iterator[None]:
     if bench.board.driver != "pio":
-        raise NotJudged("only a board with the PIO driver can send off its baud rate")
+        raise NotJudged(Phrase("only a board with the PIO driver can send off its baud rate"))
     bench.board.detune(ppm)
     try:
         with _probing(bench):

@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 from railbench._bus import BusLink, twin_of
 from railbench._link import FramedLine
+from railbench._output import Phrase
 from railbench._rig.bus_cases.bench import Bench, ns
 from railbench._rig.bus_rig import BusFrame
 from railbench._rig.cases import Failure, NotJudged, require
@@ -45,8 +46,13 @@ class MmiBench(Bench):
         cr = self.rig.send("CR", atp, self.mmi)
         cc = self.rig.expect("CC", within=3 * self.call)
         if not cc:
-            raise Failure(f"no CC to {atp}'s CR; is it on, wired, and at this baud rate?")
-        require((cc.src, cc.dst) == (self.mmi, atp), f"its CC goes from {cc.src} to {cc.dst}")
+            raise Failure(
+                Phrase("no CC to {atp}'s CR; is it on, wired, and at this baud rate?", atp=atp)
+            )
+        require(
+            (cc.src, cc.dst) == (self.mmi, atp),
+            Phrase("its CC goes from {src} to {dst}", src=cc.src, dst=cc.dst),
+        )
         self.listen_until(cc.end + self._first_bp)
         return cr, cc
 
@@ -99,7 +105,11 @@ class MmiBench(Bench):
             cycles.append(self.run_cycle(atp, watch))
             if cycles[-1].is_used:
                 return cycles
-        raise NotJudged(f"it sent nothing in {len(cycles)} cycles; give it something to send")
+        raise NotJudged(
+            Phrase(
+                "it sent nothing in {count} cycles; give it something to send", count=len(cycles)
+            )
+        )
 
     def used_cycles(self, watch: Stopwatch) -> Iterator[Cycle]:
         """Those that have an intact frame. A link that stops, as after a collision, is remade."""
