@@ -10,6 +10,7 @@ from railbench._analysis.decode import Frame, frame_of
 from railbench._analysis.selection import open_source
 from railbench._analysis.verdict import Verdict, verdict_of
 from railbench._analysis.verification import open_verification
+from railbench._files import InputError
 
 _note = logging.getLogger("railbench").info
 
@@ -34,14 +35,21 @@ def _frames(path: Path, choices: Choices) -> Iterator[Frame | None]:
 
 
 def verify(
-    path: FilePath, *, report: FilePath | None = None, **options: Unpack[JudgingOptions]
+    path: FilePath,
+    *,
+    report: FilePath | None = None,
+    lang: str = "en",
+    **options: Unpack[JudgingOptions],
 ) -> Verdict:
     """Judge a capture by its link's rules, as `railbench verify` does, and with its options.
 
     A broken rule is a finding. Raises InputError only for input that is unusable.
+    `lang` is the report's language.
     """
+    if lang not in ("en", "ko"):
+        raise InputError(f"lang: expected en or ko, got {lang!r}")
     choices = Choices.from_keywords(options, JudgingOptions)
     page = None if report is None else Path(report)
-    with open_verification(Path(path), choices, page, _note) as verification:
+    with open_verification(Path(path), choices, page, _note, lang) as verification:
         findings = list(verification.findings())
     return verdict_of(verification.judgement, findings)

@@ -13,10 +13,13 @@ from railbench._link import Finding, Policy, Source
 
 
 class Verification:
-    def __init__(self, source: Source, policy: Policy, report: Path | None = None) -> None:
+    def __init__(
+        self, source: Source, policy: Policy, report: Path | None = None, language: str = "en"
+    ) -> None:
         self._source = source
         self.progress = source.capture.progress
         self._report = report
+        self._language = language
         capture = source.capture
         self.judgement = Judgement(capture.path.name, source.link, capture.resolution_ns, policy)
         provoker = capture.settings.get("provoker")
@@ -27,7 +30,9 @@ class Verification:
         with ExitStack() as stack:
             report = None
             if self._report:
-                report = stack.enter_context(Report(self._report, source, judgement))
+                report = stack.enter_context(
+                    Report(self._report, source, judgement, self._language)
+                )
             for packet in source.packets():
                 findings = judgement.add(packet)
                 if report:
@@ -42,12 +47,16 @@ class Verification:
 
 @contextmanager
 def open_verification(
-    path: Path, choices: Choices, report: Path | None, on_note: Callable[[str], object]
+    path: Path,
+    choices: Choices,
+    report: Path | None,
+    on_note: Callable[[str], object],
+    language: str = "en",
 ) -> Iterator[Verification]:
     """Use up its findings before leaving. A capture with nothing to judge is then refused."""
     refuse_overwriting(report, [path, *choices.files])
     with open_source(path, choices, on_note) as source:
-        verification = Verification(source, choices.policy(source.link), report)
+        verification = Verification(source, choices.policy(source.link), report, language)
         yield verification
     judgement = verification.judgement
     if not judgement.checker.packets:

@@ -54,6 +54,7 @@ def verify(
     choices: "Choices",
     file: options.File,
     report: options.Report = None,
+    lang: options.Language = options.LanguageName.EN,
     as_json: options.Json = False,
 ) -> None:
     """Judge a capture by its link's rules."""
@@ -62,7 +63,7 @@ def verify(
 
     console = open_console()
     with (
-        open_verification(file, choices, report, say) as verification,
+        open_verification(file, choices, report, say, lang) as verification,
         showing_progress("Verifying", verification.progress),
     ):
         if as_json:

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 from typer import Argument, Option
 
-from railbench._cli.options import CaptureOutput, Profile, Report, say
+from railbench._cli.options import CaptureOutput, Language, LanguageName, Profile, Report, say
 
 if TYPE_CHECKING:
     from railbench._sim import Scenario, Simulation
@@ -35,6 +35,7 @@ def sim(
     profile: Profile = None,
     output: CaptureOutput = None,
     report: Report = None,
+    lang: Language = LanguageName.EN,
 ) -> None:
     """Run the firmware as four nodes on a simulated bus."""
     from railbench._files import InputError, refuse_overwriting
@@ -58,7 +59,7 @@ def sim(
         if report and capture:
             from railbench._analysis import verify
 
-            verdict = verify(capture, report=report, dictionary=chosen.dictionary)
+            verdict = verify(capture, report=report, lang=lang, dictionary=chosen.dictionary)
             print(f"{verdict.conclusion} See {report}.")
     raise typer.Exit(1 if simulation.history.broken_count else 0)
 

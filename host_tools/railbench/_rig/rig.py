@@ -158,7 +158,7 @@ class Rig:
         )
 
     def verify(
-        self, *, report: FilePath | None = None, **options: Unpack[JudgingOptions]
+        self, *, report: FilePath | None = None, lang: str = "en", **options: Unpack[JudgingOptions]
     ) -> Verdict:
         """Judge all that has been on the line so far, as `railbench.verify` does."""
         self._update_capture()
@@ -166,7 +166,7 @@ class Rig:
         own = {"config": choices.config, "dictionary": choices.dictionary}
         if isinstance(self._link, KrsLink):
             own = {"elements": choices.elements or self._file.station}  # type: ignore[dict-item]
-        return verify(self._recording.path, report=report, **(own | options))  # type: ignore[arg-type]
+        return verify(self._recording.path, report=report, lang=lang, **(own | options))  # type: ignore[arg-type]
 
     def _open(
         self, rig: RigFile, link: BusLink | KrsLink, capture: Path | None, stack: ExitStack
@@ -185,6 +185,7 @@ class Rig:
         self._recording = Recording(link, stage.resolution_ns, capture)
         stack.callback(self._recording.close)
         self._recording.watchers.append(self._packets.add)
+        director.watchers.append(self._recording.note)
         stage.record_to(self._recording)
         for channel in reversed(stage.channels.values()):  # so that no CR finds an MMI stopped
             channel.ask("start")
