@@ -59,6 +59,7 @@ class Control:
         self._own_authority = station.authorised
         self._authority: bool | None = None
         self._cab: list[int] | None = None
+        self._own_cab = b""
         self._held: dict[str, bytes] = {}
         station.control = self._bus._control = self
 
@@ -184,7 +185,8 @@ class Control:
         self._do_grant(None)
         if self._is_detuned:
             self._do_detune(0)
-        self._cab = self._player = None
+        self._do_cab(None)
+        self._player = None
         self._held = {}
         self._is_stopped = self._reports_line = False
 
@@ -204,8 +206,13 @@ class Control:
     def _do_cab(self, changes: "dict[str, int] | None") -> None:
         """What is not named stays as it is. None gives the cab data back to the application."""
         if changes is None:
+            if self._cab:  # else an application that sets none would go on sending ours
+                self._bus._cab_payload[:] = self._own_cab
+                self._bus.cab._read(self._own_cab, 1)
             self._cab = None
             return
+        if not self._cab:
+            self._own_cab = bytes(self._bus._cab_payload)
         names = "speed permitted_speed target_speed target_distance mode brake notices"
         before = self._cab or [getattr(self._bus.cab, name) for name in names.split()]
         values = [changes.get(name, before[i]) for i, name in enumerate(names.split())]

@@ -49,3 +49,15 @@ def test_a_port_without_a_rig_does_not_pass_on_the_simulator(tmp_path):
     assert (done.returncode, "--railbench-port is for bus_rig" in done.stdout) == (1, True)
     assert "tests that ran on a simulation: 3" in run("--junitxml", "j.xml").stdout
     assert 'name="simulation"' in (tmp_path / "j.xml").read_text()
+
+
+def test_cab_data_that_is_released_does_not_outlive_the_test(tmp_path):
+    (tmp_path / "app.py").write_text(
+        "def setup(bus):\n    bus.role == 'atp1' and bus.set_cab(7, 9)"
+    )
+    node = {"player": "sim", "app": str(tmp_path / "app.py")}
+    with Rig({"atp1": node, "mmi1": node}) as rig:
+        rig.atp1.set_cab(speed=120)
+        rig.mmi1.expect("cab", speed=120, permitted_speed=9, within=2)
+        rig.atp1.release()
+        rig.mmi1.expect("cab", speed=7)

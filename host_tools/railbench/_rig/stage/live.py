@@ -33,7 +33,7 @@ from railbench._sim import blaming_application, load_application
 
 class LiveStage(Stage):
     resolution_ns = USB_RESOLUTION_NS
-    lead_ns = 16 * MS
+    lead_ns = 20 * MS
 
     def __init__(self, rig: RigFile, link: BusLink | KrsLink, stack: ExitStack) -> None:
         super().__init__()
