@@ -75,7 +75,8 @@ class Timeline:
         order = sorted(self.lanes, key=lambda lane: (lane == UNFRAMED_LANE, lane == _OTHERS, lane))
         end_ns = self._capture.end_ns if self._is_timed else None
         return {
-            "lanes": [(lane, sorted(self.lanes[lane].items())) for lane in order],
+            "lanes": order,
+            "tracks": [sorted(self.lanes[lane].items()) for lane in order],
             "chunkSize": _CHUNK,
             "cells": _OUTLINE_CELLS,
             "isTimed": self._is_timed,

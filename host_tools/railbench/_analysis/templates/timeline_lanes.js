@@ -11,8 +11,8 @@ function colourOfType(type) {
   return typeColours.get(type);
 }
 
-const lanes = setup.lanes.map(([name, types]) => {
-  const isDamage = name === "unframed", top = isDamage ? 3 : BAND;
+const lanes = setup.lanes.map((name, index) => {
+  const types = setup.tracks[index], isDamage = name === "unframed", top = isDamage ? 3 : BAND;
   const lane = { name, height: Math.max(24, top + TRACK * types.length + 3) };
   lane.title = isDamage || name === "others" ? words[name] : name;
   const own = types.map(([type, number], row) =>
