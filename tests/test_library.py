@@ -83,7 +83,8 @@ def test_a_scenario_may_be_a_dict_and_an_application_cannot_end_the_caller(tmp_p
     (tmp_path / "app.py").write_text("def setup(bus):\n    print('hi')\n    raise SystemExit(3)")
     run = library.simulate({"node": {"atp1": {"app": str(tmp_path / "app.py")}}}, seconds=2)
     assert not run
-    assert [e.text for e in run.log if e.kind == "print"] == ["ATP1: hi", "ATP1: SystemExit: 3"]
+    crash = f"ATP1: SystemExit: 3 ({tmp_path / 'app.py'}: line 3)"
+    assert [e.text for e in run.log if e.kind == "print"] == ["ATP1: hi", crash]
     assert capsys.readouterr() == ("", "")
 
 
