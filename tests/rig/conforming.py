@@ -10,11 +10,13 @@ from xml.etree import ElementTree
 
 from railbench._rig import access
 
+JUDGEMENT = ("standing", "verdict", "setting", "waiver")
+
 
 class Run(NamedTuple):
     code: int
     out: str
-    cases: dict  # each one's JUnit properties
+    cases: dict  # each one's JUnit properties that are in JUDGEMENT
     railbench: object
 
     def named(self, verdict):
@@ -37,7 +39,11 @@ def conform(railbench, line, device, *options, bus=None):
         )
     assert code in (0, 1), errors
     cases = {
-        case.get("name"): {each.get("name"): each.get("value") for each in case.iter("property")}
+        case.get("name"): {
+            each.get("name"): each.get("value")
+            for each in case.iter("property")
+            if each.get("name") in JUDGEMENT
+        }
         for case in ElementTree.parse("run.xml").iter("testcase")
     }
     return Run(code, out, cases, railbench)

@@ -88,7 +88,8 @@ def test_what_is_not_given_is_left_blank_and_the_capture_follows_o(simulate):
 
 
 def test_a_failed_time_has_its_numbers_and_is_drawn_from_frame_to_frame(misbehaving):
-    case = misbehaving("--only", "waits-for-its-slot").cases["waits-for-its-slot"]
+    misbehaving("--only", "waits-for-its-slot")
+    case = facts("waits-for-its-slot")
     assert (case["verdict"], case["unit"], case["limit_min"]) == ("fail", "ms", "100")
     assert float(case["measured"]) == pytest.approx(90, abs=0.2)
     assert 0 < float(case["doubt"]) < 0.2
@@ -110,6 +111,16 @@ def test_a_margin_has_a_number_for_each_side(simulate):
     assert float(case["measured"]) < -2 < 2 < float(case["measured_2"])
 
 
+def test_an_eis_has_its_settings_and_a_split_poll_is_not_called_junk(simulate):
+    simulate("--only", "split-request", "--only", "response-time", device="eis")
+    run = facts()
+    assert run["timing.timeout_ms"] == facts("response-time")["limit_max"]
+    assert run["timing.timeout_ms.origin"] == "assumed"
+    assert 'class="limit"' in section("response-time")
+    assert "part of a frame" in section("split-request")
+    assert "junk" not in section("split-request")
+
+
 def test_numbers_survive_in_a_longer_phrase():
     measure = Measure("wait", 5 * MS, None, 6 * MS, 1)
     assert measures_in(Phrase("{it}!", it=measured("5 ms", measure))) == (measure,)
@@ -119,8 +130,9 @@ def test_numbers_survive_in_a_longer_phrase():
 def test_a_waiver_shows_its_reason_or_that_it_has_none_and_what_it_hides(misbehaving):
     Path("own.toml").write_text('[bus]\nguard_ms = 3\n[waive]\nsequence = "Agreed in letter 7"\n')
     only = ("--only", "counts-its-frames", *ONE_CASE, "--only", "sends-to-its-atp")
-    case = misbehaving("--config", "own.toml", "--waive", "answers-cr", *only).cases
-    assert case["counts-its-frames"]["unwaived_verdict"] == "fail"
+    misbehaving("--config", "own.toml", "--waive", "answers-cr", *only)
+    assert facts("counts-its-frames")["unwaived_verdict"] == "fail"
+    assert 'class="blamed"' in section("counts-its-frames")
     assert "Agreed in letter 7" in section("counts-its-frames")
     assert "No reason was given" in section("answers-cr")
     assert "PASSED, WITH EXCEPTIONS" in page()

@@ -104,7 +104,6 @@ class Conformance:
         files: dict[Path, str],
         capture: Path | None,
     ) -> RunFacts:
-        has_profile = bool(self._access.choices.profile)
         return RunFacts(
             role=self._device,
             names=names,
@@ -115,8 +114,8 @@ class Conformance:
             suite=self._suite,
             policy=self._policy,
             only=self._only,
-            settings=settings_of(self._link, self._policy.is_paper_only, has_profile),
-            has_profile=has_profile,
+            settings=settings_of(self._link, self._policy.is_paper_only),
+            has_profile=bool(self._access.choices.profile),
             files=files,
             cases=self._cases,
             results=self._results,

@@ -83,7 +83,7 @@ def response_time(bench: EisBench) -> str:
             reply and reply.type in (UPDATE, ACK),
             Phrase("{type} answers a poll", type=reply and reply.type),
         )
-        worst = max(worst, bench.wait_ns)
+        worst = max(bench.wait_ns, worst)  # on a tie too, one that knows its start
         found = measured(
             Phrase("the slowest took {time}, of {limit}", time=span(worst), limit=span(limit)),
             Measure(Phrase("slowest response"), worst, None, limit, doubt),

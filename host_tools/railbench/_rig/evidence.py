@@ -2,6 +2,7 @@
 
 from collections import Counter
 from collections.abc import Iterator, Sequence
+from itertools import pairwise
 from math import ceil, floor, log10
 from typing import NamedTuple
 
@@ -97,13 +98,14 @@ class Panel:
 class Picture(NamedTuple):
     panels: list[Panel]  # the moment, and perhaps a close-up
     measure: Measure | None  # whose time is drawn from the zero of the axis
+    at_ns: int | None = None  # of the frame that is to blame
 
 
 def frames_of(result: Result, suite: Suite) -> list[Frame]:
-    packets = sorted(result.packets, key=lambda packet: packet.time_ns)
+    packets = sorted(_reframed(result.packets, suite), key=lambda packet: packet.time_ns)
     return [
         _frame(packet, suite.link, packet.channel == suite.channels[0])
-        for packet in _reframed(packets, suite)
+        for packet in packets
         if packet.fault != GAP
     ]
 
@@ -131,7 +133,11 @@ def pictures(result: Result, frames: Sequence[Frame], least_ns: int) -> list[Pic
     edge = (end_ns - start_ns) // 25
     zero_ns = next(frame.start_ns for frame in frames if frame.start_ns >= start_ns)
     return [
-        Picture([Panel(frames, (start_ns - edge, end_ns + edge), zero_ns, _LEFT, _RIGHT)], None)
+        Picture(
+            [Panel(frames, (start_ns - edge, end_ns + edge), zero_ns, _LEFT, _RIGHT)],
+            None,
+            result.outcome.at_ns,
+        )
     ]
 
 
@@ -157,12 +163,23 @@ def _timing(frames: Sequence[Frame], measure: Measure, time: Timed) -> Picture:
 
 def _reframed(packets: Sequence[Packet], suite: Suite) -> Iterator[Packet]:
     """What we send is noted as it is given, with no word on whether it is a frame."""
-    for packet in packets:
-        if packet.channel == suite.channels[0] and not packet.fault:
-            for part in suite.link.packets([as_record(packet)], None):
-                yield part._replace(fault="junk") if part.fault == EDGE else part  # none was cut
+
+    def parts_of(packet: Packet) -> list[Packet]:
+        return list(suite.link.packets([as_record(packet)], None))
+
+    ours = [packet for packet in packets if packet.channel == suite.channels[0] and packet.data]
+    halves = set()
+    for first, second in pairwise(ours):
+        if [part.fault for part in parts_of(first._replace(data=first.data + second.data))] == [""]:
+            halves |= {first, second}
+    yield from (packet for packet in packets if packet.channel != suite.channels[0])
+    for packet in ours:
+        if packet in halves:
+            yield packet._replace(fault=EDGE)
         else:
-            yield packet
+            yield from (
+                p._replace(fault="junk") if p.fault == EDGE else p for p in parts_of(packet)
+            )
 
 
 def _frame(packet: Packet, link: SerialLink, is_ours: bool) -> Frame:
@@ -172,7 +189,7 @@ def _frame(packet: Packet, link: SerialLink, is_ours: bool) -> Frame:
         name = fault_name(packet.fault)
         if packet.fault == BAD_CRC:
             name = Phrase("{type} ({fault})", type=link.fields(packet)["type"], fault=name)
-        return Frame(start_ns, end_ns, is_ours, name, "", True)
+        return Frame(start_ns, end_ns, is_ours, name, "", packet.fault != EDGE)
     fields = link.fields(packet)
     ends = f"{fields['src']}→{fields['dst']}" if "src" in fields else ""
     return Frame(start_ns, end_ns, is_ours, fields["type"], ends, False)

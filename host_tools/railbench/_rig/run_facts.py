@@ -8,8 +8,11 @@ from datetime import datetime
 from pathlib import Path
 from typing import Any, Literal, NamedTuple
 
+from msgspec.structs import asdict
+
 import atpbus
 from railbench._bus import BusLink
+from railbench._krs import KrsLink
 from railbench._link import Policy, SerialLink
 from railbench._rig.cases import Case, Result, Suite
 
@@ -68,16 +71,21 @@ def sha256_of(path: Path | None) -> str:
         return hashlib.file_digest(file, "sha256").hexdigest()
 
 
-def settings_of(link: SerialLink, is_paper_only: bool, has_profile: bool) -> list[Setting]:
+def settings_of(link: SerialLink, is_paper_only: bool) -> list[Setting]:
     if isinstance(link, BusLink):
         judged = link.by_the_paper() if is_paper_only else link
         return list(_bus_settings(judged, link.settings["bus"]))
-    profile = link.settings["profile"]
-    return [
-        Setting(f"{table}.{key}", _text(value), "given" if has_profile else "assumed")
-        for table in ("line", "timing", "sequence")
-        for key, value in profile.get(table, {}).items()
-    ]
+    assert isinstance(link, KrsLink)
+    return list(_krs_settings(link))
+
+
+def _krs_settings(link: KrsLink) -> Iterator[Setting]:
+    for table in ("line", "timing", "sequence"):
+        given = link.settings["profile"].get(table, {})
+        for key, filed in asdict(getattr(link.profile, table)).items():
+            value = link.line.baud if key == "baud" else filed  # which --baud overrides
+            is_given = key in given or value != filed
+            yield Setting(f"{table}.{key}", _text(value), "given" if is_given else "assumed")
 
 
 def _bus_settings(link: BusLink, given: Mapping[str, Any]) -> Iterator[Setting]:
