@@ -5,8 +5,10 @@ import resource
 import signal
 import struct
 import termios
+import urllib.request
 from contextlib import closing
 from pathlib import Path
+from urllib.parse import urlsplit
 
 import pytest
 import serial
@@ -179,8 +181,42 @@ def test_the_live_view_shows_states_cab_data_and_errors(sniff, adapter, tmp_path
         cab = encode("DT", "atp1", "mmi1", 1, bytes([1, 0, 87]) + bytes(9))
         adapter.write(encode("BP", "atp1", "mmi1") + b"?" + cab)
         shown = bytearray()
-        wanted = (b"framing 1", b"Last heard", b"Cab data", b"87 km/h")
+        wanted = (b"Findings: ", b"framing", b"Period", b"Cab data", b"87 km/h")
         wait_until(lambda: shown.extend(screen.read(1)) or all(word in shown for word in wanted))
+
+
+@pytest.mark.parametrize("ending", [b"q", b"\3", signal.SIGTERM])
+def test_keys_work_and_the_terminal_is_restored(ending, sniff, adapter, tmp_path):
+    with closing(Adapter(tmp_path / "screen")) as screen, open(screen.path, "r+b", 0) as terminal:
+        before, shown = termios.tcgetattr(terminal), bytearray()
+        size = {"TERM": "xterm", "COLUMNS": "80", "LINES": "24"}
+        process = sniff(stdin=terminal, stdout=terminal, env=os.environ | size)
+
+        def see(text):
+            wait_until(lambda: shown.extend(screen.read(0.1)) or text in shown, 15)
+
+        see(b"NO DISPLAY IS LINKED: nothing heard")
+        screen.write(b" ")
+        see(b"PAUSED")
+        adapter.write(CRS[0] + b"?" + CRS[1])
+        see(b"1 new finding")
+        screen.write(ending) if isinstance(ending, bytes) else process.send_signal(ending)
+        see(b"bytes outside any frame")
+        assert process.wait() == 0
+        assert b"framing" in shown.partition(b"\x1b[?1049l")[2]
+        assert termios.tcgetattr(terminal) == before
+
+
+def test_the_panel_shows_what_is_heard(spawn, adapter):
+    process = spawn("sniff", adapter.path, "--panel")
+    url = urlsplit(read_until(process.stderr, "The panel is at")[-1].split()[-1])
+    adapter.write(CRS[0] + b"?" + CRS[1])
+
+    def state():
+        with urllib.request.urlopen(url._replace(path="/state").geturl()) as response:
+            return response.read()
+
+    wait_until(lambda: b"framing" in state(), 15)
 
 
 def test_a_port_that_is_missing_busy_forbidden_or_no_port(adapter, refused, monkeypatch):

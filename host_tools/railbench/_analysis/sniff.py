@@ -1,32 +1,31 @@
 """`railbench sniff`: shows, judges and stores a live link."""
 
+import sys
 import threading
-from collections import deque
 from collections.abc import Callable, Iterator
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import ExitStack, closing, contextmanager
 from pathlib import Path
 from queue import SimpleQueue
+from tempfile import TemporaryFile
 
-from rich.console import Console, Group
-from rich.live import Live
-from rich.text import Text
+from rich.console import Console
 
+from railbench._analysis.bench.page import BenchPage
+from railbench._analysis.bench.view import BenchView
 from railbench._analysis.choices import Choices
-from railbench._analysis.decode import json_line, plain_line
 from railbench._analysis.judgement import Judgement
 from railbench._analysis.live import LiveSource, open_live_source
-from railbench._analysis.presenting import finding_line
 from railbench._analysis.soak import Excerpts, Soak, SoakOptions
-from railbench._capture import MS, LiveFile, Record, Rotation, clock, now_ns
+from railbench._analysis.watch.watchers import PanelFeeder, Printer, Viewer, Watcher
+from railbench._capture import MS, LiveFile, Record, Rotation
 from railbench._files import InputError, refuse_overwriting
 from railbench._link import Finding, Packet, Recorder, as_record
-from railbench._output import filled_table, printable
+from railbench._output import printable, serving
 
 _Batch = tuple[list[Record], int]  # with the time up to which all has been heard
 
 _PAUSE_NS = 150 * MS
-_REFRESH_NS = 200 * MS
 
 
 class Sniffer:
@@ -47,7 +46,9 @@ class Sniffer:
         self._recorder = file and Recorder(link, resolution_ns, file.write)
         self._packetizer = link.packetizer(resolution_ns)
         self._as_json = as_json
-        self._recent: deque[Text] = deque(maxlen=200)
+        self._watchers: list[Watcher] = []
+        self._panel_url = ""
+        self._has_ended = threading.Event()
         self.judgement = judgement
         self.soak = soak
         self.command_status = 0
@@ -57,29 +58,86 @@ class Sniffer:
         kept = self.file or self.soak.excerpts
         return kept.paths if kept else []
 
+    @contextmanager
+    def serving_panel(self, host: str, port: int, language: str) -> Iterator[str]:
+        view = BenchView(self._source.link, self.judgement)
+        self._watchers.append(PanelFeeder(view))
+        with serving(BenchPage(view, self.judgement.name, language), host, port) as url:
+            self._panel_url = url
+            yield url
+
     def run(self, console: Console, is_stopped: Callable[[], bool]) -> None:
-        """Storing has a thread of its own, because printing may block."""
+        if self._as_json or console.is_dumb_terminal or not console.file.isatty():
+            self._watchers.append(Printer(self.judgement, self._as_json))
+            self.command_status = self.soak.finish(self._follow(is_stopped))
+        else:
+            self._run_with_view(console, is_stopped)
+
+    def _run_with_view(self, console: Console, is_stopped: Callable[[], bool]) -> None:
+        """Judging has a thread of its own, so that no terminal can hold it up."""
+        from railbench._analysis.watch.terminal import show  # textual is slow to import
+
+        viewer = Viewer(self.judgement, self._facts, self._source.heard_until_ns())
+        self._watchers.append(viewer)
+        with self._holding_command_output():
+            with ThreadPoolExecutor(1) as pool:
+                following = pool.submit(self._follow, is_stopped)
+                try:
+                    show(console, lambda: viewer.latest, following.done)
+                finally:
+                    self._has_ended.set()
+            print(*viewer.summary(), sep="\n", flush=True)
+            end_ns = following.result()
+            if self.soak.is_command_running:
+                print("Waiting for the command. Ctrl-C stops it.", file=sys.stderr, flush=True)
+            self.command_status = self.soak.finish(end_ns)
+
+    @contextmanager
+    def _holding_command_output(self) -> Iterator[None]:
+        """It would be written across the view, so it comes afterwards."""
+        with TemporaryFile() as held:
+            if sys.stderr.isatty():
+                self.soak.command_output = held
+            try:
+                yield
+            finally:
+                held.seek(0)
+                for line in held:
+                    text = line.decode(errors="replace").rstrip().expandtabs()
+                    print(printable(text), file=sys.stderr)
+
+    def _facts(self) -> list[tuple[str, str]]:
+        facts = {"Panel": self._panel_url, "File": str(self._path() or "")}
+        facts["Line"] = self.line.summary()
+        return [(label, text) for label, text in facts.items() if text]
+
+    def _follow(self, is_stopped: Callable[[], bool]) -> int:
+        """Returns when it ended. Storing has a thread of its own, because printing may block."""
         heard: SimpleQueue[_Batch | None] = SimpleQueue()
-        has_ended = threading.Event()
-        with ThreadPoolExecutor(1) as pool, self._display(console) as show:
+        has_ended = self._has_ended
+        with ThreadPoolExecutor(1) as pool:
             storing = pool.submit(self._store, heard, lambda: has_ended.is_set() or is_stopped())
             try:
                 for records, now in iter(heard.get, None):
                     packets = [p for record in records for p in self._packetizer.feed(record)]
-                    show(self._judge(packets + self._packetizer.release(now - _PAUSE_NS)))
-                    show(self._remarks())
+                    self._judge(packets + self._packetizer.release(now - _PAUSE_NS))
+                    self._pass_on_remarks()
+                    self._tick(now - _PAUSE_NS)
                     self.soak.watch(self.judgement.checker, now - _PAUSE_NS, self._path())
                     if self.soak.has_stopped:
                         has_ended.set()
             finally:
                 has_ended.set()
             storing.result()
-            show(self._judge(self._packetizer.finish()))
-            end_ns = self._source.heard_until_ns()
-            show(self._take(self.judgement.finish(end_ns), end_ns))
-            if self.file:
-                self.file.end(end_ns)
-        self.command_status = self.soak.finish(end_ns)
+        self._judge(self._packetizer.finish())
+        end_ns = self._source.heard_until_ns()
+        findings = self.judgement.finish(end_ns)
+        self._note(findings, end_ns)
+        for watcher in self._watchers:
+            watcher.finish(findings)
+        if self.file:
+            self.file.end(end_ns)
+        return end_ns
 
     def _store(self, heard: SimpleQueue[_Batch | None], is_stopped: Callable[[], bool]) -> None:
         with ExitStack() as stack:
@@ -94,68 +152,33 @@ class Sniffer:
                     recorder.catch_up(now)
                 heard.put((records, now))
 
-    def _judge(self, packets: list[Packet]) -> list[Text]:
-        link, resolution_ns = self._source.link, self._source.resolution_ns
-        line = json_line if self._as_json else plain_line
-        lines = []
+    def _judge(self, packets: list[Packet]) -> None:
         for packet in packets:
-            link.study(packet)
+            self._source.link.study(packet)
             if self.soak.excerpts:
                 self.soak.excerpts.add(as_record(packet))
-            findings = self._take(self.judgement.add(packet), packet.time_ns)
-            lines += [Text(line(link, packet, resolution_ns)), *findings]
-        return lines
+            events = self.judgement.checker.events  # the judgement takes this list away, filled
+            findings = self.judgement.add(packet)
+            self._note(findings, packet.time_ns)
+            for watcher in self._watchers:
+                watcher.add(packet, findings, events)
 
     def _path(self) -> Path | None:
         return self.file.paths[-1] if self.file else None
 
-    def _remarks(self) -> list[Text]:
-        remarks = [self.line.remarks.popleft() for _ in range(len(self.line.remarks))]
-        if self._as_json:
-            return []
-        resolution_ns = self._source.resolution_ns
-        return [Text(f"{clock(at, resolution_ns)}  tap: {text}", "yellow") for at, text in remarks]
+    def _pass_on_remarks(self) -> None:
+        for _ in range(len(self.line.remarks)):
+            time_ns, text = self.line.remarks.popleft()
+            for watcher in self._watchers:
+                watcher.remark(time_ns, f"tap: {text}")
 
-    def _take(self, findings: list[Finding], time_ns: int) -> list[Text]:
+    def _tick(self, now_ns: int) -> None:
+        for watcher in self._watchers:
+            watcher.tick(now_ns)
+
+    def _note(self, findings: list[Finding], time_ns: int) -> None:
         for finding in findings:
             self.soak.note(finding, time_ns, self._path())
-        if self._as_json:
-            return []
-        return [Text(finding_line(f, self._source.resolution_ns), "red") for f in findings]
-
-    @contextmanager
-    def _display(self, console: Console) -> Iterator[Callable[[list[Text]], None]]:
-        if self._as_json or not console.is_terminal:
-            yield lambda lines: print(*(f"{t.plain}\n" for t in lines), sep="", end="", flush=True)
-            return
-        drawn_at = 0
-
-        def show(lines: list[Text]) -> None:
-            nonlocal drawn_at
-            self._recent += lines
-            if now_ns() - drawn_at > _REFRESH_NS:
-                drawn_at = now_ns()
-                live.update(self._screen(console), refresh=True)
-
-        with Live(console=console, auto_refresh=False) as live:
-            yield show
-            live.update(self._screen(console))
-
-    def _screen(self, console: Console) -> Group:
-        checker = self.judgement.checker
-        checker.time_ns = max(checker.time_ns, now_ns() - _PAUSE_NS)  # so that silence shows
-        errors = ", ".join(f"{rule} {count}" for rule, count in checker.broken.items() if count)
-        heading = f"{self._source.link.title}: {checker.frames} frames; errors: {errors or 'none'}"
-        top = Group(
-            Text(printable(heading), "bold red" if errors else "bold"),
-            *([Text(f"Line: {health}")] if (health := self.line.summary()) else []),
-            *(filled_table(headings, rows[:12]) for headings, rows in checker.summaries()),
-        )
-        room = max(1, console.height - len(console.render_lines(top)) - 1)
-        recent = list(self._recent)[-room:]
-        for line in recent:
-            line.truncate(console.width, overflow="ellipsis")
-        return Group(top, *recent)
 
 
 @contextmanager

@@ -7,6 +7,7 @@ from collections import deque
 from collections.abc import Collection
 from dataclasses import dataclass
 from pathlib import Path
+from typing import IO
 
 from railbench._capture import SECOND, Interface, LiveFile, Record, Rotation, span
 from railbench._files import InputError
@@ -77,6 +78,7 @@ class Soak:
     def __init__(self, options: SoakOptions, excerpts: Excerpts | None) -> None:
         self.excerpts = excerpts
         self.first: Finding | None = None  # of the chosen rules
+        self.command_output: IO[bytes] | None = None  # in place of standard error
         self._options = options
         self._is_down = False
         self._process: subprocess.Popen[bytes] | None = None
@@ -84,6 +86,10 @@ class Soak:
     @property
     def has_stopped(self) -> bool:
         return self._options.stops and self.first is not None
+
+    @property
+    def is_command_running(self) -> bool:
+        return self._process is not None and self._process.poll() is None
 
     def note(self, finding: Finding, time_ns: int, capture: Path | None) -> None:
         if self._options.rules and finding.rule not in self._options.rules:
@@ -94,7 +100,7 @@ class Soak:
         if not self.first:
             self.first = finding
             if self._options.command:
-                self._process = _start(self._options.command, finding, capture)
+                self._process = _start(self._options.command, finding, capture, self.command_output)
 
     def watch(self, checker: Checker, now_ns: int, capture: Path | None) -> None:
         """For a link that has died, of which no packet tells."""
@@ -113,7 +119,9 @@ class Soak:
         return self._process.wait() if self._process else 0
 
 
-def _start(command: str, finding: Finding, capture: Path | None) -> subprocess.Popen[bytes]:
+def _start(
+    command: str, finding: Finding, capture: Path | None, held: IO[bytes] | None
+) -> subprocess.Popen[bytes]:
     """What came from the line reaches it only as variables, and so is never run."""
     facts = {
         "RAILBENCH_RULE": finding.rule,
@@ -122,7 +130,12 @@ def _start(command: str, finding: Finding, capture: Path | None) -> subprocess.P
         "RAILBENCH_DETAIL": finding.detail.replace("\0", ""),
         "RAILBENCH_CAPTURE": str(capture or ""),
     }
-    output = sys.__stderr__ or subprocess.DEVNULL  # standard output may be JSON
+    output = held or sys.__stderr__ or subprocess.DEVNULL  # standard output may be JSON
     return subprocess.Popen(
-        command, shell=True, env=os.environ | facts, stdin=subprocess.DEVNULL, stdout=output
+        command,
+        shell=True,
+        env=os.environ | facts,
+        stdin=subprocess.DEVNULL,
+        stdout=output,
+        stderr=held,
     )

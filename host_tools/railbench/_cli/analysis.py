@@ -141,6 +141,10 @@ def sniff(
         float | None,
         Option(min=0.001, max=1440, callback=finite, help="Keep only this much around each."),
     ] = None,
+    panel: options.Panel = False,
+    panel_host: options.PanelHost = "127.0.0.1",
+    panel_port: options.PanelPort = 0,
+    language: options.Language = options.LanguageName.EN,
     seconds: options.Seconds = None,
     as_json: options.Json = False,
 ) -> None:
@@ -154,11 +158,15 @@ def sniff(
     with (
         until_stopped(seconds) as is_stopped,
         open_sniffer(ports, choices, output, rotation, tap, soaking, as_json) as sniffer,
+        ExitStack() as stack,
     ):
         file, judgement = sniffer.file, sniffer.judgement
         say(*sniffer.notes)
         if file and file.set_aside:
             say(f"Kept the earlier {output} as {file.set_aside}.")
+        if panel:
+            served = sniffer.serving_panel(panel_host, panel_port, language)
+            options.announce_panel(stack.enter_context(served), say)
         say(f"Listening to {judgement.name} at {sniffer.baud} baud. Ctrl-C stops.")
         sniffer.run(open_console(), is_stopped)
     written = f", in {', '.join(map(str, sniffer.paths))}" if sniffer.paths else ""
