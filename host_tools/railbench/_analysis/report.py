@@ -7,7 +7,7 @@ from typing import Self
 
 from railbench._analysis.judgement import Judgement
 from railbench._analysis.report_bands import fault_spans
-from railbench._analysis.report_charts import chart_of, limits_of
+from railbench._analysis.report_charts import chart_of
 from railbench._analysis.report_timeline import Timeline
 from railbench._capture import clock, nanoseconds_of, span
 from railbench._files import replacing
@@ -54,7 +54,7 @@ class Report:
             faults=fault_spans(capture.injections),
             most_rows=_KEPT_PER_RULE,
             charts=[
-                chart_of(title, histogram, limits_of(link, title), checker.doubt_ns)
+                chart_of(title, histogram, checker.doubt_ns)
                 for title, histogram in sorted(checker.histograms.items())
             ],
             clock=lambda time_ns: clock(time_ns, capture.resolution_ns),

@@ -3,15 +3,11 @@
 from math import ceil, floor, log10
 from typing import NamedTuple
 
-from railbench._bus import BusLink, Times
 from railbench._capture import MS, span
-from railbench._krs import KrsLink
-from railbench._link import Histogram, Link
+from railbench._link import Histogram
 
 _BARS = 60
 _NARROWEST_NS = 60_000
-
-Limits = tuple[int | None, int | None]  # the least and the most that is allowed
 
 
 class Bar(NamedTuple):
@@ -34,23 +30,8 @@ class Chart(NamedTuple):
     limits: list[tuple[float, str, bool]]  # with whether it is the upper one
 
 
-def limits_of(link: Link, title: str) -> Limits:
-    if isinstance(link, KrsLink):
-        return None, link.profile.timing.timeout_ms * MS
-    if not isinstance(link, BusLink):
-        return None, None
-    times = Times(link.bus)
-    call = times.call + times.empty_frame * (link.bus.call_from == "end")
-    limits: dict[str, Limits] = {
-        "BP period": (times.cycle - times.tolerance, times.cycle + times.tolerance),
-        "CR period": (call - times.tolerance, call + times.tolerance),
-        "MMI turnaround": (times.atp_slot, None),
-        "CC turnaround": (None, call - 2 * times.empty_frame),
-    }
-    return limits.get(title, (None, None))
-
-
-def chart_of(title: str, histogram: Histogram, limits: Limits, doubt_ns: int) -> Chart:
+def chart_of(title: str, histogram: Histogram, doubt_ns: int) -> Chart:
+    limits = histogram.limits
     values = [(index * histogram.step_ns, n) for index, n in sorted(histogram.bins.items())]
     ends = [values[0][0], values[-1][0], *(limit for limit in limits if limit is not None)]
     length = 1.2 * max(max(ends) - min(ends), _NARROWEST_NS)

@@ -299,7 +299,9 @@ class KrsChecker(Checker):
     def _check_time(self, request: _Heard, response: _Heard) -> None:
         wait = response.place[0] - request.end_ns
         if self.is_timed and self.doubt_ns * 10 <= self._timeout_ns:
-            self.histograms[_histogram_title(response.channel)].add(max(0, wait))
+            self.histograms[_histogram_title(response.channel)].add(
+                max(0, wait), most=self._timeout_ns
+            )
         if self.fails("timeout", wait - self.doubt_ns <= self._timeout_ns):
             what = Phrase(
                 "response to {kind} {seq}", kind=request.message.type, seq=request.message.seq

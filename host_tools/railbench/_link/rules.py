@@ -50,9 +50,12 @@ class Histogram:
 
     def __init__(self) -> None:
         self.step_ns = 1000
+        self.limits: tuple[int | None, int | None] = None, None
         self.bins: Counter[int] = Counter()
 
-    def add(self, nanoseconds: int) -> None:
+    def add(self, nanoseconds: int, least: int | None = None, most: int | None = None) -> None:
+        """With the limits that it is held to."""
+        self.limits = least, most
         self.bins[round(nanoseconds / self.step_ns)] += 1
         if len(self.bins) > 4000:
             narrow, self.bins = self.bins, Counter()

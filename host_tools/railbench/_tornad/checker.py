@@ -165,7 +165,7 @@ class TornadChecker(Checker):
         for interval, place in stream.unjudged:
             title = _histogram_title(stream.source)
             if len(self.histograms) < 40 or title in self.histograms:
-                self.histograms[title].add(interval)
+                self.histograms[title].add(interval, period - tolerance, period + tolerance)
             if not self._check_gap(stream, interval, place, _INTERVAL):
                 if self.fails("period", abs(interval - period) <= tolerance + self.doubt_ns):
                     limit = joined(" ± ", (self._period(stream), span(tolerance)))

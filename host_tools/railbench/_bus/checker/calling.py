@@ -72,7 +72,7 @@ class Calling:
         length = last.end - last.start
         due = times.call + length * (self._call_from == "end")
         if judge.is_timed:
-            judge.histograms[_CR_PERIOD].add(period)
+            judge.histograms[_CR_PERIOD].add(period, due - times.tolerance, due + times.tolerance)
         found = cr.src, _BETWEEN_CRS, span(period)
         limit = f"{span(due)} ± {span(times.tolerance)}"
         if judge.fails("cr-period", -slack <= period - times.call <= length + slack):

@@ -248,7 +248,9 @@ class BusChecker(Checker):
     def _check_cc_time(self, cr: Frame, cc: Frame) -> None:
         times = self._times
         if self.is_timed:
-            self.histograms[_CC_TURNAROUND].add(cc.start - cr.end)
+            self.histograms[_CC_TURNAROUND].add(
+                cc.start - cr.end, most=times.call_period - 2 * times.empty_frame
+            )
         counted_from = cr.end if self._bus.call_from == "end" else cr.start
         if self.fails("cc-time", cc.end - cr.end <= times.call + self.doubt_ns):
             self.report(

@@ -74,7 +74,7 @@ class Cycles:
         if bp and not self._is_obscured:
             wait = frame.start - bp.end
             if judge.is_timed and not self._is_answered:
-                judge.histograms[_MMI_TURNAROUND].add(wait)
+                judge.histograms[_MMI_TURNAROUND].add(wait, times.atp_slot)
             if wait >= times.atp_slot - times.slot_drift - judge.doubt_ns:
                 self._ends_in_time("mmi-slot", frame, frame.end - bp.start, times.cycle)
             elif judge.fails("mmi-slot", False):
@@ -113,7 +113,9 @@ class Cycles:
     def _check_period(self, period: int) -> None:
         judge, times = self._judge, self._times
         if judge.is_timed:
-            judge.histograms[_BP_PERIOD].add(period)
+            judge.histograms[_BP_PERIOD].add(
+                period, times.cycle - times.tolerance, times.cycle + times.tolerance
+            )
         if judge.fails("bp-period", abs(period - times.cycle) <= times.tolerance + judge.doubt_ns):
             limit = f"{span(times.cycle)} ± {span(times.tolerance)}"
             judge.report("bp-period", self.atp, Phrase("time between BPs"), span(period), limit)
