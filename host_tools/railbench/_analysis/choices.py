@@ -15,7 +15,7 @@ from railbench._bus import (
     read_bus_dictionary,
     read_settings,
 )
-from railbench._capture import Capture, DateOrder
+from railbench._capture import Capture, DateOrder, Hints
 from railbench._files import InputError, read_toml
 from railbench._krs import KrsLink, read_elements
 from railbench._link import BareLink, Link, Policy, SerialLink, read_dictionary
@@ -91,6 +91,10 @@ class Choices:
     @property
     def files(self) -> list[Path]:
         return [path for option in _FILE_OPTIONS if (path := getattr(self, option))]
+
+    @property
+    def hints(self) -> Hints:
+        return Hints(self.dates, self.baud)
 
     def named_link(self) -> str | None:
         if self.profile and not self.link:

@@ -24,7 +24,7 @@ def open_source(
 ) -> Iterator[Source]:
     """Damage is raised on leaving, once all that is readable has been used."""
     dialects = {ANALYSER_START: read_analyser}
-    with open_capture(path, choices.dates, dialects, may_be_raw=bool(choices.profile)) as capture:
+    with open_capture(path, choices.hints, dialects, may_be_raw=bool(choices.profile)) as capture:
         if capture.resolution_ns is not None:
             capture.resolution_ns = choices.resolution_ns(capture.resolution_ns)
         sample = _look_ahead(capture)

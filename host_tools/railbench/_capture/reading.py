@@ -12,11 +12,10 @@ from itertools import chain, islice
 from pathlib import Path
 from typing import IO
 
-from railbench._capture.formats import pcap, pcapng
 from railbench._capture.formats.columns import as_log_lines
-from railbench._capture.formats.stamps import DateOrder
+from railbench._capture.formats.table import BINARY_FORMATS, TEXT_FORMATS
 from railbench._capture.formats.text import Lines, NoHexError, read_text_capture
-from railbench._capture.records import Capture, Record
+from railbench._capture.records import Capture, Hints, Record
 from railbench._files import InputError, encodings_of, file_error
 
 TextReader = Callable[[Lines, Capture], Iterator[Record]]
@@ -30,7 +29,7 @@ _ARCHIVES = (b"\x1f\x8b\x08", b"PK\3\4", b"7z\xbc\xaf", b"\xfd7zXZ")
 @contextmanager
 def open_capture(
     path: Path,
-    dates: DateOrder | None = None,
+    hints: Hints | None = None,
     dialects: Mapping[re.Pattern[str], TextReader] | None = None,
     may_be_raw: bool = False,
 ) -> Iterator[Capture]:
@@ -38,7 +37,7 @@ def open_capture(
 
     With `may_be_raw`, text that spells no bytes is itself the bytes, as an ASCII protocol's is.
     """
-    capture = Capture(path)
+    capture = Capture(path, hints=hints or Hints())
     with ExitStack() as stack:
         try:
             if path.is_char_device():
@@ -64,14 +63,12 @@ def open_capture(
             )
 
         records: Iterator[Record] | None = None
-        if pcapng.is_pcapng(start):
-            capture.format, records = "pcapng", pcapng.read_pcapng(file, capture)
-        elif start[:4] in pcap.MAGICS:
-            capture.format, records = "pcap", pcap.read_pcap(file, capture)
+        if known := next((each for each in BINARY_FORMATS if each.recognises(start)), None):
+            capture.format, records = known.name, known.read(file, capture)
         elif encoding := _text_encoding(start):
             text = stack.enter_context(io.TextIOWrapper(file, encoding, errors="replace"))
             try:
-                records = _read_lines(_lines(text, capture), capture, dates, dialects or {})
+                records = _read_lines(_lines(text, capture), capture, dialects or {})
             except NoHexError:
                 if not may_be_raw:
                     raise
@@ -90,16 +87,19 @@ def open_capture(
 def _read_lines(
     lines: Lines,
     capture: Capture,
-    dates: DateOrder | None,
     dialects: Mapping[re.Pattern[str], TextReader],
 ) -> Iterator[Record]:
     head, lines = _peek(lines)
     for sign, reader in dialects.items():
         if any(sign.search(line[:200]) for _, line in head):
             return reader(lines, capture)
+    for known in TEXT_FORMATS:
+        if known.recognises([line for _, line in head]):
+            capture.format = known.name
+            return known.read(lines, capture)
     refuse_if_damaged(capture)
     head, lines = _peek(as_log_lines(head, lines, capture))
-    return read_text_capture([line for _, line in head], lines, capture, dates)
+    return read_text_capture([line for _, line in head], lines, capture, capture.hints.dates)
 
 
 def _peek(lines: Lines) -> tuple[list[tuple[int, str]], Lines]:

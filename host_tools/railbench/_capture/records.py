@@ -29,12 +29,21 @@ class Injection(NamedTuple):
     phase: Literal["begins", "ends", "strikes"]
 
 
+@dataclass(frozen=True)
+class Hints:
+    """What the user has said of a file, for where the file does not say."""
+
+    dates: Literal["dmy", "mdy"] | None = None
+    baud: int | None = None
+
+
 @dataclass
 class Capture:
     """A file that is being read. Its records end at any damage, which is then described."""
 
     path: Path
     format: str = ""
+    hints: Hints = Hints()
     records: Iterator[Record] = field(default_factory=lambda: iter(()))
     resolution_ns: int | None = None  # None if there are no times
     end_ns: int | None = None  # when the recording stopped, once that has been read

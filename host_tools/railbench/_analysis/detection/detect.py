@@ -43,7 +43,7 @@ def open_detection(
     refuse_overwriting(output, [path])
     if choices.link == "tornad":
         raise InputError("--link tornad: its format is known; `detect` is for serial links")
-    with open_capture(path, choices.dates, may_be_raw=True) as capture:
+    with open_capture(path, choices.hints, may_be_raw=True) as capture:
         conclusions, profile, obstacle = detect(capture, choices.link)
     yield conclusions
     if obstacle:

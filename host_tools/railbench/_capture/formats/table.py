@@ -1,0 +1,28 @@
+"""The formats that a file's start gives away. What is none of these is a log, hex or raw bytes."""
+
+from collections.abc import Callable, Iterator
+from typing import IO, NamedTuple
+
+from railbench._capture.formats import pcap, pcapng
+from railbench._capture.formats.text import Lines
+from railbench._capture.records import Capture, Record
+
+
+class BinaryFormat(NamedTuple):
+    name: str
+    recognises: Callable[[bytes], bool]  # from the first 4 KB
+    read: Callable[[IO[bytes], Capture], Iterator[Record]]
+
+
+class TextFormat(NamedTuple):
+    name: str
+    recognises: Callable[[list[str]], bool]  # from the first 200 lines
+    read: Callable[[Lines, Capture], Iterator[Record]]
+
+
+BINARY_FORMATS = (
+    BinaryFormat("pcapng", pcapng.is_pcapng, pcapng.read_pcapng),
+    BinaryFormat("pcap", lambda start: start[:4] in pcap.MAGICS, pcap.read_pcap),
+)
+
+TEXT_FORMATS: tuple[TextFormat, ...] = ()
