@@ -47,6 +47,7 @@ class Capture:
     records: Iterator[Record] = field(default_factory=lambda: iter(()))
     resolution_ns: int | None = None  # None if there are no times
     end_ns: int | None = None  # when the recording stopped, once that has been read
+    tool: str = ""  # the terminal program that wrote a log, if known
     link_type: int | None = None
     baud: int | None = None
     settings: dict[str, Any] = field(default_factory=dict)  # as railbench stored them
