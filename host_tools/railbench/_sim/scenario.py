@@ -40,6 +40,7 @@ from railbench._sim.events import (
     NodeName,
     nanoseconds,
 )
+from railbench._sim.loops import with_counted_loops
 
 _SHORTEST_DEFAULT_RUN = 10
 _DEFAULT_TAIL = 3  # after the last event, time enough to recover
@@ -172,7 +173,7 @@ def make_scenario(values: Values, path: Path = Path("scenario")) -> Scenario:
             Config(config)
         app = None
         if app_name := node.app or file.app:
-            app = read_application(path.parent / app_name)
+            app = with_counted_loops(read_application(path.parent / app_name))
             scenario.sources += app.paths
         # Unless told otherwise each clock wraps early, so that even a short run meets a wrap.
         wrap_at = 1.3 + 0.77 * index if node.wrap_at is None else node.wrap_at

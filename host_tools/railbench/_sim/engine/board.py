@@ -14,6 +14,14 @@ if TYPE_CHECKING:
     from .agenda import Agenda, Dice
     from .wire import Wire
 
+_FREE_TURNS = 10_000  # of an application's `while` loops, in one pass of the main loop
+_TURN_NS = 10_000
+_MOST_TURNS = _FREE_TURNS + 2_000_000_000 // _TURN_NS
+
+
+class EndlessLoop(SystemExit):
+    """Not an Exception, which the application might catch."""
+
 
 class Board:
     def __init__(
@@ -32,7 +40,7 @@ class Board:
         self.cpu: Cpu | None = None
         self.node: Any = None
         self._late_ns: tuple[int, int] | None = None
-        self._hangs = 0
+        self._hangs = self._turns = 0
         self._state = "off"
         self._links = 0
         self._cab_updates = 0
@@ -42,6 +50,7 @@ class Board:
         if self.cpu:
             return
         cpu = self.plug_in()
+        self._turns = 0
         try:
             with StandIns():
                 config = self._firmware("_config").Config(self._settings["config"])
@@ -122,13 +131,14 @@ class Board:
         if self._settings["app"] is None:
             return self._firmware("train_run").setup  # type: ignore[no-any-return]
         name, modules = self._settings["app"]
-        module = Importer(modules, {"print": self._print}).load(name)
+        module = Importer(modules, {"print": self._print, "__turn__": self._count_turn}).load(name)
         if not hasattr(module, "setup"):
             raise ValueError("the application has no setup(bus) function")
         return module.setup  # type: ignore[no-any-return]
 
     def _pass(self) -> None:
         cpu, node = Cpu.running, self.node
+        self._turns = 0
         if self._hangs and self.name.startswith("atp"):
             return
         try:
@@ -149,6 +159,15 @@ class Board:
             self._cab_updates = counters.cab_updates
             if not self._hangs:
                 self._agenda.records.append((self._agenda.now, "cab", self.name, bus.cab.speed))
+
+    def _count_turn(self) -> bool:
+        """A long loop takes time, so that one which waits on the clock ends."""
+        self._turns += 1
+        if self._turns > _FREE_TURNS:
+            Cpu.running.now += _TURN_NS
+            if self._turns > _MOST_TURNS:
+                raise EndlessLoop("it has run for 2 s, and a board's watchdog would bite")
+        return True
 
     def _withhold_slot(self) -> None:
         if self._hangs and self.node and self.name.startswith("mmi"):
