@@ -40,6 +40,10 @@ def convert(
     )
     if cause.startswith("Invalid value") and key in (choices or {}):
         cause += "; expected one of " + ", ".join((choices or {})[key])
+    if re.fullmatch("Expected `str`, got `(int|float|bool)`", cause):
+        cause += "; put it in quotes"
+    elif re.fullmatch("Expected `(int|float|bool)`, got `str`", cause):
+        cause += "; write it with no quotes and no unit"
     if place == "format" and "<=" in cause:
         cause += "; a later format needs a later railbench"
     parts = (str(path), place.rstrip(": "), cause[0].lower() + cause[1:])

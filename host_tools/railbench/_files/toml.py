@@ -7,6 +7,7 @@ from typing import Any
 
 from railbench._files.disk import read_text
 from railbench._files.errors import InputError
+from railbench._files.toml_cures import cure_for
 
 _DEEPEST = 32
 _STRING_OR_COMMENT = re.compile(
@@ -25,7 +26,10 @@ def read_toml(path: Path) -> dict[str, Any]:
     except ValueError as error:
         cause = re.sub("Cannot (overwrite a value|declare .* twice)", "duplicate name", str(error))
         if place := re.search(r"line (\d+)", cause):
-            cause += ": " + text.split("\n")[int(place[1]) - 1].strip()[:60]
+            line = text.split("\n")[int(place[1]) - 1]
+            cause += ": " + line.strip()[:60] + cure_for(line)
+        elif "end of document" in cause:
+            cause += cure_for(text.rstrip().rpartition("\n")[2])
         raise InputError(f"{path}: not valid TOML: {cause}") from None
 
 
