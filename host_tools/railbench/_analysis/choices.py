@@ -98,8 +98,20 @@ class Choices:
 
     def named_link(self) -> str | None:
         if self.profile and not self.link:
-            return str(read_toml(self.profile).get("link", "bus"))
+            values = read_toml(self.profile)
+            if "link" not in values and not self._suits("bus") and self._suits("krs"):
+                raise self.lacking_link()
+            return str(values.get("link", "bus"))
         return self.link or next(iter(self._implied_links().values()), None)
+
+    @property
+    def may_lack_link(self) -> bool:
+        """Whether the profile is taken for the bus's by default, and could be a KRS link's."""
+        is_unnamed = self.profile and not self.link and "link" not in read_toml(self.profile)
+        return bool(is_unnamed) and self._suits("krs")
+
+    def lacking_link(self) -> InputError:
+        return InputError(f'{self.profile}: link = "krs" is missing; add it as the first line')
 
     def policy(self, link: Link) -> Policy:
         """Without `rules`, a rig that accepts all that the paper allows is judged by the paper."""
@@ -166,6 +178,13 @@ class Choices:
             raise InputError(f"{place}: expected bus, krs or frames, got {name}")
         self._refuse_other_links_options(name)
         return makers[name](capture)
+
+    def _suits(self, link: str) -> bool:
+        try:
+            Choices(profile=self.profile).serial_link(link)
+        except InputError:
+            return False
+        return True
 
     def _refuse_other_links_options(self, name: str) -> None:
         for option, owner in self._implied_links().items():

@@ -33,6 +33,9 @@ def open_source(
             link: Link = choices.tornad_link(capture)
         else:
             link = choices.serial_link(name, capture)
+            if choices.may_lack_link and not _score(link, sample):
+                if _score(Choices(profile=choices.profile).krs_link(), sample):
+                    raise choices.lacking_link()
             notes = [link.study(packet) for packet in link.packets(sample, None)]
             capture.notes += [f"{path}: {note}" for note in notes if note]
         capture.notes += link.notes
@@ -52,19 +55,22 @@ def _look_ahead(capture: Capture) -> list[Record]:
     return sample
 
 
+def _score(link: SerialLink, sample: list[Record]) -> int:
+    worth = {"": 4, BAD_CRC: 1}
+    packets = (packet for packet in link.packets(sample, None) if packet.fault in worth)
+    return sum(worth[packet.fault] for packet in packets if link.recognises(packet.data))
+
+
 def _detect(capture: Capture, sample: list[Record], choices: Choices) -> str:
     if capture.settings and capture.link_type in _LINK_TYPES:  # we wrote it
         return _LINK_TYPES[capture.link_type]
     if capture.settings and capture.link_type == BareLink.link_type:
         return BareLink.name
 
-    def score(link: SerialLink) -> int:
-        worth = {"": 4, BAD_CRC: 1}
-        packets = (packet for packet in link.packets(sample, None) if packet.fault in worth)
-        return sum(worth[packet.fault] for packet in packets if link.recognises(packet.data))
-
     unnamed = replace(choices, dictionary=None)  # it suits one link at most
-    scores = {name: score(unnamed.serial_link(name, capture)) for name in _LINK_TYPES.values()}
+    scores = {
+        name: _score(unnamed.serial_link(name, capture), sample) for name in _LINK_TYPES.values()
+    }
     scores["tornad"] = 4 * b"".join(record.data for record in sample).count(SIGNATURE)
     best = max(scores, key=scores.__getitem__)
     if choices.dictionary and (not scores[best] or (best == "krs" and scores["tornad"])):

@@ -33,7 +33,7 @@ class Injection(NamedTuple):
 class Hints:
     """What the user has said of a file, for where the file does not say."""
 
-    dates: Literal["dmy", "mdy"] | None = None
+    dates: str | None = None  # "dmy" or "mdy"
     baud: int | None = None
 
 

@@ -1,5 +1,6 @@
 """The `railbench` command, and its exit codes."""
 
+import errno
 import io
 import os
 import sys
@@ -84,6 +85,10 @@ def main(arguments: list[str] | None = None) -> int:
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
         return 141
     except Exception as error:
+        if (
+            isinstance(error, OSError) and error.errno == errno.ENAMETOOLONG
+        ):  # even `exists` raises it
+            return _refuse(f"{error.filename}: {error.strerror}")
         from railbench._files import InputError  # only now, so that --help stays quick
         from railbench._output import CannotServe
 

@@ -4,12 +4,14 @@ import codecs
 import os
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager, suppress
+from itertools import count
 from pathlib import Path
 from typing import BinaryIO
 
 from railbench._files.errors import InputError
 
 _LARGEST_TEXT = 16 << 20
+_part_numbers = count()
 _BYTE_ORDER_MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
     (codecs.BOM_UTF32_BE, "utf-32"),
@@ -20,6 +22,8 @@ _BYTE_ORDER_MARKS = (
 
 
 def file_error(path: Path, error: OSError, comfort: str = "") -> InputError:
+    if not comfort and isinstance(error, FileNotFoundError) and not str(path).isprintable():
+        comfort = "in TOML, put a Windows path in single quotes, or write it with /"
     return InputError(f"{path}: {error.strerror or error}{comfort and '; '}{comfort}")
 
 
@@ -76,9 +80,11 @@ def _is_same(one: Path, other: Path) -> bool:
 @contextmanager
 def replacing(path: Path) -> Iterator[BinaryIO]:
     """Write a file whole or not at all. A device or a pipe is written in place."""
-    in_place = path.exists() and not path.is_file()
-    target = path.resolve()
-    partial = path if in_place else target.with_name(f".{target.name}.{os.getpid()}.part")
+    in_place = os.path.exists(path) and not os.path.isfile(path)
+    target = Path(os.path.realpath(path))
+    # Short, since the target's own name may be as long as a name can be.
+    part_name = f".{target.name[:32]}.{os.getpid()}.{next(_part_numbers)}.part"
+    partial = path if in_place else target.with_name(part_name)
     try:
         with partial.open("wb") as file:
             yield file
@@ -89,7 +95,7 @@ def replacing(path: Path) -> Iterator[BinaryIO]:
     except OSError as error:
         raise file_error(path, error) from None
     finally:
-        if not in_place and partial.exists():
+        if not in_place and os.path.exists(partial):
             partial.unlink()
 
 

@@ -1,5 +1,6 @@
 """Where the files that ship with railbench are, in a wheel or in a checkout."""
 
+import os
 from pathlib import Path
 
 import atpbus
@@ -20,9 +21,9 @@ def find_toml(name: str, shipped: Path, what: str, base: Path = Path()) -> Path:
     """The user's file of this name, or else the one that ships in the folder `shipped`."""
     own = base / name
     names = sorted(path.stem for path in shipped.glob("*.toml"))
-    if name in names and not own.is_file():
+    if name in names and not os.path.isfile(own):
         return shipped / f"{name}.toml"
-    if not own.exists():
+    if not os.path.exists(own):
         raise InputError(f"{own}: no such {what}; give a TOML file or one of {', '.join(names)}")
     return own
 

@@ -101,6 +101,9 @@ class _Builder:
         ]
         places += [(name, f"signals.{name}") for name in layout.signals]
         places += [(n, f"destinations.{n}") for n, d in layout.destinations.items() if n != d.track]
+        blocks = {f"destinations.{n}.block": d.block or "" for n, d in layout.destinations.items()}
+        for place in (place for place, block in blocks.items() if not block.isprintable()):
+            self._refuse(place, "a name must be printable")
         seen: dict[str, str] = {}
         for name, place in places:
             if not name or name != name.strip() or not name.isprintable():

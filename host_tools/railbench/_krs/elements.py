@@ -1,5 +1,6 @@
 """A station's element list: which id is which point, signal, route or track."""
 
+import os
 import re
 from collections.abc import Iterable, Mapping
 from pathlib import Path
@@ -81,8 +82,8 @@ def _is_bare_hex(rows: list[Row]) -> bool:
 
 def read_elements(path: Path, own_words: Mapping[str, Kind]) -> Elements:
     """From a sheet, or from a layout."""
-    is_example = not path.exists() and (EXAMPLES / "layouts" / f"{path}.toml").is_file()
-    if is_example or path.suffix.lower() == ".toml":
+    is_example = not os.path.exists(path) and os.path.isfile(EXAMPLES / "layouts" / f"{path}.toml")
+    if is_example or ".toml" in map(str.lower, path.suffixes):  # Notepad adds .txt
         from railbench._interlocking import make_table, read_layout
 
         return elements_of(make_table(read_layout(str(path))))

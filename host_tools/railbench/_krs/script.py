@@ -107,6 +107,12 @@ def _state(step: _Step, station: Station) -> State:
     element = (
         step.element if isinstance(step.element, int) else link.elements.find(step.element or "")
     )
+    if isinstance(step.element, int) and element not in link.elements:
+        for named in (each for each in link.elements.values() if each.name == str(element)):
+            link.elements.notes.append(
+                f"script: no element has the id {element}, but it is the name of id {named.id}; "
+                f'write "{element}" for that one, or "#{element}" for the id'
+            )
     if isinstance(step.status, int):
         return element, step.status
     if element not in link.elements:
