@@ -101,3 +101,18 @@ def test_the_report_shows_a_lane_for_each_direction(verify, page, tmp_path):
     page.click("#findings a")
     page.wait_for_selector("#packet:has-text('CH1 TX  update  seq 1    point 21: 03 (NP RP)')")
     assert page.evaluate("setup.lanes") == ["CH1 RX", "CH1 TX"]
+
+
+@pytest.mark.parametrize("names", [("COM1", "COM2"), ("CH1 ASKS", "CH1 TELLS")])
+def test_channels_that_cannot_be_paired_are_not_blamed(names, verify):
+    lines = talk("poll:1 ack:1 poll:2 ack:2 poll:3 ack:3@0.6")
+    result = verify(*((time, names[n % 2], raw) for n, (time, _, raw) in enumerate(lines)))
+    assert not result["violations"]
+    assert f"channels {names[0]} and {names[1]} cannot be paired" in json.dumps(result)
+
+
+@pytest.mark.parametrize("names", [("CH1 ←", "CH1 →"), ("CTC->EIS", "EIS->CTC")])
+def test_arrows_pair_channels(names, verify):
+    lines = talk("poll:1 ack:1 poll:2 poll:3@2 ack:3")
+    result = verify(*((time, names["TX" in way], raw) for time, way, raw in lines))
+    assert [violation["rule"] for violation in result["violations"]] == ["unanswered"]

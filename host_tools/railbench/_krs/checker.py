@@ -1,6 +1,6 @@
 """The rules of a KRS link. Each pair of wires is followed on its own."""
 
-from collections import Counter, defaultdict
+from collections import Counter, defaultdict, deque
 from dataclasses import dataclass
 from functools import lru_cache, reduce
 
@@ -54,6 +54,7 @@ class _Pair:
     response_seq: int | None = None
     early: _Heard | None = None  # a response that may have overtaken its request in the recorder
     is_unsure: bool = False  # something unreadable may have been a request or a response
+    has_responses: bool = False
 
 
 def _rules(link: KrsLink) -> list[Rule]:
@@ -127,6 +128,7 @@ class KrsChecker(Checker):
         self._timeout_ns = link.profile.timing.timeout_ms * MS
         self._char_ns = link.line.char_ns
         self._pairs: defaultdict[str, _Pair] = defaultdict(_Pair)
+        self._never_answered: deque[_Pair] = deque(maxlen=64)  # those with the latest requests
         self._counts: defaultdict[str, Counter[str]] = defaultdict(Counter)
         if not link.elements:
             self.undecided["impossible-state"] = Phrase("needs --elements")
@@ -200,6 +202,8 @@ class KrsChecker(Checker):
                 request.answer, pair.early = early.message.type, None
             self._settle_early(pair)
         pair.request, pair.is_unsure = request, False
+        if not pair.has_responses:
+            self._never_answered.append(pair)
 
     def _check_number(self, last: _Heard | None, request: _Heard) -> None:
         numbering, (kind, seq, _) = self._numbering, request.message
@@ -267,6 +271,9 @@ class KrsChecker(Checker):
     def _check_response(self, pair: _Pair, response: _Heard) -> None:
         request, (kind, seq, _) = pair.request, response.message
         self._settle_early(pair)
+        if not request:
+            self._excuse_unpaired(response)
+        pair.has_responses = True
         if not self._numbering.echoed and self._link.has_seq:
             self._check_own_number(pair, response)
         elif request and seq != request.message.seq:
@@ -287,6 +294,24 @@ class KrsChecker(Checker):
             request.answer = kind
         else:
             pair.early = response
+
+    def _excuse_unpaired(self, response: _Heard) -> None:
+        """A channel with no requests seems to answer one with no responses."""
+        for pair in self._never_answered:
+            request = pair.request
+            if not request or pair.has_responses:
+                continue
+            is_in_time = response.place[0] - request.end_ns <= self._timeout_ns + self.doubt_ns
+            is_like = request.message.seq == response.message.seq or not self._numbering.echoed
+            if is_in_time and is_like:
+                pair.is_unsure = True
+                reason = Phrase(
+                    "channels {one} and {other} cannot be paired; name them as CH1 TX and CH1 RX",
+                    one=request.channel or "-",
+                    other=response.channel or "-",
+                )
+                for rule in ("unanswered", "response-sequence", "timeout"):
+                    self.undecided.setdefault(rule, reason)
 
     def _check_own_number(self, pair: _Pair, response: _Heard) -> None:
         last, seq = pair.response_seq, response.message.seq

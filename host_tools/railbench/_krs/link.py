@@ -53,7 +53,8 @@ def pack_states(states: Iterable[State]) -> bytes:
 @lru_cache(maxsize=1024)
 def pair_of(channel: str) -> str:
     """The name that a link's two directions share: CH08, for CH08 TX and CH08 RX."""
-    return _DIRECTION.sub("", channel).strip()
+    name = _DIRECTION.sub("", channel).strip()
+    return re.sub(r"(\w+)→(\w+)", lambda ends: "-".join(sorted(ends.groups())), name)
 
 
 class KrsLink(SerialLink):
