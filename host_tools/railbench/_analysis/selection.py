@@ -36,6 +36,7 @@ def open_source(
             if choices.may_lack_link and not _score(link, sample):
                 if _score(Choices(profile=choices.profile).krs_link(), sample):
                     raise choices.lacking_link()
+            _name_mangling(capture, link, sample)
             notes = [link.study(packet) for packet in link.packets(sample, None)]
             capture.notes += [f"{path}: {note}" for note in notes if note]
         capture.notes += link.notes
@@ -53,6 +54,22 @@ def _look_ahead(capture: Capture) -> list[Record]:
         size += len(record.data) + 1
     capture.records = chain(sample, capture.records)
     return sample
+
+
+def _name_mangling(capture: Capture, link: SerialLink, sample: list[Record]) -> None:
+    """Frames that the recorder spoilt are no finding against the equipment."""
+    if not capture.mangling:
+        return
+    packets = list(link.packets(sample, None))
+    damaged = sum(len(packet.data) for packet in packets if packet.fault)
+    if 5 * damaged > sum(len(packet.data) for packet in packets):
+        raise InputError(f"{capture.path}: {_mangled(capture)}")
+    if damaged:
+        capture.notes.append(f"{capture.path}: {_mangled(capture)}")
+
+
+def _mangled(capture: Capture) -> str:
+    return f"the bytes seem mangled: {capture.mangling}. Record in hex, or with `railbench sniff`"
 
 
 def _score(link: SerialLink, sample: list[Record]) -> int:
@@ -82,5 +99,6 @@ def _detect(capture: Capture, sample: list[Record], choices: Choices) -> str:
         raise InputError(
             f"{capture.path}: not a capture of a known link: it starts with no frame that we know. "
             "Give --link, or a --profile from `railbench detect`"
+            + (f". Or {_mangled(capture)}" if capture.mangling else "")
         )
     return best

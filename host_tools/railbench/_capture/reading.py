@@ -13,6 +13,7 @@ from pathlib import Path
 from typing import IO
 
 from railbench._capture.formats.columns import as_log_lines
+from railbench._capture.formats.raw import read_raw
 from railbench._capture.formats.table import BINARY_FORMATS, TEXT_FORMATS
 from railbench._capture.formats.text import Lines, NoHexError, read_text_capture
 from railbench._capture.records import Capture, Hints, Record
@@ -23,6 +24,8 @@ TextReader = Callable[[Lines, Capture], Iterator[Record]]
 LONGEST_LINE = 16 << 20
 _HEAD_LINES, _HEAD_SIZE = 200, 1 << 20
 _CONTROL = re.compile("[\0-\x08\x0e-\x19\x1c-\x1f]")
+# In UTF-8 or CP949 that is read as Latin-1, and in UTF-16.
+_FULL_WIDTH = re.compile("\xef[\xbc\xbd][\x80-\xbf]|\xa3[\xa1-\xfe]|[\uff01-\uff5e]")
 _ARCHIVES = (b"\x1f\x8b\x08", b"PK\3\4", b"7z\xbc\xaf", b"\xfd7zXZ")
 
 
@@ -75,7 +78,7 @@ def open_capture(
                 file.seek(0)
         if records is None:
             capture.format = "binary"
-            records = (Record(0, data) for data in iter(partial(file.read, 4096), b""))
+            records = read_raw(file, capture)
 
         first = list(islice(records, 1))  # a file's header comes before it
         if not first:
@@ -127,6 +130,7 @@ def _text_encoding(start: bytes) -> str | None:
     text = start.decode(encoding, errors="ignore")
     if "\n" in text and re.search("[0-9A-Fa-f]{2} ?[0-9A-Fa-f]{2}", text):
         text = text.replace("\0", "")  # a recorder that lost power leaves runs of them
+    text = _FULL_WIDTH.sub("0", text)
     is_text = not _CONTROL.search(text) and len(text.encode("ascii", "ignore")) > len(text) // 4
     return encoding if is_text else None
 

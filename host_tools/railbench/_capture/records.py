@@ -55,6 +55,7 @@ class Capture:
     injections: list[Injection] = field(default_factory=list)  # the first of those read so far
     injection_count: int = 0
     damage: str = ""
+    mangling: str = ""  # how a tool seems to have changed raw bytes, should frames prove damaged
     progress: Callable[[], float] = lambda: 0  # the share of the file that has been read
 
     def note_snapped(self) -> None:

@@ -1,11 +1,16 @@
 """Bytes written as hex: plainly, or as a dump with offsets and a column of text."""
 
 import re
+from collections.abc import Sequence
+from itertools import pairwise
 
 _OFFSET = re.compile(r"(?:0x)?([0-9a-f]{4,16})h?(:| -(?= )|(?=\s)|$)", re.IGNORECASE)
 _BYTE = re.compile(r"(?:[ \t]{1,2}|-| - )([0-9a-f]{2})(?=[\s-]|$)", re.IGNORECASE)
 # Only after a colon: `hexdump` and `od -x`, which have none, swap the bytes of each word.
 _WORD = re.compile(r"(?:[ \t]{1,2}|-| - )((?:[0-9a-f]{2}){1,4})(?=[\s-]|$)", re.IGNORECASE)
+_PAIR = re.compile(r"[ \t:-]*([0-9a-f]{2})(?=[\s|-]|$)", re.IGNORECASE)
+_ROW_NUMBER = re.compile(r"""(\d{1,9})([\s,;:.)|"]+)(\w*)(\W*)""")
+_WIDEST_DUMP = 256
 _LONGEST_REPEAT = 16 << 20
 
 
@@ -25,9 +30,38 @@ def parse_hex(text: str) -> bytes:
     return bytes(data)
 
 
+def before_text_column(text: str) -> bytes | None:
+    """The bytes of a line that shows them again as text, if the two agree."""
+    at, data = 0, b""
+    while len(data) < _WIDEST_DUMP and (pair := _PAIR.match(text, at)):
+        at, data = pair.end(), data + bytes.fromhex(pair[1])
+        rest = text[at:].strip()
+        if not rest or len(rest) > len(data) + 4:
+            continue
+        is_apart = text.startswith(("  ", "\t", " \t", " |"), at)
+        if (is_apart or not _PAIR.match(text, at)) and _is_text_column(rest, data):
+            return data
+        # What a code page makes of the upper bytes cannot be checked.
+        if is_apart and not rest.isascii() and not data.isascii() and not _PAIR.match(text, at):
+            return data
+    return None
+
+
+def parse_row(text: str) -> bytes:
+    """Hex, with or without a column of text."""
+    try:
+        return parse_hex(text)
+    except ValueError:
+        if data := before_text_column(text):
+            return data
+        if re.match(r"(?i)(?:[0-9a-f]{2} +)+(?: {2}|\t)\S*\.", text):
+            raise ValueError("the column of text does not show the bytes beside it") from None
+        raise
+
+
 def has_hex(text: str) -> bool:
     try:
-        return bool(parse_hex(text))
+        return bool(parse_row(text))
     except ValueError:
         return False
 
@@ -47,7 +81,36 @@ def _group(offset: re.Match[str]) -> re.Pattern[str]:
 def _is_text_column(text: str, data: bytes) -> bool:
     """The column can itself look like hex."""
     shown = "".join(chr(byte) if 32 <= byte < 127 else "." for byte in data)
-    return re.sub(r"[\s,;\"']", "", text) == re.sub(r"[\s,;\"']", "", shown)
+    return re.sub(r"[\s,;|\"']", "", text) == re.sub(r"[\s,;|\"']", "", shown)
+
+
+def _are_numbered(rows: Sequence[str]) -> bool:
+    """A first word that counts up is a row number, unless it is written as the bytes are."""
+    found = [match for row in rows if (match := _ROW_NUMBER.match(row))]
+    if len(found) < 2 or len(found) < 0.9 * len(rows):
+        return False
+    steps = [int(b[1]) - int(a[1]) for a, b in pairwise(found)]
+    return steps.count(1) >= 0.9 * len(steps) and any(
+        len(row[1]) != len(row[3]) or (row[4] and row[2] != row[4]) for row in found
+    )
+
+
+class Rows:
+    """Reads the bytes of one file's lines, which are laid out as those of `sample`."""
+
+    def __init__(self, sample: Sequence[str]) -> None:
+        self._are_numbered = _are_numbered([row for row in sample if row[:1].isdigit()])
+        self._is_dump = not self._are_numbered and any(map(starts_dump, sample[:5]))
+        self._has_text = any(map(before_text_column, sample))
+        self._dumps: dict[str, Dump] = {}
+        self.has_bytes = self._are_numbered or self._is_dump or any(map(has_hex, sample))
+
+    def read(self, text: str, channel: str) -> bytes:
+        if self._is_dump:
+            return self._dumps.setdefault(channel, Dump()).read(text)
+        if self._are_numbered and (number := _ROW_NUMBER.match(text)):
+            text = text[number.end(2) :]
+        return (self._has_text and before_text_column(text)) or parse_row(text)
 
 
 class Dump:
