@@ -2,6 +2,7 @@ import errno
 import json
 import os
 import resource
+import select
 import signal
 import struct
 import termios
@@ -217,6 +218,27 @@ def test_the_panel_shows_what_is_heard(spawn, adapter):
             return response.read()
 
     wait_until(lambda: b"framing" in state(), 15)
+
+
+def test_the_panel_goes_stale_when_a_tap_hangs(spawn, adapter):
+    envelope, seq = envelope_of(FRAMING), iter(range(256))
+
+    def send(kind, time, body):
+        adapter.write(envelope.seal(time.to_bytes(4) + body, seq=next(seq), type=kind))
+
+    def display():
+        with urllib.request.urlopen(f"{address}state") as response:
+            return json.load(response)["display"]
+
+    process = spawn("sniff", adapter.path, "--tap", "--panel")
+    hello = json.dumps({"baud": 38400, "resolution_us": 100}).encode()
+    wait_until(lambda: send(HELLO, 0, hello) or select.select([process.stderr], [], [], 0.2)[0])
+    address = read_until(process.stderr, "The panel is at")[-1].split()[-1]
+    send(BYTES, 1000, encode("DT", "atp1", "mmi1", 0, b"\1" + bytes(11)))
+    send(BYTES, 101_000, encode("DT", "mmi1", "atp1"))
+    assert wait_until(lambda: (shown := display())["cab"] and shown["age"] > 1 and shown)[
+        "is_stale"
+    ]
 
 
 def test_a_port_that_is_missing_busy_forbidden_or_no_port(adapter, refused, monkeypatch):

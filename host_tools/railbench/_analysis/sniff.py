@@ -2,6 +2,7 @@
 
 import sys
 import threading
+import time
 from collections.abc import Callable, Iterator
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import ExitStack, closing, contextmanager
@@ -47,6 +48,7 @@ class Sniffer:
         self._packetizer = link.packetizer(resolution_ns)
         self._as_json = as_json
         self._watchers: list[Watcher] = []
+        self._last_tick = 0, 0  # by the source's clock, and by ours
         self._panel_url = ""
         self._has_ended = threading.Event()
         self.judgement = judgement
@@ -86,7 +88,7 @@ class Sniffer:
                     show(console, lambda: viewer.latest, following.done)
                 finally:
                     self._has_ended.set()
-            print(*viewer.summary(), sep="\n", flush=True)
+            print(*viewer.summary(console.width), sep="\n", flush=True)
             end_ns = following.result()
             if self.soak.is_command_running:
                 print("Waiting for the command. Ctrl-C stops it.", file=sys.stderr, flush=True)
@@ -123,7 +125,6 @@ class Sniffer:
                     self._judge(packets + self._packetizer.release(now - _PAUSE_NS))
                     self._pass_on_remarks()
                     self._tick(now - _PAUSE_NS)
-                    self.soak.watch(self.judgement.checker, now - _PAUSE_NS, self._path())
                     if self.soak.has_stopped:
                         has_ended.set()
             finally:
@@ -173,8 +174,13 @@ class Sniffer:
                 watcher.remark(time_ns, f"tap: {text}")
 
     def _tick(self, now_ns: int) -> None:
+        """The clock of a tap that has hung stands still, and what it last heard must grow old."""
+        if now_ns != self._last_tick[0]:
+            self._last_tick = now_ns, time.monotonic_ns()
+        now_ns += time.monotonic_ns() - self._last_tick[1]
         for watcher in self._watchers:
             watcher.tick(now_ns)
+        self.soak.watch(self.judgement.checker, now_ns, self._path())
 
     def _note(self, findings: list[Finding], time_ns: int) -> None:
         for finding in findings:

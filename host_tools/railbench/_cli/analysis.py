@@ -170,7 +170,8 @@ def sniff(
         say(f"Listening to {judgement.name} at {sniffer.baud} baud. Ctrl-C stops.")
         sniffer.run(open_console(), is_stopped)
     written = f", in {', '.join(map(str, sniffer.paths))}" if sniffer.paths else ""
-    say(f"{judgement.checker.frames} frames and {judgement.broken} findings{written}.")
+    findings = f"{judgement.broken} finding{'s' * (judgement.broken != 1)}"
+    say(f"{judgement.checker.frames} frames and {findings}{written}.")
     if line := sniffer.line.summary():
         say(f"The line: {line}.")
     if sniffer.command_status:

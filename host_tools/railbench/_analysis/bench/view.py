@@ -82,7 +82,7 @@ class BenchView:
         if not self._cab:
             return Display()
         frame, cab = self._cab
-        age_ns = self.now_ns - frame.end
+        age_ns = max(0, self.now_ns - frame.end)
         is_fresh = age_ns < self.fresh_ns and self._state_on_the_line(frame.dst)[0] == "linked"
         return Display(frame.dst, cab, not is_fresh, age_ns / SECOND)
 

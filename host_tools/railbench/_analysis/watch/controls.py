@@ -58,6 +58,8 @@ class Controls:
             step = -step
             if step > 0:  # or else the lines would run away from the reader
                 self.held = self.held or latest
+            elif step == -_FAR:
+                self.held = None
         self.scrolled[self.pane] = max(0, self.scrolled[self.pane] + step)
 
     def _type(self, key: str) -> None:

@@ -41,8 +41,8 @@ def screen(latest: Snapshot, controls: Controls, width: int, height: int) -> lis
     return [Line(_fitted(text, width), tone) for text, tone in lines]
 
 
-def finding_table(rows: Sequence[Row]) -> list[str]:
-    return [line.text for line in _table(_FINDING_HEADINGS, rows)]
+def finding_table(rows: Sequence[Row], width: int) -> list[str]:
+    return [line.text for line in _table(_FINDING_HEADINGS, rows, wrap_at=width)]
 
 
 def _panes(shown: Snapshot, controls: Controls, width: int, height: int) -> list[Line]:

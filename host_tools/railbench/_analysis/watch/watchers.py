@@ -83,8 +83,7 @@ class Viewer(Watcher):
     def __init__(self, judgement: Judgement, facts: Callable[[], list[Fact]], now_ns: int) -> None:
         self._digest = Digest(judgement)
         self._facts = facts
-        self._heard_ns = now_ns
-        self._heard_at = self._taken_at = time.monotonic_ns()
+        self._taken_at = time.monotonic_ns()
         self.latest = self._digest.snapshot(now_ns, facts())
 
     def add(self, packet: Packet, findings: list[Finding], events: list[Event]) -> None:
@@ -99,21 +98,18 @@ class Viewer(Watcher):
 
     def tick(self, now_ns: int) -> None:
         at = time.monotonic_ns()
-        if now_ns != self._heard_ns:
-            self._heard_ns, self._heard_at = now_ns, at
         if at - self._taken_at >= _REFRESH_NS:
             self._taken_at = at
-            # The clock of a tap that has died stands still, and the view must not.
-            self.latest = self._digest.snapshot(now_ns + at - self._heard_at, self._facts())
+            self.latest = self._digest.snapshot(now_ns, self._facts())
 
     def finish(self, findings: list[Finding]) -> None:
         for finding in findings:
             self._digest.add_finding(finding)
 
-    def summary(self) -> list[str]:
+    def summary(self, width: int) -> list[str]:
         """What is left on the normal screen."""
         rows = self._digest.findings()
-        lines = finding_table(rows[:_MOST_SUMMARY_LINES]) if rows else []
+        lines = finding_table(rows[:_MOST_SUMMARY_LINES], width) if rows else []
         if left_out := len(rows[_MOST_SUMMARY_LINES:]):
             lines.append(f" and {left_out} more kinds")
         return [printable(f"At the end: {self.latest.status.text}."), *lines]
