@@ -2,6 +2,7 @@ import json
 import re
 import shutil
 import subprocess
+from collections import Counter
 from pathlib import Path
 
 import pytest
@@ -178,3 +179,13 @@ def test_a_tornad_capture_has_a_lane_and_a_histogram(railbench, page):
     open_report(page)
     page.wait_for_function("chunks[0].packets")
     assert (page.evaluate("lanes.length"), page.locator("figure").count()) == (1, 1)
+
+
+def test_findings_past_the_listed_ones_stay_on_the_timeline(railbench, page):
+    Path("noise.toml").write_text(
+        "seconds = 150\nevent = [{at = 0, do = 'bit_errors', rate = 0.003}]"
+    )
+    railbench("sim", "noise.toml", "--report", "r.html")
+    page.goto(Path("r.html").resolve().as_uri())
+    tens = Counter(time // 10**7 for _, time in page.evaluate("setup.marks"))
+    assert tens[14] > tens[1] / 2 > 10

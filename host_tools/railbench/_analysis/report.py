@@ -15,6 +15,7 @@ from railbench._link import Finding, Packet, Source, outage_length
 from railbench._output import template
 
 _KEPT_PER_RULE = 200
+_MOST_UNLISTED = 4000
 
 
 class Report:
@@ -24,6 +25,8 @@ class Report:
         self._judgement = judgement
         self._language = language
         self._findings: list[Finding] = []
+        self._unlisted: list[Finding] = []  # for the timeline, thinned out but never cut short
+        self._spacing = 1  # between those, in packets
         self._kept: Counter[str] = Counter()
 
     def __enter__(self) -> Self:
@@ -41,7 +44,7 @@ class Report:
 
     def finish(self, findings: list[Finding]) -> None:
         self._keep(findings)
-        setup = self._timeline.finish(self._findings)
+        setup = self._timeline.finish(self._findings + self._unlisted)
         self._chunks.seek(0)
         checker, capture, link = self._judgement.checker, self._source.capture, self._source.link
         page = template(__file__, "report.html", self._language).generate(
@@ -73,6 +76,11 @@ class Report:
             self._kept[finding.rule] += 1
             if self._kept[finding.rule] <= _KEPT_PER_RULE:
                 self._findings.append(finding)
+            elif not self._unlisted or finding.frame - self._unlisted[-1].frame >= self._spacing:
+                self._unlisted.append(finding)
+        while len(self._unlisted) > _MOST_UNLISTED:
+            self._spacing *= 2
+            self._unlisted = list({f.frame // self._spacing: f for f in self._unlisted}.values())
 
     def _blamed(self, finding: Finding) -> str:
         """In a damaged frame, an address that nobody has is itself damage."""
