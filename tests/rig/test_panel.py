@@ -137,3 +137,12 @@ def test_a_port_that_is_taken_is_refused(refused):
     with socket.create_server(("127.0.0.1", 0)) as taken:
         options = "--panel", "--panel-port", taken.getsockname()[1]
         assert "cannot listen on 127.0.0.1" in refused("rig", "sim://", *options)
+
+
+@pytest.mark.parametrize("fault", ["bad-crc", "mute"])
+def test_a_single_fault_is_shown_until_it_has_struck(fault, bench):
+    bench.after(2)
+    bench.page.act("spoil", "mmi2", fault, "once", 0, 0)
+    assert bench.after(0.1 if fault == "mute" else 3)[0]["nodes"]["mmi2"]["faults"] == [fault]
+    bench.page.act("switch", "mmi1", False)
+    assert bench.after(2)[0]["nodes"]["mmi2"]["faults"] == []

@@ -14,7 +14,7 @@ from railbench._rig.measures import Measure, Timed
 
 _LEFT, _RIGHT = 50, 690  # of the drawing, beside the lanes' names
 _SPLIT = 470  # where a close-up begins
-_LETTER = 5.4  # the width of one, in a label
+_LETTER = 6.0  # the width of one, in a label
 _LAST_FRAMES = 8
 
 

@@ -1,7 +1,8 @@
 """The bench page with a rig behind it, which its switches and buttons operate."""
 
 from collections.abc import Callable
-from typing import Any
+from math import inf
+from typing import Any, NamedTuple
 
 from atpbus import LINKED, STOPPED
 from atpbus._spoiler import LASTING, OF_A_BURST
@@ -18,6 +19,13 @@ from railbench._rig.players.spoiling import BUS_FAULTS
 from railbench._rig.rig import Rig
 
 
+class _Shown(NamedTuple):
+    """A fault on a node's card. One that strikes once stays there until it has."""
+
+    end: float
+    is_once: bool
+
+
 class RigPage(BenchPage):
     """Whoever lets the rig's time pass must hold `lock`, and then call `tick`."""
 
@@ -29,7 +37,7 @@ class RigPage(BenchPage):
         self.lock = self._view.lock
         self._rig = rig
         self._nodes = {role: each for role, each in rig._roles.items() if isinstance(each, Node)}
-        self._faults: dict[str, dict[str, float]] = {role: {} for role in self._nodes}  # and ends
+        self._faults: dict[str, dict[str, _Shown]] = {role: {} for role in self._nodes}
         self._shown: Event | None = None  # the last cab data on a display of ours
         self._last_input = ""
         self._view.told |= self._nodes.keys()
@@ -72,7 +80,7 @@ class RigPage(BenchPage):
         return node | {
             "player": player.player if player else "absent",
             "isOn": is_on if isinstance(player, Node | Model) else None,
-            "faults": [kind for kind, end in self._faults.get(role, {}).items() if end > now],
+            "faults": [kind for kind, each in self._faults.get(role, {}).items() if each.end > now],
         }
 
     def _display(self) -> Display:
@@ -94,6 +102,10 @@ class RigPage(BenchPage):
 
     def _note(self, event: Event) -> None:
         time_ns, role, fields = nanoseconds_of(event.time), event.role, event.fields
+        if event.kind == ("mended" if fields.get("fault") in LASTING else "spoilt"):
+            shown = self._faults.get(role, {}).get(fields["fault"])
+            if shown and shown.is_once:
+                del self._faults[role][fields["fault"]]
         if event.kind == "state" and role in self._nodes:
             self._view.set_state(time_ns, role, fields["state"], fields["peer"])
         elif event.kind == "cab" and role in MMIS:
@@ -143,9 +155,9 @@ class RigPage(BenchPage):
             seconds=seconds,
             by=by_ms / 1000 if fault in OF_A_BURST else None,
         )
-        once = self._view.fresh_ns / SECOND / 2 * (fault in LASTING)
-        length = float("inf") if every else seconds or once
-        self._faults[role][fault] = self._view.now_ns / SECOND + length
+        self._faults[role][fault] = _Shown(
+            self._view.now_ns / SECOND + (seconds or inf), when == "once"
+        )
 
     def _mend(self, role: str | None = None, fault: str | None = None) -> None:
         for name in [role] if role else self._nodes:

@@ -64,8 +64,9 @@ function animate() {
 function connectControls() {
   const spoil = byId("spoil"), { node, fault, when, count, by } = spoil.elements;
   spoil.onchange = () => {
-    byId("by").hidden = !["early", "late"].includes(fault.value);
-    count.hidden = !["every", "for"].includes(when.value);
+    byId("by").hidden = by.disabled = !["early", "late"].includes(fault.value);
+    count.hidden = count.disabled = !["every", "for"].includes(when.value);
+    Object.assign(count, when.value === "for" ? { min: 0.001, step: "any" } : { min: 1, step: 1 });
   };
   spoil.onchange();
   spoil.onsubmit = (event) => {

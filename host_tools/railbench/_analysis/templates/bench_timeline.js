@@ -46,11 +46,14 @@ function drawTimeline(now) {
   pen.scale(devicePixelRatio, devicePixelRatio);
   pen.font = "12px system-ui, sans-serif";
 
-  for (const [kind, time, lane, state] of entries) {
+  const bandEnds = {};
+  for (const [kind, time, lane, state] of entries.toReversed()) {
     if (kind !== "state") continue;
-    const x = Math.max(GUTTER, xOf(time));
-    paint(BANDS[state] ?? "#fff", x, yOf(lane) + 1, width, LANE - 2);
-    if (!SENDING.includes(state)) write("#656d76", words.states[state], x + 6, yOf(lane) + 22);
+    const x = Math.max(GUTTER, xOf(time)), room = (bandEnds[lane] ?? width) - x;
+    bandEnds[lane] = x;
+    paint(BANDS[state] ?? "#fff", x, yOf(lane) + 1, room, LANE - 2);
+    const hasRoom = pen.measureText(words.states[state]).width + 10 < room;
+    if (hasRoom && !SENDING.includes(state)) write("#656d76", words.states[state], x + 6, yOf(lane) + 22);
   }
   for (let step = 1; step <= 5; step++) {
     const x = Math.round(xOf(end - length * step / 5));
