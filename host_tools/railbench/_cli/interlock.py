@@ -8,7 +8,7 @@ from typing import Annotated
 import typer
 from typer import Argument, Option
 
-from railbench._cli.options import Json, Language, LanguageName, say
+from railbench._cli.options import Json, Language, LanguageName, Sheets, say
 
 app = typer.Typer(
     name="interlock", help="Routes, tables and diagrams from a track layout.", rich_markup_mode=None
@@ -114,16 +114,19 @@ def table(
 @app.command()
 def check(
     layout: _Layout,
-    table: Annotated[Path, Argument(metavar="TABLE", help="CSV or XLSX.")],
+    table: Annotated[Path, Argument(metavar="TABLE", help="CSV, XLSX or XLS.")],
+    sheet: Sheets = None,
     limit: _Limit = None,
     as_json: Json = False,
 ) -> None:
     """Compare a hand-edited table with the layout."""
+    from railbench._files import only_sheets
     from railbench._interlocking import check_table, make_table, read_layout
     from railbench._output import printable
 
     made = make_table(read_layout(layout), limit)
-    differences, notes = check_table(made, table)
+    with only_sheets(sheet):
+        differences, notes = check_table(made, table)
     say(*notes)
     if as_json:
         print(json.dumps([difference._asdict() for difference in differences]))

@@ -31,6 +31,9 @@ Devices = Annotated[
     Path | None, Option("--devices", metavar="FILE", help="TORNAD's addresses and devices.")
 ]
 File = Annotated[Path, Argument(metavar="FILE", help="pcapng, pcap, a text log, hex or binary.")]
+Sheets = Annotated[
+    list[str] | None, Option("--sheet", metavar="NAME", help="Read this worksheet of a workbook.")
+]
 Json = Annotated[bool, Option("--json", help="Print JSON.")]
 
 
@@ -115,6 +118,7 @@ _CHOICE_OPTIONS = {
     "rules": Rules,
     "waive": Waive,
     "strict": Strict,
+    "sheet": Sheets,
 }
 READING = ("link", "profile", "config", "elements", "dictionary", "devices", "baud", "dates")
 JUDGING = ("rules", "waive", "strict")
@@ -124,17 +128,21 @@ Command = Callable[..., None]
 
 def choosing(*names: str, **fixed: str) -> Callable[[Command], Command]:
     """Gives a command these options, which reach it together as its `choices`."""
+    has_sheets = bool({"elements", "dictionary", "devices", "dates", "sheet"} & set(names))
+    names = tuple(name for name in names if name != "sheet")
 
     def decorate(command: Command) -> Command:
         @wraps(command)
         def gather(**arguments: Any) -> None:
             from railbench._analysis import Choices
+            from railbench._files import only_sheets
 
             chosen: dict[str, Any] = {name: arguments.pop(name) for name in names} | fixed
-            command(Choices(**chosen), **arguments)
+            with only_sheets(arguments.pop("sheet", None)):
+                command(Choices(**chosen), **arguments)
 
         _, *own = signature(command).parameters.values()
-        parameters = own + [_parameter(name) for name in names]
+        parameters = own + [_parameter(name) for name in (*names, *["sheet"] * has_sheets)]
         gather.__signature__ = Signature(parameters)  # type: ignore[attr-defined]
         gather.__annotations__ = {each.name: each.annotation for each in parameters}
         return gather

@@ -5,7 +5,7 @@ from collections.abc import Iterator
 from pathlib import Path
 from typing import NamedTuple
 
-from railbench._files import InputError, Row, folded, read_sheet
+from railbench._files import Cell, InputError, Row, folded, narrow, read_sheet, sheet_hint
 from railbench._interlocking.columns import COLUMNS, LOCKING_COLUMNS, Column
 from railbench._interlocking.table import Route, Table
 from railbench._output import translated
@@ -30,20 +30,31 @@ class Difference(NamedTuple):
 
 def check_table(table: Table, path: Path) -> tuple[list[Difference], list[str]]:
     """The differences, and notes on what was passed over."""
-    sheet = read_sheet(path, {column.key: column[1:3] for column in COLUMNS}, ["route", "points"])
+    headings = {column.key: column[1:3] for column in COLUMNS}
+    sheet = read_sheet(path, headings, ["route", "points"], {"release": "s", "time": "s"})
+    spellings = {narrow(name): name for name in table.routes}
     rows: dict[str, Row] = {}
     for row in sheet.rows:
-        name = row.cells["route"]
+        cell = row.cells["route"]
+        name = str(cell) if cell in table.routes else spellings.get(narrow(cell), str(cell))
         if not name:
             raise InputError(f"{row.place}: has no route")
-        if rows.setdefault(name, row) is not row:
-            raise InputError(f"{row.place}: {name} has a row already")
+        if (first := rows.setdefault(name, row)) is row:
+            continue
+        if not (isinstance(cell, Cell) and cell is first.cells["route"]):
+            hint = sheet_hint(row.place, first.place)
+            raise InputError(f"{row.place}: {name} has a row already{hint}")
+        for key, more in row.cells.items():  # its merged name covers several rows of entries
+            if more and more not in first.cells[key].split("\n") and more != first.cells[key]:
+                first.cells[key] = f"{first.cells[key]}\n{more}".strip()
     found = [
         Difference("missing", n, "", "route", str(path)) for n in table.routes if n not in rows
     ]
     for column in LOCKING_COLUMNS:
-        is_absent = sheet.rows and column.key not in sheet.rows[0].cells
-        if is_absent and any(map(column.entries, table.routes.values())):
+        lacking = [name for name, row in rows.items() if column.key not in row.cells]
+        if rows and len(lacking) == len(rows):
+            lacking = list(table.routes)
+        if any(column.entries(table.routes[name]) for name in lacking if name in table.routes):
             found.append(Difference("missing", "", column.en, "column", str(path)))
     for name, row in rows.items():
         if name not in table.routes:
@@ -61,17 +72,14 @@ def check_table(table: Table, path: Path) -> tuple[list[Difference], list[str]]:
 def _compare(route: Route, column: Column, cell: str) -> Iterator[tuple[str, str]]:
     right = column.entries(route)
     if column not in LOCKING_COLUMNS or column.key in ("release", "time"):
-        written = (
-            re.sub(r"(?<=\d)(\.0+)?\s*(s|secs?|seconds|초)?$", "", cell)
-            if column in LOCKING_COLUMNS
-            else cell
-        )
-        spell = folded if column.key == "kind" else str.split
-        if spell(written) not in (spell(column.cell(route)), spell(column.cell(route, "ko"))):
+        spell = _kind if column.key == "kind" else _words
+        if spell(cell) not in (spell(column.cell(route)), spell(column.cell(route, "ko"))):
             yield "wrong", f"{cell or 'blank'}, where the layout has {column.cell(route) or 'none'}"
         return
     for entry in right:  # a conditional lock has a word of ours in it
         cell = cell.replace(translated(entry, "ko"), entry)
+    if all(narrow(entry) == entry for entry in right):  # else the layout's own names are wide
+        cell = narrow(cell)
     entries = list(_entries(cell, right, has_lies=column.key in ("points", "overlap")))
     for entry in right:
         opposite = entry[:-2] + {"N]": "R]", "R]": "N]"}.get(entry[-2:], "")
@@ -81,6 +89,15 @@ def _compare(route: Route, column: Column, cell: str) -> Iterator[tuple[str, str
         elif entry not in entries:
             yield "missing", entry
     yield from (("superfluous", entry) for entry in entries if entry not in right)
+
+
+def _kind(text: str) -> object:
+    """장내 is short for 장내신호기."""
+    return re.sub("(신호기?|signal)$", "", folded(text))
+
+
+def _words(text: str) -> object:
+    return narrow(text).split()
 
 
 def _entries(cell: str, right: list[str], has_lies: bool) -> Iterator[str]:

@@ -6,7 +6,7 @@ from collections.abc import Iterable, Mapping
 from pathlib import Path
 from typing import TYPE_CHECKING, NamedTuple
 
-from railbench._files import EXAMPLES, InputError, Row, folded, read_sheet
+from railbench._files import EXAMPLES, InputError, Row, folded, narrow, read_sheet, sheet_hint
 from railbench._krs.profile import KINDS, Kind
 
 if TYPE_CHECKING:
@@ -16,6 +16,7 @@ _COLUMNS = {
     "id": (
         *("element id", "element"),
         *("번호", "아이디", "식별자", "장치 번호", "설비 번호", "요소 번호"),
+        *("설비 ID", "장치 ID", "요소 ID", "device id", "equipment id"),
     ),
     "kind": ("type", "machine type", "종류", "유형", "구분", "장치 종류", "설비 종류"),
     "name": ("이름", "명칭", "설비명", "장치명", "장치 이름"),
@@ -57,6 +58,7 @@ class Elements(dict[int, Element]):
     def find(self, text: str) -> int:
         """By name, or else by id. `#7` is always an id. Raises ValueError."""
         named = [element.id for element in self.values() if element.name == text]
+        named = named or [each.id for each in self.values() if narrow(each.name) == narrow(text)]
         if len(named) > 1:
             raise ValueError(f"{len(named)} elements are named {text}; give one as #{named[0]}")
         if (number := named[0] if named else _read_id(text.removeprefix("#"))) is None:
@@ -65,7 +67,7 @@ class Elements(dict[int, Element]):
 
 
 def _read_id(text: str, bare_base: int = 10) -> int | None:
-    text = text.lower().replace(" ", "").removesuffix(".0")  # as a data frame exports numbers
+    text = re.sub(r" |\.0+$", "", narrow(text).lower())  # as a data frame exports numbers
     digits = re.sub("^0x|h$", "", text)
     base = bare_base if digits == text else 16
     if not re.fullmatch("[0-9]{1,8}" if base == 10 else "[0-9a-f]{1,8}", digits):
@@ -90,7 +92,7 @@ def read_elements(path: Path, own_words: Mapping[str, Kind]) -> Elements:
 
     kinds = {folded(word): kind for kind in KINDS for word in (kind, *_KIND_WORDS[kind])}
     kinds |= {folded(word): kind for word, kind in own_words.items()}
-    rows, notes = read_sheet(path, _COLUMNS, ("id", "kind"))
+    rows, notes = read_sheet(path, _COLUMNS, ("id", "kind"), codes=["id"])
     if not rows:
         raise InputError(f"{path}: lists no elements")
     elements, base = Elements(notes=notes), 16 if _is_bare_hex(rows) else 10
@@ -98,19 +100,22 @@ def read_elements(path: Path, own_words: Mapping[str, Kind]) -> Elements:
         elements.notes.append(f"{path}: some ids have letters, so all are read as hex")
     elif any(re.fullmatch("0+[1-9][0-9]+", row.cells["id"]) for row in rows):
         elements.notes.append(f"{path}: ids such as 0010 are read as decimal; write 0x0010 for hex")
+    places: dict[int, str] = {}
     for place, cells in rows:
         if (number := _read_id(cells["id"], base)) is None:
             raise InputError(
                 f"{place}: the id {cells['id']!r} is not 0-65535, or hex such as 0x001A"
             )
         if number in elements:
-            raise InputError(f"{place}: duplicate id {number}, which is {elements.label(number)}")
+            label = elements.label(number) + sheet_hint(place, places[number])
+            raise InputError(f"{place}: duplicate id {number}, which is {label}")
+        places[number] = place
         if not (kind := kinds.get(folded(cells["kind"]))):
             raise InputError(
                 f"{place}: unknown kind {cells['kind']!r}; expected one of {', '.join(KINDS)}, "
                 "or a word in the profile's [kinds]"
             )
-        elements[number] = Element(number, kind, cells.get("name", ""))
+        elements[number] = Element(number, kind, str(cells.get("name", "")))
     return elements
 
 

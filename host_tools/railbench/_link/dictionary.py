@@ -8,7 +8,16 @@ from contextlib import suppress
 from decimal import Decimal
 from pathlib import Path
 
-from railbench._files import InputError, NoHeaderError, Row, Sheet, folded, read_sheet
+from railbench._files import (
+    InputError,
+    NoHeaderError,
+    Row,
+    Sheet,
+    folded,
+    narrow,
+    read_sheet,
+    sheet_hint,
+)
 from railbench._link.messages import Message, Messages, in_order
 from railbench._link.signal import Signal
 
@@ -36,6 +45,13 @@ _COLUMNS = {
 # refused a sheet with both, so no stored dictionary changes its meaning.
 _OFFSET_AS_BYTE = {k: v for k, v in _COLUMNS.items() if k != "offset"} | {"byte": ("offset",)}
 _REQUIRED = ("name", "type", "byte")
+_NUMBERS = dict.fromkeys(
+    (
+        *("byte", "bit", "bits", "available_byte", "available_bit", "repeat", "scale", "offset"),
+        *("frame_type", "selector", "selector_byte", "payload_size"),
+    ),
+    "",
+)
 _TYPE_WORDS = {"bit": "binary", "bool": "binary", "이진": "binary", "numeric": "u8", "숫자": "u8"}
 _NUMERIC = re.compile(r"([ui])(?:int)?(8|16|24|32|40|48|56|64)(le|be)?")
 _WHOLE = r"-?(?:0[xX][0-9a-fA-F]{1,16}|[0-9]{1,20})"
@@ -62,8 +78,9 @@ def read_dictionary(path: Path, read_source: SourceReader, has_types: bool = Fal
                 "payload_size above; give them in each of its rows"
             )
         message = messages.setdefault((new.name, new.source, *choice), new)
-        if message.signals.setdefault(signal.name, signal) is not signal:
-            raise InputError(f"{row.place}: duplicate name {signal.name}")
+        if (first := message.signals.setdefault(signal.name, signal)) is not signal:
+            hint = sheet_hint(row.place, first.place)
+            raise InputError(f"{row.place}: duplicate name {signal.name}{hint}")
         if units.setdefault(signal.name, signal.unit) != signal.unit:
             raise InputError(f"{row.place}: {signal.name} has another unit above; rename one")
     if not messages:
@@ -78,9 +95,9 @@ def read_dictionary(path: Path, read_source: SourceReader, has_types: bool = Fal
 
 def _read_sheet(path: Path) -> Sheet:
     try:
-        return read_sheet(path, _COLUMNS, _REQUIRED)
+        return read_sheet(path, _COLUMNS, _REQUIRED, _NUMBERS, ["source"])
     except NoHeaderError:
-        sheet = read_sheet(path, _OFFSET_AS_BYTE, _REQUIRED)
+        sheet = read_sheet(path, _OFFSET_AS_BYTE, _REQUIRED, _NUMBERS, ["source"])
         sheet.notes.append(f"{path}: has no column byte, so offset is taken as the byte")
         return sheet
 
@@ -213,6 +230,8 @@ def _available(row: Row, byte: int) -> tuple[int, int] | None:
 def _value_names(row: Row, possible: range) -> dict[int, str]:
     names: dict[int, str] = {}
     text = row.cells.get("value_names", "")
+    if not re.match(rf"{_WHOLE}\s*[=:]", text) or "\N{FULLWIDTH SEMICOLON}" in text:
+        text = narrow(text)
     for entry in re.split(rf"[;|\n]|,(?=\s*{_WHOLE}\s*[=:])", text):
         if not (entry := entry.strip()):
             continue

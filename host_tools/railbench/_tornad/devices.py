@@ -4,7 +4,7 @@ from pathlib import Path
 from typing import NamedTuple
 
 from railbench._capture import parse_hex
-from railbench._files import InputError, Row, read_sheet
+from railbench._files import InputError, Row, read_sheet, sheet_hint
 from railbench._output import Phrase
 from railbench._tornad.octets import Fields
 
@@ -80,21 +80,26 @@ def read_address(text: str, place: str) -> str:
             return address.hex()
     except ValueError:
         pass
-    raise InputError(f"{place}: the address {text!r} is not hex, such as 01 56 10 9C")
+    hint = "; Excel may have dropped a leading 0" * text.isdecimal()
+    raise InputError(f"{place}: the address {text!r} is not hex, such as 01 56 10 9C{hint}")
 
 
 def read_devices(path: Path) -> Devices:
     devices = Devices()
-    rows, devices.notes = read_sheet(path, _COLUMNS, ("address", "device"))
+    codes, times = ("address", "device"), {"period_ms": "ms", "tolerance_ms": "ms"}
+    rows, devices.notes = read_sheet(path, _COLUMNS, codes, times, codes)
+    places: dict[str, str] = {}
     for row in rows:
         address, kind = read_address(row.cells["address"], row.place), row.cells["device"].upper()
-        if address in devices.listed:
-            raise InputError(f"{row.place}: duplicate address {address.upper()}")
+        if address in places:
+            hint = sheet_hint(row.place, places[address])
+            raise InputError(f"{row.place}: duplicate address {address.upper()}{hint}")
+        places[address] = row.place
         devices.listed.append(address)
         if not (period := _positive(row, "period_ms") or PERIODS_MS.get(kind)):
             kinds = ", ".join(PERIODS_MS)
             raise InputError(f"{row.place}: {kind!r} is none of {kinds}, so it needs a period_ms")
-        name = row.cells.get("name") or f"{kind} {address.upper()}"
+        name = str(row.cells.get("name", "")) or f"{kind} {address.upper()}"
         devices[address] = Device(kind, name, period, _positive(row, "tolerance_ms"))
     return devices
 

@@ -5,7 +5,15 @@ from collections.abc import Iterator
 from pathlib import Path
 from typing import NamedTuple
 
-from railbench._files import InputError, NoHeaderError, read_sheet, read_text
+from railbench._files import (
+    InputError,
+    NoHeaderError,
+    is_workbook,
+    narrow,
+    read_bytes,
+    read_sheet,
+    read_text,
+)
 
 # The paper's scan has a digit too many in most end addresses. These are 24-bit ranges.
 _MEMORY_MAP = {
@@ -50,10 +58,12 @@ def accesses(argument: str, notes: list[str]) -> Iterator[Access]:
 
 def _listed(path: Path, notes: list[str]) -> Iterator[Access]:
     try:
-        sheet = read_sheet(path, _HEADINGS, ["address"])
+        sheet = read_sheet(path, _HEADINGS, ["address"], codes=["address"])
     except NoHeaderError:
+        if is_workbook(read_bytes(path)):
+            raise
         has_begun = False
-        for number, line in enumerate(read_text(path).split("\n"), 1):
+        for number, line in enumerate(narrow(read_text(path)).split("\n"), 1):
             words = re.findall(r"[^\s,;:|\x1a]+", line)
             if words and not words[0].startswith("#"):
                 if has_begun := has_begun or bool(re.match(r"(?i)[0-9a-f$x]{5}", words[0])):
