@@ -113,9 +113,9 @@ def test_what_is_passed_over_is_named(railbench):
     book.create_sheet("More").append(["id", "kind"])
     book.save("e.xlsx")
     assert railbench("elements", "e.xlsx")[2].replace("e.xlsx: ", "").splitlines() == [
-        "row 1: taken as a title",
-        "columns left unread: colour",
-        "row 4: holds no entry",
+        "sheet Sheet: row 1: taken as a title",
+        "sheet Sheet: columns left unread: colour",
+        "sheet Sheet: row 4: holds no entry",
         "worksheets left unread: More",
         "ids such as 0010 are read as decimal; write 0x0010 for hex",
     ]

@@ -120,7 +120,7 @@ def _tell(text: str) -> None:
     print(clock(now_ns(), MS), printable(text), flush=True)
 
 
-@choosing("profile", link="krs")
+@choosing("profile", "sheet", link="krs")
 def elements(
     choices: "Choices",
     source: Annotated[Path, Argument(metavar="FILE", help="An element list, or a layout.")],

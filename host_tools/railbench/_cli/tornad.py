@@ -49,13 +49,18 @@ def export(
 
 @app.command()
 def vme(
-    traces: Annotated[list[str], Argument(metavar="ADDRESS|FILE")], as_json: options.Json = False
+    traces: Annotated[list[str], Argument(metavar="ADDRESS|FILE")],
+    sheet: options.Sheets = None,
+    as_json: options.Json = False,
 ) -> None:
     """Name the board that each VME address belongs to."""
+    from railbench._files import only_sheets
     from railbench._tornad import accesses
 
     notes: list[str] = []
-    for access in [access for trace in traces for access in accesses(trace, notes)]:
+    with only_sheets(sheet):
+        found = [access for trace in traces for access in accesses(trace, notes)]
+    for access in found:
         where = f"{access.board} + {access.offset:05X}" if access.board else "not in the map"
         print(json.dumps(access._asdict()) if as_json else f"{access.address:06X}  {where}")
     say(*notes)

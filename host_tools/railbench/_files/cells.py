@@ -93,7 +93,7 @@ def shown(number: float, pattern: str, is_1904: bool) -> str:
         return _moment(number, bare, is_1904)
     if "e+" in bare or "e-" in bare or abs(number) >= 1e15:
         text = f"{number:.2E}"
-        return marked(text, number=number, fault=f"Excel has made the number {text} of it")
+        return marked(text, number=number, fault="Excel has made a number of it")
     if "?/" in bare:
         return marked(plain, number=number, fault="Excel has made a fraction of it")
     text = plain if pattern in ("General", "@") else _formatted(number, pattern)
