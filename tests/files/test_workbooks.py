@@ -91,7 +91,7 @@ def elements(path):
 
 def signals(path):
     found = read_dictionary(path, lambda text, _: text)
-    return {name: each for message in found for name, each in message.signals.items()}
+    return {each.name: each for each in found.signals}
 
 
 @pytest.mark.parametrize(
@@ -158,8 +158,8 @@ def test_a_number_keeps_the_digits_that_its_format_hides(save):
     rows += [["a", "u16", "1,000", "-", Styled(0.125, "0.0"), "V"], ["b", "u16", 4]]
     found = signals(save(rows, "A1:A2 B1:B2 C1:D1 E1:E2 F1:F2 E3:E4 F3:F4"))
     assert [(s.byte, s.scale, s.unit) for s in found.values()] == [
-        (4, 0.125, "V"),
         (1000, 0.125, "V"),
+        (4, 0.125, "V"),
     ]
 
 

@@ -7,7 +7,7 @@ from typing import Annotated
 
 from typer import Argument, Option
 
-from railbench._cli.options import App, Config, Dictionary, Json, Profile, say
+from railbench._cli.options import App, Config, Dictionary, Json, Profile, Sheets, say
 
 
 class _Role(StrEnum):
@@ -35,12 +35,15 @@ def bundle(
     profile: Profile = None,
     app: App = None,
     dictionary: Dictionary = None,
+    sheet: Sheets = None,
     source: _Source = False,
 ) -> None:
     """Write a board's whole filesystem to a folder."""
     from railbench._boards import make_bundle
+    from railbench._files import only_sheets
 
-    made = make_bundle(board, role.value, config, profile, app, dictionary)
+    with only_sheets(sheet):
+        made = make_bundle(board, role.value, config, profile, app, dictionary)
     say(*made.notes)
     architecture = None if source else made.board.architecture
     count = made.write(output, architecture, lambda own, copy: print(f"Kept your {own} as {copy}."))
@@ -56,6 +59,7 @@ def flash(
     profile: Profile = None,
     app: App = None,
     dictionary: Dictionary = None,
+    sheet: Sheets = None,
     source: _Source = False,
     timeout: Annotated[
         float, Option(min=0.1, max=3600, help="Seconds to wait for the board to answer.")
@@ -63,18 +67,19 @@ def flash(
 ) -> None:
     """Put the firmware on a board that runs MicroPython, and start it."""
     from railbench._boards import Flasher, find_board_port, make_bundle
-    from railbench._files import InputError
+    from railbench._files import InputError, only_sheets
     from railbench._output import open_console
 
     if rig:
         from railbench._rig import flash_rig, read_rig
 
-        if any((board, role, port, config, profile, app, dictionary)):
+        if any((board, role, port, config, profile, app, dictionary, sheet)):
             raise InputError(f"{rig}: a rig file takes no options but --source and --timeout")
         return flash_rig(read_rig(rig), open_console(), source, timeout, say)
     if not (board and role):
         raise InputError("give a rig file, or both --board and --role")
-    made = make_bundle(board, role.value, config, profile, app, dictionary)
+    with only_sheets(sheet):
+        made = make_bundle(board, role.value, config, profile, app, dictionary)
     say(*made.notes)
     Flasher(made, port or find_board_port(), open_console(), source, timeout).run()
 

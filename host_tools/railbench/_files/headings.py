@@ -123,7 +123,7 @@ class HeaderFinder:
         return headings
 
     def _match(self, text: str) -> Heading:
-        if key := self._keys.get(folded(text)):
+        if "%" not in text and (key := self._keys.get(folded(text))):
             return Heading(text, key)
         found = _BRACKETED.fullmatch(narrow(text[:200])) or re.fullmatch(
             r"(.+)[\s_/](\w+)", narrow(text[:200]), re.DOTALL

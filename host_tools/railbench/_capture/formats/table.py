@@ -5,7 +5,9 @@ from typing import IO, NamedTuple
 
 from railbench._capture.formats import pcap, pcapng
 from railbench._capture.formats.text import Lines
+from railbench._capture.formats.workbook import read_workbook_log
 from railbench._capture.records import Capture, Record
+from railbench._files import is_workbook
 
 
 class BinaryFormat(NamedTuple):
@@ -23,6 +25,7 @@ class TextFormat(NamedTuple):
 BINARY_FORMATS = (
     BinaryFormat("pcapng", pcapng.is_pcapng, pcapng.read_pcapng),
     BinaryFormat("pcap", lambda start: start[:4] in pcap.MAGICS, pcap.read_pcap),
+    BinaryFormat("workbook", is_workbook, read_workbook_log),
 )
 
 TEXT_FORMATS: tuple[TextFormat, ...] = ()
