@@ -102,7 +102,7 @@ def test_two_cursors_snap_to_frames_and_measure_a_cycle(railbench, page):
     expect(page.locator("#measure")).to_be_empty()
 
 
-def test_a_rigs_faults_are_in_its_report(page):
+def test_a_rigs_faults_are_in_its_report(railbench, page):
     with Rig() as rig:
         rig.wait_for_link()
         rig.atp1.spoil("bad-crc")
