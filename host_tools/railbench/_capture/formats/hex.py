@@ -10,6 +10,9 @@ _BYTE = re.compile(r"(?:[ \t]{1,2}|-| - )([0-9a-f]{2})(?=[\s-]|$)", re.IGNORECAS
 _WORD = re.compile(r"(?:[ \t]{1,2}|-| - )((?:[0-9a-f]{2}){1,4})(?=[\s-]|$)", re.IGNORECASE)
 _PAIR = re.compile(r"[ \t:-]*([0-9a-f]{2})(?=[\s|-]|$)", re.IGNORECASE)
 _ROW_NUMBER = re.compile(r"""(\d{1,9})([\s,;:.)|"]+)(\w*)(\W*)""")
+_LAST_REMARK = re.compile(
+    r"(?i)\s[(\[](?:\d+ ?(?:bytes?|바이트)|len[ =:]+\d+|(?:crc )?(?:ok|ng|error)|정상|오류)[)\]]$"
+)
 _WIDEST_DUMP = 256
 _LONGEST_REPEAT = 16 << 20
 
@@ -54,6 +57,8 @@ def parse_row(text: str) -> bytes:
     except ValueError:
         if data := before_text_column(text):
             return data
+        if remark := _LAST_REMARK.search(text[-44:]):
+            return parse_hex(text.removesuffix(remark[0]))
         if re.match(r"(?i)(?:[0-9a-f]{2} +)+(?: {2}|\t)\S*\.", text):
             raise ValueError("the column of text does not show the bytes beside it") from None
         raise

@@ -7,10 +7,17 @@ from itertools import pairwise
 
 _SENT = "TXD?|SEN[DT]|WRITE|WRITTEN|REQUEST|OUT|송신|전송|发送?|發送?|送信"
 _HEARD = "RXD?|RECV|RECEIVED?|READ|ANSWER|RESPONSE|IN|수신|接?收|受信"
-_RIGHT, _LEFT = "[-=]*>+|[→⇒▶►↑]", "<+[-=]*|[←⇐◀◄↓]"
+_RIGHT, _LEFT = "[-=]{0,8}>{1,3}|[→⇒▶►↑]", "<{1,3}[-=]{0,8}|[←⇐◀◄↓]"
 _PORT = r"(?:CH|COM)[ _-]?\d+|/dev/[\w/.-]+"
 _LEVELS = "TRACE|DEBUG|DBG|INFO?|NOTICE|WARN(?:ING)?|ERR(?:OR)?"
-_WORD = rf"(?:{_PORT}|{_SENT}|{_HEARD}|{_LEVELS})(?:\b|(?<![ -~]))"
+_KINDS = (
+    "OK|NG|HEX|DATA|POLL(?:ING)?|UPDATE|CONTROL|N?ACK|NAK|STATUS|SCAN(?:[ _-]?RE[A-Z]+)?"
+    "|정상|오류|정보|폴링|제어|상태|표시|응답|요청"
+)
+_COUNT = r"\d{1,9}[ ]?(?:BYTES?|바이트)|(?:NO|LINE|SEQ|CNT|LEN|LENGTH|SIZE)[=.]\d{1,9}"
+_ROUTE = r"[^\W\d]\w{0,20}(?:->|<-|→|←)(?![0-9A-F]+\b)[^\W\d]\w{0,20}"
+_NAMED = "|".join((_ROUTE, _PORT, _SENT, _HEARD, _LEVELS, _KINDS, _COUNT))
+_WORD = rf"(?:{_NAMED})(?:\b|(?<![ -~]))"
 _BARE = rf"""(?: {_WORD} | {_RIGHT} | {_LEFT} | [◇◆] | \( [^()]{{1,40}} \) ) [\s,;"'|:]*"""
 
 TAGS = re.compile(
@@ -26,14 +33,13 @@ _TAG = re.compile(r"""\[([^\]]*)\]|\(([^()]*)\)|([^\s\[\](),;"'|:]+)""")
 _NUMBER = re.compile(r"\s*(\d{1,12})\s*")
 # What a recorder says of one line. As part of a name, it would cut one stream into many.
 _REMARK = re.compile(
-    rf"""{_LEVELS} | OK | NG | HEX | DATA | POLL(?:ING)? | UPDATE | CONTROL | N?ACK | NAK | STATUS
-    | SCAN(?:[ _-]?RE[A-Z]+)? | 정상 | 오류 | 정보 | 폴링 | 제어 | 상태 | 표시 | 응답 | 요청
+    rf"""{_LEVELS} | {_KINDS} | \# | HEX> | 0\d{{4,}}
     | (?: \# | (?:NO|LINE|SEQ|CNT|COUNT|LEN|LENGTH|SIZE|FROM|TO) [ .:=\#]* ) \d+
     | \+?[\d.]+ \s* (?: B | BYTES? | 바이트 | [MU]?S | SEC(?:ONDS)? ) | \+[\d.]+""",
     re.VERBOSE,
 )
 _DIRECTION = re.compile(rf"(?<![A-Z])(?:{_SENT}|{_HEARD})(?![A-Z])", re.IGNORECASE)
-_BETWEEN_NAMES = re.compile(rf"(\w+) ?(?:({_RIGHT})|{_LEFT}) ?(\w+)")
+_BETWEEN_NAMES = re.compile(rf"\b(\w+) ?(?:({_RIGHT})|{_LEFT}) ?(\w+)")
 
 
 def has_direction(text: str) -> bool:
@@ -41,7 +47,7 @@ def has_direction(text: str) -> bool:
 
 
 def _each(tags: str) -> list[str]:
-    tags = re.sub(r"(?i)\b(\d+) (bytes?)\b", r"\1\2", tags)
+    tags = re.sub(r"(?i)\b(\d+) (bytes?|바이트)\b", r"\1\2", tags)
     return ["".join(groups).strip() for groups in _TAG.findall(tags.upper())]
 
 

@@ -3,7 +3,7 @@
 import re
 import unicodedata
 from collections.abc import Iterable, Iterator
-from itertools import pairwise
+from itertools import islice, pairwise
 from typing import NamedTuple
 
 from railbench._capture.formats.hex import Rows, has_hex, parse_row, starts_dump
@@ -102,7 +102,7 @@ def _without_brackets(line: str) -> str:
 def _is_event(text: str) -> bool:
     """What a terminal says of itself or of the port."""
     return bool(_EVENT.search(text)) and not re.search(
-        r"(?i)\b[0-9a-f]{2}( [0-9a-f]{2}){2}\b", text
+        r"(?i)^[0-9a-f]{2} |\b[0-9a-f]{2}( [0-9a-f]{2}){2}\b", text
     )
 
 
@@ -121,7 +121,9 @@ def _headings(lines: list[_Line]) -> list[_Line]:
         if has_direction(line.tags) or not _is_event(line.stamp.string)
     ]
     is_sure = len(found) > 1 or any(
-        has_direction(line.tags) or (line.stamp and line.stamp["fraction"]) for line in found
+        has_direction(line.tags)
+        or (line.stamp and re.match(_TOOLS["jpnevulator"], line.stamp.string))
+        for line in found
     )
     return found if is_sure else []
 
@@ -239,12 +241,29 @@ def read_text_capture(
             "Modbus ASCII, and not a hex log; give a --profile, which `railbench detect` writes"
         )
     if not reader.rows.has_bytes:
+        nearest = _first_fault(_content(islice(lines, len(head))))
         raise NoHexError(
             f"{capture.path}: not a capture: no line is hex, or a log line such as "
-            "[2014/12/09 00:56:02] [CH08 TX] 02 00 ..."
+            f"[2014/12/09 00:56:02] [CH08 TX] 02 00 ...{nearest}"
         )
     capture.format = "log" if reader.form else "hex"
     return _records(lines, reader, capture)
+
+
+def _first_fault(lines: Lines) -> str:
+    """Of a line that was meant to hold bytes."""
+    for number, line in lines:
+        stamp, _, text = _split(line, STAMP)
+        if re.match(r"[- ]*(\d{1,3} ){3}", text) and re.search(r"\b\d{3}\b", text):
+            return f"; line {number} seems to be in decimal"
+        if stamp and re.search("<(STX|ETX|NUL)>", line):
+            return f"; line {number} shows its bytes as ASCII, so save the log as hex"
+        if _looks_like_data(line):
+            try:
+                parse_row(text)
+            except ValueError as error:
+                return f"; line {number}: {error}"
+    return ""
 
 
 def _looks_like_data(line: str) -> bool:
