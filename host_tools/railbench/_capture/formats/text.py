@@ -85,7 +85,7 @@ def _content(lines: Lines) -> Iterator[tuple[int, str]]:
             line = unicodedata.normalize("NFKC", line)
         if "\x1b" in line:
             line = _COLOUR.sub("", line)
-        if "{" in line or "<" in line or "][" in line:
+        if line.rstrip().endswith(("}", ">", "]")):
             line = _without_brackets(line)
         if (line := line.strip(_PADDING)) and not line.startswith(_COMMENTS):
             yield number, line
