@@ -126,6 +126,8 @@ def test_layouts(layout, marks, start, channels, read):
         ("time,data,,,,,,,,\n,0,1,2,3,4,5,6,7,8", DAY + ",{cells}", NOON, ","),
         ("time,B0,B1,B2,B3,B4,B5,B6,B7,B8,ch", DAY + ",{cells},A", NOON, "A,A"),
         ("Time (ms),Data [hex]", "{s}500,{hex}", 2.5, ","),
+        ("time,ch,dir,data", DAY + ",\x1b[32mA\x1b[0m,RX.,{hex}", NOON, "A RX,A RX"),
+        ("통신기록" * 50 + "\ntime,data", DAY + ",{hex}", NOON, ","),
         ("No,data", "1{n},{hex}", None, ","),
     ],
 )

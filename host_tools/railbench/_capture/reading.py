@@ -24,8 +24,10 @@ TextReader = Callable[[Lines, Capture], Iterator[Record]]
 LONGEST_LINE = 16 << 20
 _HEAD_LINES, _HEAD_SIZE = 200, 1 << 20
 _CONTROL = re.compile("[\0-\x08\x0e-\x19\x1c-\x1f]")
-# In UTF-8 or CP949 that is read as Latin-1, and in UTF-16.
-_FULL_WIDTH = re.compile("\xef[\xbc\xbd][\x80-\xbf]|\xa3[\xa1-\xfe]|[\uff01-\uff5e]")
+# With Hangul. In UTF-8 or CP949 that is read as Latin-1, and in UTF-16.
+_FULL_WIDTH = re.compile(
+    "(?:\xef[\xbc\xbd]|[\xea-\xed][\x80-\xbf])[\x80-\xbf]|\xa3[\xa1-\xfe]|[\uff01-\uff5e]"
+)
 _ARCHIVES = (b"\x1f\x8b\x08", b"PK\3\4", b"7z\xbc\xaf", b"\xfd7zXZ")
 
 

@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 from railbench._capture.formats.hex import has_hex
 from railbench._capture.formats.stamps import DATE_ALONE, STAMP
-from railbench._capture.formats.text import Lines
+from railbench._capture.formats.text import COLOUR, Lines
 from railbench._capture.records import Capture
 from railbench._files import DELIMITERS, InputError, header_notes, heading_keys
 
@@ -115,7 +115,7 @@ def _keys(headings: list[str]) -> list[str | None]:
 def _cells(line: str, delimiter: str) -> list[str]:
     csv.field_size_limit(max(csv.field_size_limit(), len(line)))
     cells = next(csv.reader([line], delimiter=delimiter, skipinitialspace=True))
-    return [unicodedata.normalize("NFKC", cell).strip() for cell in cells]
+    return [unicodedata.normalize("NFKC", COLOUR.sub("", cell)).strip() for cell in cells]
 
 
 def _rows(lines: Lines, header_number: int) -> Iterator[tuple[int, str]]:

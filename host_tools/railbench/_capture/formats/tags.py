@@ -48,7 +48,7 @@ def has_direction(text: str) -> bool:
 
 def _each(tags: str) -> list[str]:
     tags = re.sub(r"(?i)\b(\d+) (bytes?|바이트)\b", r"\1\2", tags)
-    return ["".join(groups).strip() for groups in _TAG.findall(tags.upper())]
+    return ["".join(groups).strip().rstrip(".") for groups in _TAG.findall(tags.upper())]
 
 
 class Channels:

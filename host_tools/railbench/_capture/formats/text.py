@@ -23,7 +23,7 @@ Lines = Iterable[tuple[int, str]]
 
 _COMMENTS = ("#", "//")
 _PADDING = " \t,;\"'\x1a\ufeff\xa0□"  # SSCOM ends what it sent with the square
-_COLOUR = re.compile(r"\x1b\[[\d;]*[A-Za-z]")
+COLOUR = re.compile(r"\x1b\[[\d;]*[A-Za-z]")
 _BRACKETED_BYTES = re.compile(r"(?i)(?:\{[0-9a-f]{2}\} ?|<[0-9a-f]{2}> ?)+|(?:\[[0-9a-f]{2}\]){3,}")
 # Six digits may be a date.
 _LINE_NUMBER = re.compile(
@@ -33,7 +33,7 @@ _LINE_NUMBER = re.compile(
     re.VERBOSE,
 )
 _DATE = r"(?:19|20)\d\d[-/. ]*\d\d?[-/. ]*\d\d?"
-_RULE = re.compile(r"[-=*_~+ ]{2,}")
+_RULE = re.compile(r"[-=*_~+ ]{2,}|```\w*")
 _EVENT = re.compile(
     r"""\b(?: (?:dis|re)?connect | open | clos | start | stop | end | log | session | baud | paus
     | resum )(?:e|e?d|ing|ped|ging|ion)?\b | \b(?: RTS | CTS | DTR | DSR | RI | BRK | Q-[TR]X )\b
@@ -84,7 +84,7 @@ def _content(lines: Lines) -> Iterator[tuple[int, str]]:
         if not line.isascii():
             line = unicodedata.normalize("NFKC", line)
         if "\x1b" in line:
-            line = _COLOUR.sub("", line)
+            line = COLOUR.sub("", line)
         if line.rstrip().endswith(("}", ">", "]")):
             line = _without_brackets(line)
         if (line := line.strip(_PADDING)) and not line.startswith(_COMMENTS):
