@@ -28,7 +28,7 @@ _WORDS = {
     "dates": ("dmy", "mdy"),
     "rules": ("all", "paper"),
 }
-_RANGES = {"baud": (50, 4_000_000), "resolution_ms": (0.001, 1_000_000)}
+_RANGES = {"baud": (50, 4_000_000), "resolution_ms": (0.001, 1_000_000), "sample_rate": (1, 10**11)}
 
 FilePath = str | PathLike[str]
 
@@ -42,6 +42,8 @@ class ReadingOptions(TypedDict, total=False):
     devices: FilePath | None
     baud: int | None
     dates: DateOrder | None
+    channel: str | None
+    sample_rate: float | None
 
 
 class JudgingOptions(ReadingOptions, total=False):
@@ -65,6 +67,8 @@ class Choices:
     rules: str | None = None
     waive: Sequence[str] | Mapping[str, str] | None = None  # a mapping has the reasons
     strict: bool = False
+    channel: str | None = None
+    sample_rate: float | None = None
 
     @classmethod
     def from_keywords(cls, options: Mapping[str, Any], known: type[ReadingOptions]) -> Self:
@@ -94,7 +98,7 @@ class Choices:
 
     @property
     def hints(self) -> Hints:
-        return Hints(self.dates, self.baud)
+        return Hints(self.dates, self.baud, channel=self.channel, sample_rate=self.sample_rate)
 
     def named_link(self) -> str | None:
         if self.profile and not self.link:
@@ -129,6 +133,8 @@ class Choices:
         bus = self._stored(capture, "bus")
         if capture and capture.baud and 9600 <= capture.baud <= 230400:
             bus["baud"] = capture.baud
+        if capture and capture.parity:
+            bus |= {"parity": capture.parity, "stop_bits": capture.stop_bits}
         if self.config:
             bus |= read_settings(self.config)["bus"]
         profile = read_toml(self.profile) if self.profile else self._stored(capture, "profile")
@@ -177,7 +183,12 @@ class Choices:
             place = f"{self.profile}: link" if self.profile else "--link"
             raise InputError(f"{place}: expected bus, krs or frames, got {name}")
         self._refuse_other_links_options(name)
-        return makers[name](capture)
+        link = makers[name](capture)
+        if capture and capture.parity and name != "bus":
+            seen = link.line._replace(parity=capture.parity, stop_bits=capture.stop_bits)
+            if seen.char_ns != link.line.char_ns:  # an export shows no more than the length
+                link.line = seen
+        return link
 
     def _suits(self, link: str) -> bool:
         try:

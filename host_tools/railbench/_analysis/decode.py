@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from typing import Any
 
 from railbench._capture import clock, is_dated, seconds_of
-from railbench._link import GAP, Link, Packet, Source
+from railbench._link import BAD_CHARACTER, GAP, Link, Packet, Source
 from railbench._output import printable
 
 _encode = json.JSONEncoder(check_circular=False).encode  # the check costs, and fields are trees
@@ -35,7 +35,8 @@ def frame_of(link: Link, packet: Packet, resolution_ns: int | None) -> Frame:
     if packet.channel:
         fields["channel"] = packet.channel
     if packet.fault:
-        fields["fault"] = f"{GAP}: {packet.detail}" if packet.fault == GAP else str(packet.fault)
+        has_reason = packet.fault in (GAP, BAD_CHARACTER)
+        fields["fault"] = f"{packet.fault}: {packet.detail}" if has_reason else str(packet.fault)
     time = seconds_of(packet.time_ns, resolution_ns)
     return Frame(time, not packet.fault, fields.pop("type"), packet.data, fields)
 

@@ -27,12 +27,19 @@ def open_source(
     with open_capture(path, choices.hints, dialects, may_be_raw=bool(choices.profile)) as capture:
         if capture.resolution_ns is not None:
             capture.resolution_ns = choices.resolution_ns(capture.resolution_ns)
+        if choices.channel and not capture.is_picked:
+            raise InputError(f"--channel: is for a logic analyser's file, and {path} is none")
         sample = _look_ahead(capture)
         name = choices.named_link() or _detect(capture, sample, choices)
         if name == "tornad":
             link: Link = choices.tornad_link(capture)
         else:
             link = choices.serial_link(name, capture)
+            if capture.parity and capture.baud != link.line.baud:
+                capture.notes.append(
+                    f"{path}: the line runs at {capture.baud} baud, but is judged at "
+                    f"{link.line.baud}, as the link's settings have it"
+                )
             if choices.may_lack_link and not _score(link, sample):
                 if _score(Choices(profile=choices.profile).krs_link(), sample):
                     raise choices.lacking_link()

@@ -22,6 +22,7 @@ from railbench._capture.ports import (
 )
 from railbench._capture.reading import open_capture, refuse_if_damaged
 from railbench._capture.records import (
+    CHARACTER_FAULT,
     MS,
     SECOND,
     Capture,
@@ -36,6 +37,7 @@ from railbench._capture.records import (
 )
 
 __all__ = [
+    "CHARACTER_FAULT",
     "MS",
     "PORT_FAILURES",
     "SECOND",

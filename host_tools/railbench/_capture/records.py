@@ -20,6 +20,15 @@ class Record(NamedTuple):
     gap: str = ""  # in place of data: why the line was not heard, or not timed, up to here
 
 
+CHARACTER_FAULT = "bad character: "  # starts a `gap` that is none: all was heard, but amiss
+
+
+def character_fault(time_ns: int, channel: str, error: str, value: int | None) -> Record:
+    """Follows the record of a character that came with a parity or framing error."""
+    where = "" if value is None else f" in {value:02X}"
+    return Record(time_ns, b"", channel, f"{CHARACTER_FAULT}{error}{where}")
+
+
 class Injection(NamedTuple):
     """A fault that a simulation or a rig brought about on purpose."""
 
@@ -35,6 +44,8 @@ class Hints:
 
     dates: str | None = None  # "dmy" or "mdy"
     baud: int | None = None
+    channel: str | None = None  # a logic analyser's, or several with commas
+    sample_rate: float | None = None
 
 
 @dataclass
@@ -50,6 +61,9 @@ class Capture:
     tool: str = ""  # the terminal program that wrote a log, if known
     link_type: int | None = None
     baud: int | None = None
+    parity: str | None = None  # with the stop bits, where the characters show them
+    stop_bits: int = 1
+    is_picked: bool = False  # its reader has heeded the hint of a channel
     settings: dict[str, Any] = field(default_factory=dict)  # as railbench stored them
     notes: list[str] = field(default_factory=list)
     injections: list[Injection] = field(default_factory=list)  # the first of those read so far

@@ -10,14 +10,14 @@ import typer
 from typer import Argument, Option
 
 from railbench._cli import options
-from railbench._cli.options import JUDGING, READING, choosing, finite, say
+from railbench._cli.options import ANALYSER, JUDGING, READING, choosing, finite, say
 from railbench._cli.stopping import until_stopped
 
 if TYPE_CHECKING:
     from railbench._analysis import Choices
 
 
-@choosing(*READING)
+@choosing(*READING, *ANALYSER)
 def decode(
     choices: "Choices",
     file: options.File,
@@ -31,7 +31,7 @@ def decode(
         sys.stdout.writelines(f"{line}\n" for line in decoded_lines(source, as_json, brief))
 
 
-@choosing("link", "profile", "config", "dictionary", "devices", "baud", "dates")
+@choosing("link", "profile", "config", "dictionary", "devices", "baud", "dates", *ANALYSER)
 def export(
     choices: "Choices",
     file: options.File,
@@ -49,7 +49,7 @@ def export(
     say(f"Wrote {rows} rows to {output}." + " No payload matches the dictionary." * (not rows))
 
 
-@choosing(*READING, "resolution_ms", *JUDGING)
+@choosing(*READING, *ANALYSER, "resolution_ms", *JUDGING)
 def verify(
     choices: "Choices",
     file: options.File,
@@ -73,7 +73,7 @@ def verify(
     raise typer.Exit(0 if verification.judgement.is_ok else 1)
 
 
-@choosing("link", "profile", "dates")
+@choosing("link", "profile", "baud", "dates", *ANALYSER)
 def stats(choices: "Choices", file: options.File, as_json: options.Json = False) -> None:
     """Count a capture's frames by channel and type."""
     from railbench._analysis import count_packets, open_source
@@ -89,7 +89,7 @@ def stats(choices: "Choices", file: options.File, as_json: options.Json = False)
             console.print(filled_table(*count_table(counts)))
 
 
-@choosing("link", "dates")
+@choosing("link", "dates", *ANALYSER)
 def detect(
     choices: "Choices",
     file: options.File,

@@ -82,6 +82,14 @@ Baud = Annotated[int | None, Option("--baud", min=50, max=4_000_000, help="The l
 Dates = Annotated[
     DateOrder | None, Option("--dates", help="How to read a date such as 09/12/2014.")
 ]
+Channel = Annotated[
+    str | None,
+    Option("--channel", metavar="NAME", help="A logic analyser's channel, or several with commas."),
+]
+SampleRate = Annotated[
+    float | None,
+    Option("--sample-rate", min=1, max=1e11, callback=finite, help="A logic analyser's, in Hz."),
+]
 Resolution = Annotated[
     float | None,
     Option("--resolution-ms", min=0.001, max=1e6, callback=finite, help="How far to trust times."),
@@ -114,6 +122,8 @@ _CHOICE_OPTIONS = {
     "devices": Devices,
     "baud": Baud,
     "dates": Dates,
+    "channel": Channel,
+    "sample_rate": SampleRate,
     "resolution_ms": Resolution,
     "rules": Rules,
     "waive": Waive,
@@ -121,6 +131,7 @@ _CHOICE_OPTIONS = {
     "sheet": Sheets,
 }
 READING = ("link", "profile", "config", "elements", "dictionary", "devices", "baud", "dates")
+ANALYSER = ("channel", "sample_rate")
 JUDGING = ("rules", "waive", "strict")
 
 Command = Callable[..., None]

@@ -17,7 +17,7 @@ from railbench._link.link import (
 )
 from railbench._link.messages import Message, Messages, Signals, in_order
 from railbench._link.opening import open_framed_line, open_recorder
-from railbench._link.packets import BAD_CRC, EDGE, FILL, GAP, Packet
+from railbench._link.packets import BAD_CHARACTER, BAD_CRC, EDGE, FILL, GAP, Packet
 from railbench._link.policy import ASSUMED, PAPER, Policy, Standing
 from railbench._link.port_line import PortLine
 from railbench._link.recorder import Listening, Recorder
@@ -36,6 +36,7 @@ from railbench._link.signal import Signal
 
 __all__ = [
     "ASSUMED",
+    "BAD_CHARACTER",
     "BAD_CRC",
     "EDGE",
     "FILL",

@@ -5,10 +5,10 @@ from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
-from railbench._capture import Capture, Interface, LineSettings, Record
+from railbench._capture import CHARACTER_FAULT, Capture, Interface, LineSettings, Record
 from railbench._link.envelope import Envelope
 from railbench._link.messages import Messages, Signals
-from railbench._link.packets import BAD_CRC, EDGE, GAP, JUNK, Packet, Packetizer
+from railbench._link.packets import BAD_CHARACTER, BAD_CRC, EDGE, GAP, JUNK, Packet, Packetizer
 from railbench._link.policy import Standing
 from railbench._link.rules import Checker, Rule
 from railbench._output import Phrase
@@ -120,7 +120,7 @@ class SerialLink(Link):
     def describe(self, packet: Packet) -> Description:
         if not packet.fault:
             return self.describe_frame(packet)
-        text = packet.detail if packet.fault == GAP else brief_hex(packet.data)
+        text = packet.detail if packet.fault in (GAP, BAD_CHARACTER) else brief_hex(packet.data)
         return Description(UNFRAMED_LANE, packet.fault, text)
 
     def sender_of(self, packet: Packet) -> str:
@@ -147,6 +147,8 @@ class SerialLink(Link):
             checker.report(
                 "framing", packet.channel, Phrase("bytes outside any frame"), found, Phrase("none")
             )
+        elif packet.fault == BAD_CHARACTER and checker.fails("framing", False):
+            checker.report("framing", packet.channel, BAD_CHARACTER, packet.detail, Phrase("none"))
         elif packet.fault == GAP:
             checker.note_gap(packet.detail)
         elif packet.fault == EDGE:
@@ -176,4 +178,6 @@ def brief_hex(data: bytes, most: int = 24) -> str:
 
 def as_record(packet: Packet) -> Record:
     gap = packet.detail if packet.fault == GAP else ""
+    if packet.fault == BAD_CHARACTER:
+        gap = CHARACTER_FAULT + packet.detail
     return Record(packet.time_ns, packet.data, packet.channel, gap)

@@ -5,7 +5,7 @@ from collections.abc import Iterable, Iterator
 from heapq import heappop, heappush
 from typing import Any, NamedTuple
 
-from railbench._capture import Record
+from railbench._capture import CHARACTER_FAULT, Record
 from railbench._link.envelope import Envelope
 from railbench._link.framing import Piece, make_framer
 from railbench._output import Phrase
@@ -16,6 +16,7 @@ JUNK = Phrase("junk")
 EDGE = Phrase("part of a frame")  # cut by the start or end of the recording, and so nobody's fault
 FILL = Phrase("fill")  # what the profile allows between frames
 GAP = Phrase("gap")
+BAD_CHARACTER = Phrase("bad character")  # it has no data: its byte is in the packet before it
 
 _LONGEST_JUNK = 1024
 _LONGEST_BACKLOG = 20_000
@@ -140,12 +141,16 @@ class Packetizer:
 
     def feed(self, record: Record) -> list[Packet]:
         time, data, name, gap = record
-        if gap:
+        if gap and not gap.startswith(CHARACTER_FAULT):
             return [*self.finish(), Packet(time, b"", name, GAP, gap)]
         channel = self._channels.get(name)
         if not channel:
             channel = self._channels[name] = _Channel(name, *self._settings)
         self._count += 1
+        if gap:
+            fault = Packet(time, b"", name, BAD_CHARACTER, gap.removeprefix(CHARACTER_FAULT))
+            heappush(self._backlog, (self._count, self._count, fault))
+            return self._in_order(channel, [])
         ended = self._end_at_silence(channel, time, len(data)) if self._has_silences else None
         if data:
             channel.reads.append((time, len(data), self._count))

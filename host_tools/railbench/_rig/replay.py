@@ -10,7 +10,7 @@ from railbench._analysis import open_source
 from railbench._bus import BusLink
 from railbench._capture import MS, span
 from railbench._files import InputError, refuse_overwriting
-from railbench._link import GAP, FramedLine, Packet, SerialLink, Source
+from railbench._link import FramedLine, Packet, SerialLink, Source
 from railbench._rig.access import Access
 
 _RUN_UP_NS = 200 * MS
@@ -78,7 +78,7 @@ class Replay:
         assert isinstance(link, SerialLink)
         for packet in source.packets():
             sender = link.sender_of(packet).casefold()
-            if packet.fault != GAP and (not self.senders or sender in self.senders):
+            if packet.data and (not self.senders or sender in self.senders):
                 self.packets += 1
                 yield packet
 

@@ -14,7 +14,7 @@ from railbench._bus.frames import ATPS, LAWFUL, Frame, twin_of
 from railbench._bus.link import BusLink
 from railbench._bus.times import Times
 from railbench._capture import MS, SECOND, clock, span
-from railbench._link import GAP, LOST_SIGHT_OF, NEVER_MENDED, Checker, Packet, Policy
+from railbench._link import BAD_CHARACTER, GAP, LOST_SIGHT_OF, NEVER_MENDED, Checker, Packet, Policy
 from railbench._output import Phrase, Summary
 
 _LONGEST_GLITCH = 2  # bytes, as a DE edge makes on an unbiased pair; no frame hides in them
@@ -63,6 +63,10 @@ class BusChecker(Checker):
         if packet.fault == GAP:
             self._latest_end = max(self._latest_end, packet.time_ns)
             self._forget()
+        elif packet.fault == BAD_CHARACTER:  # a receiver may have dropped its frame
+            self._obscure()
+            if self._cycles:
+                self._cycles.obscure()
         elif len(packet.data) > _LONGEST_GLITCH or self._may_be_start(packet.data):
             self._latest_end = packet.time_ns + self._link.duration_ns(packet)
             self._recovery.add_damage(packet.time_ns, self._latest_end)

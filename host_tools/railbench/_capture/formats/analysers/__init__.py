@@ -1,0 +1,1 @@
+"""Logic analysers: the characters that their decoders export, and their raw waveforms."""
