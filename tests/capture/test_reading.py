@@ -189,7 +189,7 @@ def test_a_title_is_not_skipped_silently(railbench):
         (b"", "is empty"),
         (b"Dear all,\nthe test is on Monday.", "not a capture"),
         (bytes(range(256)) * 9, "not a capture"),
-        (b"\x1f\x8b\x08\0", "unpack"),
+        (b"\x1f\x8b\x08\0", "the archive is cut short"),
         (b"\n\r\r\n\xff\xff\xff\0M<+\x1a", "is damaged"),
         (b"[2014/13/09 00:00:00] 02 00 00 00", "line 1: month must be"),
         (b"[14-Dec-09 00:00:00] 02 00 00 00", "no four-digit year"),

@@ -12,6 +12,7 @@ from itertools import chain, islice
 from pathlib import Path
 from typing import IO
 
+from railbench._capture.archives import Unpacked, is_archive, unpack
 from railbench._capture.formats.columns import as_log_lines
 from railbench._capture.formats.raw import read_raw
 from railbench._capture.formats.table import BINARY_FORMATS, TEXT_FORMATS
@@ -28,7 +29,7 @@ _CONTROL = re.compile("[\0-\x08\x0e-\x19\x1c-\x1f]")
 _FULL_WIDTH = re.compile(
     "(?:\xef[\xbc\xbd]|[\xea-\xed][\x80-\xbf])[\x80-\xbf]|\xa3[\xa1-\xfe]|[\uff01-\uff5e]"
 )
-_ARCHIVES = (b"\x1f\x8b\x08", b"PK\3\4", b"7z\xbc\xaf", b"\xfd7zXZ")
+_DEEPEST_ARCHIVE = 2
 
 
 @contextmanager
@@ -62,10 +63,17 @@ def open_capture(
             raise file_error(path, error) from None
         if not start:
             raise InputError(f"{path}: the file is empty")
-        if start.startswith(_ARCHIVES):
-            raise InputError(
-                f"{path}: an archive or a workbook, not a capture; unpack or export it"
-            )
+        archives: list[Unpacked] = []
+        while is_archive(start) and not any(each.recognises(start) for each in BINARY_FORMATS):
+            if len(archives) == _DEEPEST_ARCHIVE:
+                raise InputError(f"{path}: archives within archives; unpack it")
+            archives.append(unpack(file, start, path, size, stack))
+            file = stack.enter_context(io.BufferedReader(archives[-1]))
+            start = file.read(4096)
+            file.seek(0)
+            if not start:
+                raise InputError(f"{path}: {_damage_of(archives) or 'the packed file is empty'}")
+        stack.enter_context(_blaming_archives(archives, path))
 
         records: Iterator[Record] | None = None
         if known := next((each for each in BINARY_FORMATS if each.recognises(start)), None):
@@ -82,11 +90,35 @@ def open_capture(
             capture.format = "binary"
             records = read_raw(file, capture)
 
+        if archives:
+            records = _until_damage(records, archives, capture)
         first = list(islice(records, 1))  # a file's header comes before it
         if not first:
             refuse_if_damaged(capture)
         capture.records = chain(first, records)
         yield capture
+
+
+def _damage_of(archives: list[Unpacked]) -> str:
+    return next((archive.damage for archive in archives if archive.damage), "")
+
+
+def _until_damage(
+    records: Iterator[Record], archives: list[Unpacked], capture: Capture
+) -> Iterator[Record]:
+    yield from records
+    capture.damage = _damage_of(archives) or capture.damage
+
+
+@contextmanager
+def _blaming_archives(archives: list[Unpacked], path: Path) -> Iterator[None]:
+    """What comes out of a damaged archive may be refused for any reason but the true one."""
+    try:
+        yield
+    except InputError as error:
+        if (damage := _damage_of(archives)) and damage not in str(error):
+            raise InputError(f"{path}: {damage}") from None
+        raise
 
 
 def _read_lines(
