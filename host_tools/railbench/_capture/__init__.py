@@ -1,5 +1,6 @@
 """Ports and files in, timestamped records out. Knows no protocol."""
 
+from railbench._capture.carriers.unwrapping import Rating, unwrap
 from railbench._capture.formats.hex import parse_hex
 from railbench._capture.formats.pcap import write_pcap
 from railbench._capture.formats.pcapng import Interface, PcapngWriter
@@ -55,6 +56,7 @@ __all__ = [
     "LiveFile",
     "PcapngWriter",
     "PortLostError",
+    "Rating",
     "Record",
     "ReopeningLine",
     "Rotation",
@@ -72,5 +74,6 @@ __all__ = [
     "refuse_if_damaged",
     "seconds_of",
     "span",
+    "unwrap",
     "write_pcap",
 ]

@@ -59,6 +59,9 @@ class Capture:
     resolution_ns: int | None = None  # None if there are no times
     end_ns: int | None = None  # when the recording stopped, once that has been read
     tool: str = ""  # the terminal program that wrote a log, if known
+    carrier: str = ""  # TCP, UDP or USB, if the bytes were unwrapped from it
+    delay_ns: int = 0  # the longest that the carrier is seen to have held a packet up
+    is_doubt_known: bool = False  # so that what is wrong by more than the resolution is a fault
     link_type: int | None = None
     baud: int | None = None
     parity: str | None = None  # with the stop bits, where the characters show them

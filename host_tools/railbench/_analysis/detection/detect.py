@@ -2,7 +2,7 @@
 
 import tomllib
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from contextlib import ExitStack, contextmanager
 from pathlib import Path
 from typing import NamedTuple
 
@@ -20,7 +20,7 @@ from railbench._analysis.detection.search import find_framing
 from railbench._analysis.detection.shape import Tables
 from railbench._analysis.detection.writing import profile_text
 from railbench._bus import BusLink, blaming
-from railbench._capture import Capture, open_capture, refuse_if_damaged
+from railbench._capture import Capture, open_capture, refuse_if_damaged, unwrap
 from railbench._files import InputError, refuse_overwriting, write_text
 from railbench._krs import KrsLink
 from railbench._link import BareLink
@@ -43,7 +43,8 @@ def open_detection(
     refuse_overwriting(output, [path])
     if choices.link == "tornad":
         raise InputError("--link tornad: its format is known; `detect` is for serial links")
-    with open_capture(path, choices.hints, may_be_raw=True) as capture:
+    with open_capture(path, choices.hints, may_be_raw=True) as capture, ExitStack() as stack:
+        unwrap(capture, stack)
         conclusions, profile, obstacle = detect(capture, choices.link)
     yield conclusions
     if obstacle:
