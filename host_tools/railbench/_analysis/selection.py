@@ -1,20 +1,31 @@
 """Opens a capture as the link that was chosen, or else as the one that it looks like."""
 
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from contextlib import ExitStack, contextmanager
 from dataclasses import replace
+from functools import partial
 from itertools import chain
 from pathlib import Path
 
 from railbench._analysis.choices import Choices
+from railbench._analysis.trust import assess, backdated, is_foreign, longest_pause
 from railbench._bus import BusLink
-from railbench._capture import Capture, Record, open_capture, refuse_if_damaged
+from railbench._capture import (
+    Capture,
+    Rating,
+    Record,
+    open_capture,
+    refuse_if_damaged,
+    span,
+    unwrap,
+)
 from railbench._files import InputError
 from railbench._krs import KrsLink
 from railbench._link import BAD_CRC, BareLink, Link, SerialLink, Source
 from railbench._tornad import ANALYSER_START, SIGNATURE, read_analyser
 
 _SAMPLE_BYTES = 1 << 16
+_LONGEST_MAC_HEADER = 24 + len(SIGNATURE)
 _LINK_TYPES = {BusLink.link_type: "bus", KrsLink.link_type: "krs"}
 
 
@@ -24,12 +35,14 @@ def open_source(
 ) -> Iterator[Source]:
     """Damage is raised on leaving, once all that is readable has been used."""
     dialects = {ANALYSER_START: read_analyser}
-    with open_capture(path, choices.hints, dialects, may_be_raw=bool(choices.profile)) as capture:
-        if capture.resolution_ns is not None:
-            capture.resolution_ns = choices.resolution_ns(capture.resolution_ns)
+    opening = open_capture(path, choices.hints, dialects, may_be_raw=bool(choices.profile))
+    with opening as capture, ExitStack() as stack:
         if choices.channel and not capture.is_picked:
             raise InputError(f"--channel: is for a logic analyser's file, and {path} is none")
         sample = _look_ahead(capture)
+        if capture.link_type is not None and not _is_tornad(sample, choices):
+            unwrap(capture, stack, partial(_rate, choices))
+            sample = _look_ahead(capture)
         name = choices.named_link() or _detect(capture, sample, choices)
         if name == "tornad":
             link: Link = choices.tornad_link(capture)
@@ -46,6 +59,10 @@ def open_source(
             _name_mangling(capture, link, sample)
             notes = [link.study(packet) for packet in link.packets(sample, None)]
             capture.notes += [f"{path}: {note}" for note in notes if note]
+            if is_foreign(capture):
+                _weigh_times(capture, sample, link, choices)
+        if capture.resolution_ns is not None:
+            capture.resolution_ns = choices.resolution_ns(capture.resolution_ns)
         capture.notes += link.notes
         yield Source(capture, link)
         refuse_if_damaged(capture)
@@ -83,6 +100,47 @@ def _score(link: SerialLink, sample: list[Record]) -> int:
     worth = {"": 4, BAD_CRC: 1}
     packets = (packet for packet in link.packets(sample, None) if packet.fault in worth)
     return sum(worth[packet.fault] for packet in packets if link.recognises(packet.data))
+
+
+def _is_tornad(packets: list[Record], choices: Choices) -> bool:
+    """Its frames are a network's own packets, and need no unwrapping."""
+    if name := choices.named_link():
+        return name == "tornad"
+    return any(SIGNATURE in packet.data[:_LONGEST_MAC_HEADER] for packet in packets)
+
+
+def _rate(choices: Choices, sample: list[Record]) -> Rating:
+    named = choices.named_link()
+    ratings = []
+    for name in [named] if named else _LINK_TYPES.values():
+        link = (choices if named else replace(choices, dictionary=None)).serial_link(name)
+        frames = (packet.data for packet in link.packets(sample, None) if not packet.fault)
+        ratings.append(Rating(sum(map(link.recognises, frames)), isinstance(link, KrsLink)))
+    return max(ratings)
+
+
+def _weigh_times(
+    capture: Capture, sample: list[Record], link: SerialLink, choices: Choices
+) -> None:
+    def pause() -> int:
+        is_whole = sum(len(record.data) + 1 for record in sample) < _SAMPLE_BYTES
+        if is_whole or capture.carrier or not capture.path.is_file():
+            return longest_pause(sample)
+        with open_capture(capture.path, capture.hints, may_be_raw=True) as again:
+            return longest_pause(again.records)
+
+    if not (trust := assess(capture, sample, link, pause)):
+        return
+    capture.is_doubt_known = bool(trust.resolution_ns)
+    if choices.resolution_ms:
+        return
+    if trust.stamps_end_reads:
+        capture.records = backdated(capture.records, link.line.char_ns)
+    capture.resolution_ns = trust.resolution_ns
+    extent = f"trusted to {span(trust.resolution_ns)}" if trust.resolution_ns else "not used"
+    capture.notes.append(
+        f"{capture.path}: times are {extent}: {trust.reason}. --resolution-ms overrides that"
+    )
 
 
 def _detect(capture: Capture, sample: list[Record], choices: Choices) -> str:

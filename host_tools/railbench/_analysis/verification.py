@@ -22,6 +22,7 @@ class Verification:
         self._language = language
         capture = source.capture
         self.judgement = Judgement(capture.path.name, source.link, capture.resolution_ns, policy)
+        self.judgement.checker.judges_gross_faults = capture.is_doubt_known
         provoker = capture.settings.get("provoker")
         self.judgement.checker.provoker = provoker if isinstance(provoker, str) else None
 

@@ -94,6 +94,8 @@ class Checker:
         self.known_frames = 0  # of a type that the profile names
         self.is_timed = resolution_ns is not None
         self.doubt_ns = resolution_ns or 0  # a measured time may be wrong by this much
+        # Whether a rule that is too fine to be called kept is broken by more than the doubt.
+        self.judges_gross_faults = False
         self.time_ns = 0
         self.provoker: str | None = None  # the channel on which a test broke rules on purpose
         self.played: set[str] = set()  # the nodes that it played
@@ -143,7 +145,7 @@ class Checker:
 
     def fails(self, rule: str, holds: object) -> bool:
         """Count one test of a rule. True means that the caller must `report` it."""
-        if rule in self._too_fine:
+        if rule in self._too_fine and (holds or not self.judges_gross_faults):
             return False
         self.checked[rule] += 1
         return not holds
