@@ -53,7 +53,7 @@ def figures():
         seconds, _ = run_command("elements", path)
         yield Figure("400 rows formatted to column XFD", f"{seconds:.1f} s", "read", True)
 
-        write_book(path, element_rows(50_000))
+        write_book(path, element_rows(20_000))
         runs = lambda: read_elements(path, {}), lambda: read_with_openpyxl(path)
         ours, peer = best_seconds(*runs, repeats=2)
-        yield Figure("Reading 50,000 elements", f"{ours:.1f} s", peer=f"{peer:.1f} s")
+        yield Figure("Reading 20,000 elements", f"{ours:.1f} s", peer=f"{peer:.1f} s")

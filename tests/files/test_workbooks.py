@@ -13,6 +13,7 @@ from openpyxl.cell.text import InlineFont
 from openpyxl.styles import Font
 from openpyxl.worksheet.cell_range import CellRange
 
+from railbench._capture import open_capture
 from railbench._files import InputError, cells, only_sheets
 from railbench._krs import read_elements
 from railbench._link import read_dictionary
@@ -275,3 +276,44 @@ def test_a_damaged_workbook_or_another_zip_is_refused(save):
         archive.writestr("content.xml", "")
     with pytest.raises(InputError, match="not an XLSX workbook"):
         elements(path)
+
+
+POLL = "02 01 1A 03"
+STAMPS = [datetime(2014, 12, 9, 0, 56, 2, 125_000), datetime(2014, 12, 9, 0, 56, 3)]
+
+
+def records(path):
+    with open_capture(path) as capture:
+        return list(capture.records), capture.resolution_ns
+
+
+@pytest.mark.parametrize("has_fraction", [True, False])
+@pytest.mark.parametrize("has_date_column", [True, False])
+def test_a_log_has_the_times_that_excel_holds(save, has_fraction, has_date_column):
+    stamps = [each if has_fraction else each.replace(microsecond=0) for each in STAMPS]
+    digits = "milliseconds" if has_fraction else "seconds"
+    Path("in.log").write_text("".join(f"[{s.isoformat(' ', digits)}] [A] {POLL}\n" for s in stamps))
+    rows = [["시각", "채널", "데이터", "날짜"]]
+    for stamp in stamps:
+        days = (stamp - datetime(1899, 12, 30)).total_seconds() / 86400
+        date = Styled(days // 1, "yyyy-mm-dd") if has_date_column else None
+        rows.append([Styled(days % 1 if date else days, "mm:ss.0"), "A", POLL, date])
+    assert records(save({"cover": [["Station"]], "log": rows})) == records(Path("in.log"))
+
+
+def test_a_log_is_one_sheet_of_unchanged_cells(save):
+    path = save({"a": [[POLL]], "b": [[POLL], [POLL]]})
+    with pytest.raises(InputError, match="give --sheet: a, b"):
+        records(path)
+    with only_sheets(["b"]):
+        assert b"".join(each.data for each in records(path)[0]) == bytes.fromhex(POLL) * 2
+    with pytest.raises(InputError, match=r"cell A2 .* made a number"):
+        records(save([[POLL], [Styled(2e3, "0.00E+00")]]))
+
+
+def test_a_log_may_have_remarks_or_one_byte_to_a_cell(save):
+    stamp = Styled(STAMPS[0], "mm:ss.0")
+    for rows in ([["time", "data"], [stamp, POLL, "확인 필요"]], [[stamp, 2, 1, "1A", 3]]):
+        assert [each.data for each in records(save(rows))[0]] == [bytes.fromhex(POLL)]
+    with pytest.raises(InputError, match="cell B2 is 2010303: Excel has made a number"):
+        records(save([["time", "data"], [stamp, 2010303], [stamp, "02011A03"]]))
