@@ -6,6 +6,7 @@ from collections.abc import Callable, Iterator
 from datetime import datetime, timedelta
 from functools import lru_cache
 from io import BytesIO
+from itertools import accumulate
 from pathlib import Path
 from xml.etree.ElementTree import Element, fromstring, iterparse
 from zipfile import ZipFile
@@ -21,6 +22,7 @@ from railbench._files.cells import (
 from railbench._files.errors import InputError
 
 _LARGEST_UNPACKED = 200 << 20
+_PIECE = 1 << 18
 _EMPTY_CELL = re.compile(rb'<c r="\w+" s="\d+"(?: t="n")? ?(?:/>|></c>)(?=<c r=|</row>)')
 
 Chooser = Callable[[dict[str, bool]], list[str]]  # from whether each is visible, those to read
@@ -43,15 +45,16 @@ def read_xlsx(path: Path, data: bytes, choose: Chooser) -> list[Worksheet]:
         if key in by_id:
             name = sheet.attrib["name"]
             parts[name], is_visible[name] = by_id[key], sheet.get("state", "visible") == "visible"
-    chosen = {name: archive.read(parts[name]) for name in choose(is_visible)}
-    refuse_past_limit(sum(map(_count_values, chosen.values())), path)
+    chosen = choose(is_visible)
+    for count in accumulate(n for name in chosen for n in _count_values(archive, parts[name])):
+        refuse_past_limit(count, path)
     strings, styles = (by_kind.get(kind) for kind in ("sharedStrings", "styles"))
     reader = _Reader(
         [_runs(item) for item in _elements(archive.read(strings), "si")] if strings else [],
         _styles(fromstring(archive.read(styles))) if styles else [],
         any(each.get("date1904") in ("1", "true") for each in book.iterfind("{*}workbookPr")),
     )
-    return [reader.worksheet(name, xml, path) for name, xml in chosen.items()]
+    return [reader.worksheet(name, archive.read(parts[name]), path) for name in chosen]
 
 
 def _related(archive: ZipFile, part: str) -> Iterator[tuple[str, str, str]]:
@@ -63,11 +66,16 @@ def _related(archive: ZipFile, part: str) -> Iterator[tuple[str, str, str]]:
             yield each.attrib["Id"], each.attrib["Type"].rpartition("/")[2], target
 
 
-def _count_values(xml: bytes) -> int:
-    """Without parsing, which would take a minute to reach the limit."""
-    if prefixed := re.search(rb"<(\w+:)worksheet", xml[:4096]):
-        return sum(xml.count(b"</" + prefixed[1] + end) for end in (b"v>", b"is>"))
-    return xml.count(b"</v>") + xml.count(b"</is>")
+def _count_values(archive: ZipFile, part: str) -> Iterator[int]:
+    """A piece at a time and without parsing, which would take a minute to reach the limit."""
+    with archive.open(part) as file:
+        piece = file.read(_PIECE)
+        prefixed = re.search(rb"<(\w+:)worksheet", piece[:4096])
+        ends = [b"</" + (prefixed[1] if prefixed else b"") + end for end in (b"v>", b"is>")]
+        while piece:
+            whole, mark, rest = piece.rpartition(b">")
+            yield sum(map((whole + mark).count, ends))
+            piece = (more := file.read(_PIECE)) and rest[-64:] + more
 
 
 def _tag(element: Element) -> str:
