@@ -188,6 +188,7 @@ def test_two_versions_of_a_list_ask_for_a_choice(save, railbench, refused):
         ("주기(ms)", "1500"),
         ("period [s]", "1.5"),
         ("period_s", "1.5"),
+        ("period (s)", "1.5E+00"),
         ("주기", "1.5초"),
         ("period_ms", '"1,500 ms"'),
         ("주기\n,,(초)", "1.5"),
@@ -234,6 +235,7 @@ def test_a_hidden_table_does_not_stand_in_for_a_wrong_one(save, railbench, table
 
 def test_a_table_may_be_split_and_spelled_freely(save, railbench, table):
     table[1][1], table[1][5], table[1][12] = "장내", wide("21[N]"), "-"
+    table[0].append("비고")
     table[2][5] = Styled(table[2][5], is_struck=True)
     path = str(save({"in": table[:5], "out": [table[0], *table[5:]]}))
     code, _, notes = railbench("interlock", "check", "passing", path)

@@ -18,6 +18,7 @@ MILLISECONDS = {
     **dict.fromkeys(("min", "minutes", "분"), 60_000),
 }
 HEX_WORDS = ("hex", "h", "0x", "hexadecimal", "16진", "16진수")
+REMARKS = "remarks"  # a column of free text, which is never judged
 _LAST_HEADER_ROW, _MOST_HEADER_ROWS = 30, 3
 _BRACKETED = re.compile(r"(.*?)[(\[]([^()\[\]]*)[)\]]\W*", re.DOTALL)
 # What a number's heading may add, and still mean the same number.
@@ -40,7 +41,7 @@ def header_notes(
 ) -> list[str]:
     """Names the columns that are not ours, and refuses two that mean the same."""
     for key, count in Counter(filter(None, keys)).items():
-        if count > 1:
+        if count > 1 and key != REMARKS:
             raise InputError(f"{path}: row {row}: two columns are headed {key}")
     unknown = [text for text, key in zip(headings, keys, strict=True) if text and not key]
     return [f"{path}: columns left unread: {', '.join(unknown)}"] if unknown else []

@@ -16,6 +16,7 @@ from railbench._files.errors import InputError
 from railbench._files.headings import (
     HEX_WORDS,
     MILLISECONDS,
+    REMARKS,
     Header,
     HeaderFinder,
     Heading,
@@ -166,7 +167,7 @@ class _Table:
     def _text(self, number: int, column: int, heading: Heading) -> str:
         cell, key = self._sheet.rows[number].get(column, ""), str(heading.key)
         required, numbers, codes = self._wanted
-        if not cell or key == "remarks":
+        if not cell or key == REMARKS:
             return cell
         if narrow(cell) in _DASHES:
             return "-" if key in required else ""
@@ -208,7 +209,7 @@ def _saved_fault(text: str) -> str:
 
 
 def _in_unit(text: str, heading: Heading, unit: str, place: str) -> str:
-    found = re.fullmatch(r"([\d.,]+) ?([^\d\s]*)", text)
+    found = re.fullmatch(r"([\d.,]+(?:[eE][-+]?\d+)?) ?([^\d\s]*)", text)
     if not found or (found[2] and folded(found[2]) not in MILLISECONDS):
         return text
     if (given := folded(found[2]) or heading.aside or unit) not in MILLISECONDS:
