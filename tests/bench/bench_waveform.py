@@ -11,8 +11,9 @@ from tests.bench.measuring import Figure, Unavailable, run_command
 from tests.waveforms import bus_frames, changes, write_session, write_vcd
 
 RATE = 500_000
-SHORT, HOUR = 1, int(os.environ.get("MINUTES", "60"))
-PEER = int(os.environ.get("PEER_MINUTES", SHORT))
+# The look-ahead that detects the link is full only after three minutes.
+SHORT, HOUR = 6, int(os.environ.get("MINUTES", "60"))
+PEER = int(os.environ.get("PEER_MINUTES", "1"))
 
 
 def peer_seconds(path, is_vcd, size):
