@@ -4,6 +4,7 @@ from pathlib import Path
 from xml.etree import ElementTree
 
 import pytest
+from openpyxl import load_workbook
 
 from railbench._files import EXAMPLES, InputError, read_toml
 
@@ -112,3 +113,9 @@ def test_an_endless_loop_is_a_crash_and_a_wait_on_the_clock_is_not(interpreter, 
     code, out, _ = railbench("sim", "s.toml", *interpreter)
     assert (code, out.count("has crashed"), "a.py: line" in out) == (1, 1, True)
     assert "ATP2 is linked to MMI1" in out
+
+
+def test_a_control_character_is_spelt_out_in_a_workbook(railbench):
+    Path("e.csv").write_text("id,kind,name\n7,point,\x1b[32m21")
+    assert railbench("elements", "e.csv", "-o", "e.xlsx")[0] == 0
+    assert load_workbook("e.xlsx").active["C2"].value == r"\x1b[32m21"

@@ -1,6 +1,6 @@
 """Opens a capture as the link that was chosen, or else as the one that it looks like."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import ExitStack, contextmanager
 from dataclasses import replace
 from functools import partial
@@ -40,7 +40,7 @@ def open_source(
         if choices.channel and not capture.is_picked:
             raise InputError(f"--channel: is for a logic analyser's file, and {path} is none")
         sample = _look_ahead(capture)
-        if capture.link_type is not None and not _is_tornad(sample, choices):
+        if capture.link_type is not None and not _is_tornad(capture, sample, choices):
             unwrap(capture, stack, partial(_rate, choices))
             sample = _look_ahead(capture)
         name = choices.named_link() or _detect(capture, sample, choices)
@@ -102,10 +102,19 @@ def _score(link: SerialLink, sample: list[Record]) -> int:
     return sum(worth[packet.fault] for packet in packets if link.recognises(packet.data))
 
 
-def _is_tornad(packets: list[Record], choices: Choices) -> bool:
+def _is_tornad(capture: Capture, sample: list[Record], choices: Choices) -> bool:
     """Its frames are a network's own packets, and need no unwrapping."""
     if name := choices.named_link():
         return name == "tornad"
+    if _has_tornad_frame(sample):
+        return True
+    if not (choices.dictionary and capture.path.is_file()):
+        return False
+    with open_capture(capture.path, capture.hints) as again:  # the option alone has always sufficed
+        return _has_tornad_frame(again.records)
+
+
+def _has_tornad_frame(packets: Iterable[Record]) -> bool:
     return any(SIGNATURE in packet.data[:_LONGEST_MAC_HEADER] for packet in packets)
 
 

@@ -43,6 +43,7 @@ def write_csv(file: BinaryIO, rows: Iterable[Sequence[object]]) -> None:
 
 def write_xlsx(file: BinaryIO, rows: Sequence[Sequence[str]]) -> None:
     from openpyxl import Workbook
+    from openpyxl.cell.cell import ILLEGAL_CHARACTERS_RE
     from openpyxl.styles import Alignment, Font
     from openpyxl.utils import get_column_letter
 
@@ -53,7 +54,8 @@ def write_xlsx(file: BinaryIO, rows: Sequence[Sequence[str]]) -> None:
         for column, text in enumerate(row, 1):
             if len(text) > _LONGEST_XLSX_CELL:
                 raise InputError(f"row {number}: a cell is too long for XLSX; write CSV instead")
-            cell = sheet.cell(number, column, text)
+            spelt_out = ILLEGAL_CHARACTERS_RE.sub(lambda found: repr(found[0])[1:-1], text)
+            cell = sheet.cell(number, column, spelt_out)
             cell.data_type, cell.number_format, cell.alignment = "s", "@", wrapped
             if number == 1:
                 cell.font = bold
