@@ -6,7 +6,7 @@ import pytest
 from playwright.sync_api import expect
 
 from railbench._ssi.check import Check
-from railbench._ssi.network import HEALTHY, make_network
+from railbench._ssi.network import HEALTHY, Failure, make_network
 from railbench._ssi.presenting import incidents
 from railbench._ssi.simulation import Simulation, Telegram
 
@@ -165,3 +165,78 @@ def test_the_report_draws_the_loops_and_each_exchange(railbench, page):
     expect(page.locator("#tfm-40")).to_be_hidden()
     page.click("#cycle g[data-address='40'] rect")
     expect(page.locator("#tfm-40")).to_be_visible()
+
+
+def test_the_major_cycle_is_64_commands_however_few_tfms_there_are(railbench):
+    found = limits(railbench)
+    assert (found["odlm_major_cycle_ms"], found["ldt_major_cycle_ms"]) == (572.8, 822.4)
+    assert limits(railbench, "--set", "ldt_period_ms=15")["ldt_major_cycle_ms"] == 960
+    for name, figures in (("line", [572.8, 17.9, 1145.6]), ("ldt", [822.4, 25.7, 1644.8])):
+        result = checked(railbench, name)
+        keys = ("major_cycle_ms", "unnoticed_ms", "longest_command_gap_ms")
+        assert [result[key] for key in keys] == figures
+    assert "at least 822.4 ms" in railbench("ssi", "check", "ldt")[1]
+    run = Simulation(make_network(line_of(1)), Failure(("BS",)), 0)
+    assert run.replies(1, 2)["AR"] - run.replies(1, 1)["AR"] == 572_800_000
+
+
+def test_the_papers_40_km_is_from_the_first_room_and_our_43_from_the_ssi(railbench):
+    found = limits(railbench)
+    assert (round(found["odlm_stretch_km"], 2), found["odlm_farthest_room_km"]) == (39.8, 43)
+    for rooms, long_way_ms in ((27, 0.451), (28, 0.467)):
+        network = make_network(line_of(rooms))
+        assert Check(network).timings[0].command_ms["BS"] == long_way_ms
+        assert bool(incidents(Simulation(network))) == (rooms == 28)
+    farther = limits(railbench, "--first-km", 10)
+    assert farther["odlm_farthest_room_km"] > 43
+    assert farther["odlm_stretch_km"] < 39.8
+    repeated = limits(railbench, "--set", "room_us=2")
+    assert (repeated["odlm_rooms"], repeated["odlm_farthest_room_km"]) == (25, 40)
+
+
+def test_a_tfm_reads_the_loops_in_turn_and_then_keeps_to_the_better():
+    run = Simulation(make_network(line_of(2)), Failure(("AR",)), 1100)
+    assert [run.listened[1 + 64 * cycle] for cycle in range(4)] == ["AR", "BS", "BS", "BS"]
+    assert not run.missed()
+
+
+def test_a_cut_costs_a_command_only_just_before_it():
+    network = make_network({"room": [{"name": "A", "km": 4, "tfms": [10]}]})
+    costly = [ms for ms in range(60, 100) if Simulation(network, Failure(("AR",), 0), ms).missed()]
+    assert costly == list(range(72, 90))  # after command 8 at 71.6 ms, up to its own at 89.5
+    assert not Simulation(network, Failure(("BS",), 1), 80).missed()  # not that loop's turn
+    assert Simulation(network, Failure(("BS",), 1), 80 + 572.8).missed()
+
+
+def test_the_check_names_the_tfms_that_a_new_cut_can_cost_one_command():
+    random, count = Random(3), 0
+    while count < 8:
+        network = random_network(random)
+        if not (check := Check(network)).is_sound:
+            continue
+        count += 1
+        outcome, address = random.choice(check.outcomes), random.choice(list(network.tfms))
+        losers = set()
+        for cycle in (0, 1):
+            at_ms = (64 * cycle + address - 0.1) * network.period_ms
+            run = Simulation(network, outcome.failure, at_ms)
+            missed = run.missed()
+            assert len({command.address for command in missed}) == len(missed)
+            assert all(run.replies(c.address, c.cycle + 1) for c in missed)
+            losers |= {command.address for command in missed}
+        assert losers <= set(outcome.may_miss_a_command)
+        assert (address in losers) == (address in outcome.may_miss_a_command)
+
+
+def test_a_timed_failure_lists_the_commands_missed(railbench, refused):
+    command = ("ssi", "simulate", "line", "--fail", "AR:1")
+    assert railbench(*command)[0] == 0
+    code, out, _ = railbench(*command, "--at-ms", 40, "--json", "--report", "r.html")
+    assert code == 1
+    assert [(i["kind"], i["addresses"]) for i in json.loads(out)] == [
+        ("missed", [5]),
+        ("missed", [6]),
+    ]
+    assert "TFM 5 misses its command while it reads AR" in Path("r.html").read_text("utf-8")
+    assert "less than 1145.6" in refused(*command, "--at-ms", 2000)
+    assert "give --fail" in refused("ssi", "simulate", "line", "--at-ms", 1)

@@ -101,17 +101,21 @@ def simulate(
     fail: Annotated[
         str | None, Option(help="A loop (AR), a fibre in a span (BS:2), or both (cable:2).")
     ] = None,
+    at_ms: Annotated[
+        float | None,
+        Option(min=0, callback=finite, help="When it fails. By default, long before the cycle."),
+    ] = None,
     settings: _Settings = None,
     report: Report = None,
     language: Language = LanguageName.EN,
     as_json: Json = False,
 ) -> None:
-    """Run one cycle of 64 addresses, and list late replies and collisions."""
+    """Run a cycle of 64 addresses, and list late replies, collisions and missed commands."""
     from railbench._output import printable
     from railbench._ssi import Check, Simulation, incidents, write_report
 
     ring = _read(network, settings, report)
-    simulation = Simulation(ring, ring.find_failure(fail))
+    simulation = Simulation(ring, ring.find_failure(fail), at_ms)
     found = incidents(simulation)
     if report:
         write_report(report, Check(ring), simulation, language)
@@ -121,7 +125,9 @@ def simulate(
         for incident in found:
             print(printable(f"{incident.time_ms:9.3f} ms  {incident.text}"))
         case = ring.describe(simulation.failure)
-        print(
-            printable(f"{ring.name}, with {case}: incidents in one cycle: {len(found) or 'none'}.")
-        )
+        cycles = "one cycle"
+        if at_ms is not None:
+            case, cycles = f"{case} at {at_ms:g} ms", f"{simulation.cycles} cycles"
+        count = len(found) or "none"
+        print(printable(f"{ring.name}, with {case}: incidents in {cycles}: {count}."))
     raise typer.Exit(1 if found else 0)

@@ -51,6 +51,7 @@ class Outcome(NamedTuple):
     failure: Failure
     lose_redundancy: list[int]
     lose_contact: list[int]
+    may_miss_a_command: list[int]  # once, if the failure falls on the loop whose turn it is
 
 
 class Check:
@@ -67,6 +68,10 @@ class Check:
         self._reach_ms = list(accumulate(spans))
         self.timings = self.timings_after(HEALTHY)
         self.outcomes = [self._outcome(failure) for failure in network.failures()]
+        # A TFM that misses a command has counted that against the loop by the next.
+        self.longest_command_gap_ms = 2 * network.major_cycle_ms
+        # Each loop has every other turn, so a failure goes unnoticed for up to two commands.
+        self.unnoticed_ms = _exact(2 * network.period_ms)
         self.is_sound = all(timing.is_redundant for timing in self.timings)
 
     @property
@@ -115,6 +120,7 @@ class Check:
             failure,
             [timing.address for timing in after if timing.has_contact and not timing.is_redundant],
             [timing.address for timing in after if not timing.has_contact],
+            [timing.address for timing in after if len(timing.command_ms) == 1],
         )
 
 

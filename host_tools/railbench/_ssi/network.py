@@ -21,10 +21,9 @@ from railbench._files import (
     read_toml,
 )
 from railbench._output import Phrase
-from railbench._ssi.parameters import Parameters
+from railbench._ssi.parameters import ADDRESSES, Parameters
 
 AR, BS = LOOPS = ("AR", "BS")
-ADDRESSES = 64
 _MOST_ROOMS = 500
 
 
@@ -73,6 +72,16 @@ class Network:
     def has_ldt(self) -> bool:
         """It decides which deadline the SSI keeps."""
         return any(span.link == "ldt" for span in self.spans)
+
+    @property
+    def period_ms(self) -> float:
+        """From one command to the next."""
+        return self.parameters.ldt_period_ms if self.has_ldt else self.parameters.odlm_period_ms
+
+    @property
+    def major_cycle_ms(self) -> float:
+        """Every address is polled, whether or not a TFM has it."""
+        return round(ADDRESSES * self.period_ms, 6)
 
     def failures(self) -> Iterator[Failure]:
         yield from (Failure((loop,)) for loop in LOOPS)

@@ -8,6 +8,8 @@ from msgspec import Meta, structs
 
 from railbench._files import InputError, Strict, convert
 
+ADDRESSES = 64
+
 _Positive = Annotated[float, Meta(ge=0.001, le=1e4)]
 _Delay = Annotated[float, Meta(ge=0, le=1e4)]
 
@@ -58,7 +60,10 @@ class Limits(NamedTuple):
     difference_ms: float
     odlm_loop_km: float  # the paper's x: the whole loop, less the way to the first room
     odlm_rooms: int
-    odlm_farthest_room_km: float
+    odlm_farthest_room_km: float  # from the SSI
+    odlm_stretch_km: float  # the most from the first room to the last: the paper's "about 40"
+    odlm_major_cycle_ms: float
+    ldt_major_cycle_ms: float
 
 
 def derive_limits(p: Parameters, first_km: float, spacing_km: float) -> Limits:
@@ -74,4 +79,6 @@ def derive_limits(p: Parameters, first_km: float, spacing_km: float) -> Limits:
     odlm, ldt, pair, loop, farthest = (
         round(figure, 6) for figure in (odlm, ldt, p.ldt_pair_ms, max(0, loop), farthest)
     )
-    return Limits(odlm, ldt, pair, p.difference_ms, loop, rooms, farthest)
+    stretch = round(max(0, loop - first_km) / 2, 6)
+    cycles = (round(ADDRESSES * period, 6) for period in (p.odlm_period_ms, p.ldt_period_ms))
+    return Limits(odlm, ldt, pair, p.difference_ms, loop, rooms, farthest, stretch, *cycles)

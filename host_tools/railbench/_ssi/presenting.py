@@ -1,7 +1,7 @@
 """A check and a simulation as tables, sentences and JSON."""
 
 from collections.abc import Iterator, Sequence
-from itertools import groupby
+from itertools import groupby, product
 from typing import Any, NamedTuple
 
 from railbench._capture import MS
@@ -9,7 +9,7 @@ from railbench._output import Phrase, Summary, joined
 from railbench._ssi.check import Check
 from railbench._ssi.network import LOOPS
 from railbench._ssi.parameters import Limits
-from railbench._ssi.simulation import Simulation
+from railbench._ssi.simulation import Simulation, Telegram
 
 
 def ranges(addresses: Sequence[int]) -> str:
@@ -51,14 +51,17 @@ def limits_table(limits: Limits, first_km: float, spacing_km: float) -> Summary:
         "Difference between the loops": f"{limits.difference_ms:g} ms",
         "ODLM loop, less the way to the first room": f"{limits.odlm_loop_km:.2f} km",
         rooms: f"{limits.odlm_rooms}, out to {limits.odlm_farthest_room_km:g} km",
+        "ODLM, from the first room to the last": f"{limits.odlm_stretch_km:.2f} km",
+        "ODLM major cycle (assumed)": f"{limits.odlm_major_cycle_ms:g} ms",
+        "LDT major cycle": f"at least {limits.ldt_major_cycle_ms:g} ms",
     }
-    return Summary(("Limit", "At most"), list(rows.items()))
+    return Summary(("Limit", "Value"), list(rows.items()))
 
 
 def failure_table(check: Check) -> Summary:
     """Failures with the same outcome share a row."""
     alike: dict[tuple[str, str], list[str]] = {}
-    for failure, redundancy, contact in check.outcomes:
+    for failure, redundancy, contact, _ in check.outcomes:
         text = joined(" ", (check.network.describe(failure), f"({failure.key})"))
         alike.setdefault((ranges(redundancy), ranges(contact)), []).append(text)
     usual = max(alike, key=lambda outcome: len(alike[outcome]))
@@ -95,6 +98,18 @@ def conclusions(check: Check) -> Iterator[str]:
             tfms=weak,
         )
         yield Phrase("TFMs that some single failure leaves without contact: {tfms}.", tfms=lost)
+    yield Phrase(
+        "A major cycle takes at least {ms:g} ms."
+        if network.has_ldt
+        else "A major cycle takes {ms:g} ms (assumed).",
+        ms=network.major_cycle_ms,
+    )
+    yield Phrase(
+        "A cut within {window:g} ms before a TFM's command can cost it that one, which leaves "
+        "{gap:g} ms between two commands (assumed).",
+        window=check.unnoticed_ms,
+        gap=check.longest_command_gap_ms,
+    )
     if ldt := check.with_ldt():
         if ldt.is_sound:
             spare = (ldt.worst.margin_ms or 0) / 2
@@ -116,6 +131,9 @@ def check_fields(check: Check) -> dict[str, Any]:
         "ok": check.is_sound,
         "timing": "ldt" if network.has_ldt else "odlm",
         "deadline_ms": check.deadline_ms,
+        "major_cycle_ms": network.major_cycle_ms,
+        "unnoticed_ms": check.unnoticed_ms,
+        "longest_command_gap_ms": check.longest_command_gap_ms,
         "ldt_would_do": ldt and ldt.is_sound,
         "tfms": [{**timing._asdict(), "verdict": timing.verdict} for timing in check.timings],
         "failures": [
@@ -139,11 +157,20 @@ def incidents(simulation: Simulation) -> list[Incident]:
     def add(time_ns: int, kind: str, addresses: list[int], text: str) -> None:
         found.append(Incident(time_ns / MS, kind, addresses, text))
 
-    for address in network.tfms:
-        replies, deadline = simulation.replies(address), simulation.deadlines[address]
-        if not replies:
+    missed = simulation.missed()
+    for cycle, address in product(range(simulation.cycles), network.tfms):
+        replies, deadline = simulation.replies(address, cycle), simulation.deadline(address, cycle)
+        if dead := missed.get(Telegram("command", address, cycle)):
+            text = Phrase(
+                "TFM {address} misses its command while it reads {loop}; the next is {ms:g} ms on",
+                address=address,
+                loop=dead,
+                ms=network.major_cycle_ms,
+            )
+            add(deadline, "missed", [address], text)
+        elif not replies:
             add(deadline, "silence", [address], Phrase("no reply from {address}", address=address))
-        for loop in simulation.late(address):
+        for loop in simulation.late(address, cycle):
             excess = (replies[loop] - deadline) / MS
             text = Phrase(
                 "reply {address} is {ms:.4f} ms late on {loop}",

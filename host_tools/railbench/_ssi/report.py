@@ -9,7 +9,7 @@ from railbench._output import Phrase, joined, template
 from railbench._ssi.check import Check
 from railbench._ssi.network import LOOPS
 from railbench._ssi.presenting import conclusions, failure_table, incidents, ranges, timing_table
-from railbench._ssi.simulation import Simulation
+from railbench._ssi.simulation import Simulation, Telegram
 
 
 def write_report(path: Path, check: Check, simulation: Simulation, language: str = "en") -> None:
@@ -23,6 +23,8 @@ def write_report(path: Path, check: Check, simulation: Simulation, language: str
             timing = timings[addresses[0]]
             state = "sound" if timing.is_redundant else "weak" if timing.has_contact else "lost"
         rooms.append({"name": name, "tfms": ranges(addresses), "state": state})
+    # The cycle that shows the failure best: that of a missed command, or else the last.
+    cycle = min((command.cycle for command in simulation.missed()), default=simulation.cycles - 1)
     page = template(__file__, "ssi.html", language).render(
         check=check,
         network=network,
@@ -32,20 +34,21 @@ def write_report(path: Path, check: Check, simulation: Simulation, language: str
         timings=timing_table(check),
         failures=failure_table(check),
         incidents=incidents(simulation),
-        exchanges=[_exchange(simulation, address) for address in network.tfms],
+        exchanges=[_exchange(simulation, address, cycle) for address in network.tfms],
         telegram_ms=simulation.telegram_ns / MS,
     )
     write_text(path, page)
 
 
-def _exchange(simulation: Simulation, address: int) -> dict[str, Any]:
+def _exchange(simulation: Simulation, address: int, cycle: int) -> dict[str, Any]:
     """One address's telegrams, in milliseconds from the start of its command."""
-    origin, room = address * simulation.period_ns, simulation.network.tfms[address]
-    late = simulation.late(address)
-    clashes = {
-        c.loop for c in simulation.collisions if any(t.address == address for t in c.telegrams)
+    slot = Telegram("command", address, cycle).slot
+    origin, room = slot * simulation.period_ns, simulation.network.tfms[address]
+    late = simulation.late(address, cycle)
+    clashes = {c.loop for c in simulation.collisions if any(t.slot == slot for t in c.telegrams)}
+    replies = {
+        loop: (time - origin) / MS for loop, time in simulation.replies(address, cycle).items()
     }
-    replies = {loop: (time - origin) / MS for loop, time in simulation.replies(address).items()}
     lanes: list[tuple[str, list[tuple[float, str, bool]]]] = [
         (Phrase("SSI sends"), [(0.0, "command", False)])
     ]
@@ -53,13 +56,13 @@ def _exchange(simulation: Simulation, address: int) -> dict[str, Any]:
         bars = [
             ((start - origin) / MS, telegram.kind, loop in clashes)
             for start, on, telegram in simulation.seen[room]
-            if on == loop and telegram.address == address
+            if on == loop and telegram.slot == slot
         ]
         lanes.append((Phrase("{loop} at the TFM", loop=loop), bars))
     for loop in LOOPS:
         bars = [(replies[loop], "reply", loop in late)] if loop in replies else []
         lanes.append((Phrase("{loop} at the SSI", loop=loop), bars))
-    deadline = (simulation.deadlines[address] - origin) / MS
+    deadline = (simulation.deadline(address, cycle) - origin) / MS
     return {
         "address": address,
         "room": simulation.network.rooms[room],
