@@ -112,7 +112,7 @@ def test_vme_addresses_map_to_boards(railbench, refused):
     Path("t.csv").write_text("data,주소\n1,$A00010\n", "utf-8")
     code, out, _ = railbench("tornad", "vme", "t.txt", "t.csv", "300000", "--json")
     assert code == 0
-    assert [tuple(json.loads(line).values())[1:] for line in out.splitlines()] == [
+    assert [tuple(json.loads(line).values())[1:3] for line in out.splitlines()] == [
         *(("MESP2", 0x3FFFF), ("MESP1", 0), ("MEMP", 16), (None, None))
     ]
     Path("t.txt").write_text("2BFFFF\n2BFFF\n")
@@ -121,7 +121,7 @@ def test_vme_addresses_map_to_boards(railbench, refused):
 
 def test_a_listed_device_that_is_dead_or_late_is_a_gap(railbench):
     Path("d.csv").write_text("address,device,name\n01010101,TPU,late\n01020202,MBU,dead\n")
-    frames = periodic(100) + periodic(200, source=TPU)[9:]
+    frames = periodic(100) + periodic(200, source=TPU, options=b"\xcd\1\1")[9:]
     assert findings(railbench, frames, "--devices", "d.csv") == [
         ("gap", "late", 0),
         ("gap", "dead", 0),
@@ -140,3 +140,43 @@ def test_another_links_capture_is_refused(refused):
     log = SAMPLE.parents[1] / "logs" / "point.log"
     assert "holds no TORNAD frame" in refused("tornad", "export", log, "-o", "e.pcap")
     assert "no frame of the KRS" in refused("history", SAMPLE, 7)
+
+
+def traced(railbench, text):
+    Path("t.txt").write_text(text, "utf-8")
+    code, out, errors = railbench("tornad", "vme", "t.txt", "--json")
+    assert code == 0, errors
+    return [json.loads(line) for line in out.splitlines()], errors
+
+
+@pytest.mark.parametrize(
+    ("text", "values"),
+    [
+        ("7566D5 00 44(D) - 0x4c # a remark\n", [0, 0x44, None, 0x4C]),
+        ("time,data,address\n10,2E,761798\n", [0x2E]),
+        ("주소\t값\n761798\t10\n", [0x10]),
+        ("address,time\n761798,10\n", None),
+    ],
+)
+def test_a_vme_trace_keeps_its_values(railbench, text, values):
+    assert [access.get("values") for access in traced(railbench, text)[0]] == [values]
+
+
+def test_a_vme_table_has_a_column_for_each_sample(railbench):
+    found, errors = traced(
+        railbench,
+        "MAP어 드레스\tAPU\tMB5(R1)\t-\n\t2.350s\t4D 2.766s\t-\n"
+        "7566D5\t44(D)\t-\t01\n:\t00\t00\t00\n7566D9\t\t19\n",
+    )
+    assert [access["values"] for access in found] == [[0x44, None, 1], [None, 0x19, None]]
+    assert found[0]["samples"] == ["APU 2.350s", "MB5(R1) 4D 2.766s", "-"]
+    assert "line 4: holds no address" in errors
+    assert "7566D5  CRVP + 566D5  44 -- 01\n" in railbench("tornad", "vme", "t.txt")[1]
+
+
+def test_vme_values_that_cannot_be_read_are_noted(railbench):
+    found, errors = traced(railbench, "7566D5 49(D)\n7566D6 read 12\n7566D6 x\n7566D7 12\n")
+    assert [access.get("values") for access in found] == [[0x49], None, None, [0x12]]
+    assert "line 1: 49 is not the character 'D'" in errors
+    assert "line 2: values left unread, since 'read' is not hex" in errors
+    assert "likewise in 1 more" in errors

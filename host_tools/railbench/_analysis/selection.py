@@ -22,10 +22,10 @@ from railbench._capture import (
 from railbench._files import InputError
 from railbench._krs import KrsLink
 from railbench._link import BAD_CRC, BareLink, Link, SerialLink, Source
-from railbench._tornad import ANALYSER_START, SIGNATURE, read_analyser
+from railbench._tornad import ANALYSER_START, FRAME_START, read_analyser
 
 _SAMPLE_BYTES = 1 << 16
-_LONGEST_MAC_HEADER = 24 + len(SIGNATURE)
+_LONGEST_MAC_HEADER = 24 + 4  # and the start of a TORNAD frame
 _LINK_TYPES = {BusLink.link_type: "bus", KrsLink.link_type: "krs"}
 
 
@@ -115,7 +115,7 @@ def _is_tornad(capture: Capture, sample: list[Record], choices: Choices) -> bool
 
 
 def _has_tornad_frame(packets: Iterable[Record]) -> bool:
-    return any(SIGNATURE in packet.data[:_LONGEST_MAC_HEADER] for packet in packets)
+    return any(FRAME_START.search(packet.data[:_LONGEST_MAC_HEADER]) for packet in packets)
 
 
 def _rate(choices: Choices, sample: list[Record]) -> Rating:
@@ -162,7 +162,7 @@ def _detect(capture: Capture, sample: list[Record], choices: Choices) -> str:
     scores = {
         name: _score(unnamed.serial_link(name, capture), sample) for name in _LINK_TYPES.values()
     }
-    scores["tornad"] = 4 * b"".join(record.data for record in sample).count(SIGNATURE)
+    scores["tornad"] = 4 * len(FRAME_START.findall(b"".join(record.data for record in sample)))
     best = max(scores, key=scores.__getitem__)
     if choices.dictionary and (not scores[best] or (best == "krs" and scores["tornad"])):
         return "tornad"  # which the option alone has always meant

@@ -53,14 +53,18 @@ def vme(
     sheet: options.Sheets = None,
     as_json: options.Json = False,
 ) -> None:
-    """Name the board that each VME address belongs to."""
+    """Name the board that each VME address belongs to, with a trace's values."""
     from railbench._files import only_sheets
+    from railbench._output import printable
     from railbench._tornad import accesses
 
     notes: list[str] = []
     with only_sheets(sheet):
         found = [access for trace in traces for access in accesses(trace, notes)]
+    samples: tuple[str, ...] = ()
     for access in found:
-        where = f"{access.board} + {access.offset:05X}" if access.board else "not in the map"
-        print(json.dumps(access._asdict()) if as_json else f"{access.address:06X}  {where}")
+        if not as_json and access.samples and access.samples != samples:
+            samples = access.samples
+            print(printable(f"Samples: {', '.join(samples)}"))
+        print(json.dumps(access.fields()) if as_json else access)
     say(*notes)

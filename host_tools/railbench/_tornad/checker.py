@@ -1,4 +1,4 @@
-"""TORNAD's rules: whole frames, good checksums, and each source's period."""
+"""TORNAD's rules: whole frames, good checksums, addressing, and each source's period."""
 
 from dataclasses import dataclass, field
 from functools import lru_cache
@@ -8,6 +8,7 @@ from statistics import median_low
 from railbench._capture import MS, span
 from railbench._link import ASSUMED, GAP, PAPER, Checker, Packet, Place, Policy, Rule
 from railbench._output import Phrase, Summary, joined
+from railbench._tornad.addressing import RULES, trials
 from railbench._tornad.devices import PERIODS_MS
 from railbench._tornad.frames import BAD_CHECKSUM, MALFORMED, TRUNCATED, Frame
 from railbench._tornad.link import TornadLink
@@ -36,6 +37,7 @@ _RULES = (
     Rule(
         "gap", ASSUMED, Phrase("No datagram is missing"), Phrase("period_ms in --devices"), 50 * MS
     ),
+    *RULES,
 )
 
 
@@ -64,6 +66,7 @@ class TornadChecker(Checker):
         self._devices = link.devices
         self._streams: dict[tuple[str, str, str], _Stream] = {}
         self._is_full = False
+        self._has_inactive = False
         self._unheard = dict.fromkeys(link.devices.listed)
         self._start: Place | None = None  # of the present stretch of recording
 
@@ -92,8 +95,15 @@ class TornadChecker(Checker):
             self.report(
                 "reassembly", self._devices.name(source), Phrase("segments"), text, Phrase("all")
             )
-        if frame.is_datagram and frame.clnp.get("checksum_status") != "bad":
-            self._count(frame)
+        if frame.is_inactive:
+            if not self._has_inactive:
+                self.note(Phrase("frames of the inactive subset have no addresses to judge"))
+            self._has_inactive = True
+        elif frame.transport and frame.clnp.get("checksum_status") != "bad":
+            if frame.type == frame.transport[-1].get("type"):  # its header could be read
+                self._check_addressing(frame, sender)
+            if frame.is_datagram:
+                self._count(frame)
 
     def finish(self, end_ns: int | None = None) -> None:
         for source in list(self._unheard):
@@ -118,6 +128,12 @@ class TornadChecker(Checker):
         return [
             Summary((Phrase("Source"), Phrase("To"), Phrase("Datagrams"), Phrase("Period")), rows)
         ]
+
+    def _check_addressing(self, frame: Frame, sender: str) -> None:
+        for rule, holds, what, found, expected in trials(frame, self._devices):
+            if self.fails(rule, holds):
+                shown = self._devices.label(found) if isinstance(found, str) else str(found)
+                self.report(rule, sender, what, shown, expected)
 
     def _count(self, frame: Frame) -> None:
         source, destination = frame.clnp["source"], frame.clnp["destination"]

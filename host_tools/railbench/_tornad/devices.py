@@ -1,5 +1,6 @@
-"""Names for addresses: the paper's, and the user's."""
+"""Names for addresses: the paper's, the analyser's and the user's."""
 
+import re
 from pathlib import Path
 from typing import NamedTuple
 
@@ -20,7 +21,17 @@ _COLUMNS = {
     "name": ("이름", "명칭"),
     "period_ms": ("period", "주기"),
     "tolerance_ms": ("tolerance", "허용 오차"),
+    "priority": ("우선순위", "우선권"),
 }
+# As the paper writes them: TPU01, APU02, APU P02, and MB5(R1) for a motor block.
+_DESIGNATION = re.compile(r"(MPU|APU|TPU|MBU|MB(?=[ _-]?\d))[ _-]?[PR]?\d* ?(?:\([PR]\d+\))?")
+_MOST_LEARNT = 2000
+
+
+def family_of(designation: str) -> str:
+    """MPU, APU, TPU or MBU; or nothing."""
+    found = _DESIGNATION.fullmatch(designation.upper())
+    return "" if not found else "MBU" if found[1] == "MB" else found[1]
 
 
 class Device(NamedTuple):
@@ -28,15 +39,32 @@ class Device(NamedTuple):
     name: str
     period_ms: float
     tolerance_ms: float | None = None
+    priority: int | None = None
+    aliases: tuple[str, ...] = ()
+
+    @property
+    def family(self) -> str:
+        return family_of(self.kind)
+
+    @property
+    def designations(self) -> tuple[str, ...]:
+        """What a dictionary may call it."""
+        return self.kind, self.family or self.kind, *self.aliases
 
 
 class Devices(dict[str, Device]):
     """By address, in hex."""
 
     def __init__(self) -> None:
-        super().__init__({"0156109c": Device("APU", "APU P02", PERIODS_MS["APU"])})
+        apu = Device("APU", "APU P02", PERIODS_MS["APU"], aliases=("APU02", "APU P02"))
+        super().__init__({"0156109c": apu})
         self.listed: list[str] = []  # by the user, who therefore expects to hear them
         self.notes: list[str] = []
+
+    def learn(self, address: str, label: str) -> None:
+        """From the analyser, which yields to the paper and the user."""
+        if address not in self and len(self) < _MOST_LEARNT and (family := family_of(label)):
+            self[address] = Device(label.upper(), f"{label} {address.upper()}", PERIODS_MS[family])
 
     def name(self, address: str) -> str:
         if address in self:
@@ -67,9 +95,10 @@ class Devices(dict[str, Device]):
 
     def read_sender(self, text: str, place: str) -> str:
         """A dictionary's source: a kind of device, or an address."""
-        if (source := text.upper()) in {device.kind for device in self.values()}:
+        source = text.upper()
+        if any(source in device.designations for device in self.values()):
             return source
-        if source in PERIODS_MS:
+        if family_of(source):
             raise InputError(f"{place}: no address is known to be a {source}; give --devices")
         return read_address(source, place)
 
@@ -86,8 +115,9 @@ def read_address(text: str, place: str) -> str:
 
 def read_devices(path: Path) -> Devices:
     devices = Devices()
-    codes, times = ("address", "device"), {"period_ms": "ms", "tolerance_ms": "ms"}
-    rows, devices.notes = read_sheet(path, _COLUMNS, codes, times, codes)
+    codes = "address", "device"
+    numbers = {"period_ms": "ms", "tolerance_ms": "ms", "priority": ""}
+    rows, devices.notes = read_sheet(path, _COLUMNS, codes, numbers, codes)
     places: dict[str, str] = {}
     for row in rows:
         address, kind = read_address(row.cells["address"], row.place), row.cells["device"].upper()
@@ -96,12 +126,26 @@ def read_devices(path: Path) -> Devices:
             raise InputError(f"{row.place}: duplicate address {address.upper()}{hint}")
         places[address] = row.place
         devices.listed.append(address)
-        if not (period := _positive(row, "period_ms") or PERIODS_MS.get(kind)):
+        if not (period := _positive(row, "period_ms") or PERIODS_MS.get(family_of(kind))):
             kinds = ", ".join(PERIODS_MS)
             raise InputError(f"{row.place}: {kind!r} is none of {kinds}, so it needs a period_ms")
         name = str(row.cells.get("name", "")) or f"{kind} {address.upper()}"
-        devices[address] = Device(kind, name, period, _positive(row, "tolerance_ms"))
+        devices[address] = Device(
+            kind, name, period, _positive(row, "tolerance_ms"), _priority(row, devices.notes)
+        )
     return devices
+
+
+def _priority(row: Row, notes: list[str]) -> int | None:
+    try:
+        if (number := row.number("priority")) is None:
+            return None
+    except InputError:  # such as the paper's A or B
+        notes.append(f"{row.place}: priority is no number, so the device's own class applies")
+        return None
+    if number not in range(256):
+        raise InputError(f"{row.place}: priority must be a whole number from 0 to 255")
+    return int(number)
 
 
 def _positive(row: Row, column: str) -> float | None:

@@ -7,6 +7,7 @@ from railbench._capture import Record, refuse_if_damaged, write_pcap
 from railbench._files import replacing
 from railbench._link import Source
 from railbench._tornad.frames import Frame
+from railbench._tornad.mac import SIZE
 from railbench._tornad.sources import ETHERNET, JUMBO_LLC, LONGEST_802_3
 
 
@@ -17,14 +18,19 @@ def export_pcap(source: Source, path: Path) -> None:
 
 
 def _as_ethernet(source: Source) -> Iterator[Record]:
-    """The 802.3 header is made up, with local addresses that end as the CLNP ones do."""
     has_clnp = False
     for packet in source.packets():
         if isinstance(frame := packet.detail, Frame):
             has_clnp = has_clnp or bool(frame.clnp)
-            ends = (bytes.fromhex(frame.clnp.get(end, "")) for end in ("destination", "source"))
-            header = b"".join(b"\2" + end[-5:].rjust(5, b"\0") for end in ends)
+            header = _address(frame, "destination") + _address(frame, "source")
             length = len(packet.data) if len(packet.data) <= LONGEST_802_3 else JUMBO_LLC
             yield Record(packet.time_ns, header + length.to_bytes(2) + packet.data)
     if not has_clnp:
         source.capture.damage = source.capture.damage or "holds no TORNAD frame"
+
+
+def _address(frame: Frame, end: str) -> bytes:
+    """The capture's if it is whole, or else a local one that ends as the CLNP address does."""
+    if len(address := bytes.fromhex(frame.mac.get(end, ""))) == SIZE:
+        return address
+    return b"\2" + bytes.fromhex(frame.clnp.get(end, ""))[-5:].rjust(5, b"\0")

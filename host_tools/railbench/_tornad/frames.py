@@ -3,7 +3,7 @@
 from dataclasses import dataclass, field
 
 from railbench._output import Phrase
-from railbench._tornad.network import CLNP, declared_size, read_clnp, read_llc
+from railbench._tornad.network import CLNP, INACTIVE, declared_size, read_clnp, read_llc
 from railbench._tornad.octets import CutShort, Fields, Malformed
 from railbench._tornad.reassembly import Reassembler, is_segment
 from railbench._tornad.transport import read_transport
@@ -19,6 +19,7 @@ _OTHER_PROTOCOLS = {0x82: "ES-IS", 0x83: "IS-IS"}
 @dataclass
 class Frame:
     type: str = "LLC"  # of its highest layer that could be read
+    mac: Fields = field(default_factory=dict)  # if the capture has it
     llc: Fields = field(default_factory=dict)
     clnp: Fields = field(default_factory=dict)
     transport: list[Fields] = field(default_factory=list)
@@ -32,6 +33,10 @@ class Frame:
     @property
     def is_datagram(self) -> bool:
         return self.type == "UD"
+
+    @property
+    def is_inactive(self) -> bool:
+        return "inactive_subset" in self.clnp
 
 
 def decode_frame(data: bytes, time_ns: int, reassembler: Reassembler) -> Frame:
@@ -73,17 +78,17 @@ def _read_layers(frame: Frame, data: bytes, time_ns: int, reassembler: Reassembl
     pdu = read_llc(data, frame.llc)
     if frame.llc["kind"] != "UI":
         return
-    if pdu and pdu[0] != CLNP:
+    if pdu and pdu[0] not in (CLNP, INACTIVE):
         if pdu[0] not in _OTHER_PROTOCOLS:
             raise Malformed(Phrase("network protocol {code:02X} is not CLNP, 81", code=pdu[0]))
         frame.type, frame.payload = _OTHER_PROTOCOLS[pdu[0]], pdu
         return
     frame.type, clnp = "CLNP", frame.clnp
     frame.payload = read_clnp(pdu, clnp)
-    if clnp["type"] not in ("DT", "MD"):
+    if not frame.is_inactive and clnp["type"] not in ("DT", "MD"):
         frame.type = f"CLNP {clnp['type']}"
         return
-    if is_segment(clnp):
+    if not frame.is_inactive and is_segment(clnp):
         frame.type = "segment"
         is_sound = not frame.missing_bytes and clnp.get("checksum_status") != "bad"
         whole = reassembler.add(clnp, frame.payload, time_ns) if is_sound else None

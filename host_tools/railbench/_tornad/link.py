@@ -18,6 +18,7 @@ from railbench._link import (
 from railbench._output import Phrase
 from railbench._tornad.devices import Devices
 from railbench._tornad.frames import Frame, decode_frame
+from railbench._tornad.mac import is_from_the_source, mac_of
 from railbench._tornad.reassembly import Reassembler
 from railbench._tornad.sources import llc_frames
 
@@ -35,11 +36,15 @@ class TornadLink(Link):
 
     def packets(self, records: Iterable[Record], resolution_ns: int | None) -> Iterator[Packet]:
         reassembler = Reassembler()
-        for time, data, channel, gap in llc_frames(records, self._capture):
+        for record in llc_frames(records, self._capture):
+            time, data, channel, gap = record
             if gap:
                 yield Packet(time, b"", channel, GAP, gap)
             else:
                 frame = decode_frame(data, time, reassembler)
+                frame.mac = mac = mac_of(record)
+                if "device" in mac and is_from_the_source(mac, frame.clnp.get("source", "")):
+                    self.devices.learn(frame.clnp["source"], mac["device"])
                 yield Packet(time, data, channel, next(iter(frame.faults), ""), frame)
         if count := reassembler.unfinished():
             self._capture.notes.append(
@@ -62,6 +67,7 @@ class TornadLink(Link):
         if frame.missing_bytes != 0:
             fields["missing_bytes"] = frame.missing_bytes
         rarer = {
+            "mac": frame.mac,
             "concatenated": frame.transport[:-1],
             "reassembled": frame.is_reassembled,
             "surplus_bytes": frame.surplus_bytes,
@@ -79,10 +85,15 @@ class TornadLink(Link):
         if "source" in clnp:
             lane = self.devices.name(clnp["source"])
             words.append(f"to {self.devices.name(clnp['destination'])}")
+        if frame.is_inactive:
+            words.append("inactive subset")
+        if "train_set" in frame.mac:
+            words.append(f"set {frame.mac['train_set']}")
         words += [f"{key} {clnp[key]}" for key in ("unit", "priority") if key in clnp]
         if frame.type == "segment":
             words.append(f"from byte {clnp['segment_offset']}")
-        words.append(f"{len(frame.payload)} bytes" if "source" in clnp else brief_hex(packet.data))
+        is_read = "source" in clnp or frame.is_inactive
+        words.append(f"{len(frame.payload)} bytes" if is_read else brief_hex(packet.data))
         words += [f"{fault}: {detail}" for fault, detail in frame.faults.items()]
         words += [f"{n}={'n/a' if v is None else v}" for n, v in self._read(frame).items()]
         return Description(lane, frame.type, "  ".join(words))
@@ -91,7 +102,12 @@ class TornadLink(Link):
         frame = packet.detail
         if isinstance(frame, Frame):
             units = (("Transport", unit) for unit in frame.transport)
-            for name, fields in (("LLC", frame.llc), ("CLNP", frame.clnp), *units):
+            for name, fields in (
+                ("MAC", frame.mac),
+                ("LLC", frame.llc),
+                ("CLNP", frame.clnp),
+                *units,
+            ):
                 if fields:
                     yield f"{name}: {_spelt(fields)}"
             if frame.payload:
@@ -100,14 +116,14 @@ class TornadLink(Link):
     def signals(self, packet: Packet) -> tuple[str, Signals]:
         frame = packet.detail
         if isinstance(frame, Frame) and (values := self._read(frame)):
-            return self.devices.name(frame.clnp["source"]), values
+            return _OTHERS if frame.is_inactive else self.devices.name(frame.clnp["source"]), values
         return "", {}
 
     def _read(self, frame: Frame, is_named: bool = True) -> Signals:
         if not self.dictionary or not frame.is_datagram:
             return {}
-        address = frame.clnp["source"]
-        senders = address, self.devices[address].kind if address in self.devices else ""
+        address = frame.clnp.get("source", "")
+        senders = address, *(self.devices[address].designations if address in self.devices else ())
         found = in_order(self.dictionary.matching(frame.payload, senders))
         return {signal.name: signal.read(frame.payload, is_named) for signal in found}
 

@@ -1,10 +1,14 @@
 """LLC and CLNP headers. Fields fill in as they are read, so a damaged frame shows its start."""
 
+import re
+
 from railbench._output import Phrase
 from railbench._tornad.octets import Cursor, CutShort, Fields, Malformed, checksum_holds
 
-OSI_SAP, CLNP = 0xFE, 0x81
+OSI_SAP, CLNP, INACTIVE = 0xFE, 0x81, 0x00
 SIGNATURE = bytes((OSI_SAP, OSI_SAP, 0x03, CLNP))  # how nearly every frame starts
+INACTIVE_SIGNATURE = bytes((OSI_SAP, OSI_SAP, 0x03, INACTIVE))  # no addresses or length follow
+FRAME_START = re.compile(SIGNATURE + b"|" + INACTIVE_SIGNATURE)
 
 _PDU_TYPES = {0x1C: "DT", 0x1D: "MD", 0x01: "ER", 0x1E: "ERQ", 0x1F: "ERP"}
 _FLAGS = {"segmentation_permitted": 0x80, "more_segments": 0x40, "error_report": 0x20}
@@ -42,6 +46,9 @@ def read_llc(frame: bytes, fields: Fields) -> bytes:
 
 def read_clnp(pdu: bytes, fields: Fields) -> bytes:
     """Returns the data, as far as it is there."""
+    if pdu and pdu[0] == INACTIVE:  # that one byte is the whole header
+        fields |= {"protocol": INACTIVE, "inactive_subset": True}
+        return pdu[1:]
     cursor = Cursor(pdu, _CLNP_HEADER)
     for name in ("protocol", "header_length", "version", "lifetime", "type_code"):
         fields[name] = cursor.number()
