@@ -4,7 +4,7 @@ import random
 import re
 from datetime import datetime
 from functools import cache
-from itertools import groupby
+from itertools import groupby, pairwise
 from pathlib import Path
 
 import pytest
@@ -182,3 +182,40 @@ def test_krs_through_a_pc(tmp_path, tick):
     broken, resolution = judge(save(logged, tmp_path / "a.log"))
     assert not broken
     assert 16 * MS < resolution < 60 * MS
+
+
+def save_finely(records, path):
+    with path.open("w") as file:
+        for time, data, _, _ in records:
+            stamp = f"{datetime.fromtimestamp(time // SECOND)}.{time % SECOND // 1000:06}"
+            print(f"[{stamp}]", data.hex(" "), file=file)
+    return path
+
+
+@pytest.mark.parametrize("width", [1, 16])
+def test_an_exact_log_that_cuts_its_frames_still_shows_a_faulty_device(run, tmp_path, width):
+    chance, delay, shaken = random.Random(1), 0, []
+    for before, record in pairwise(run(38400)):
+        delay = chance.randrange(15 * MS) if record.time_ns - before.time_ns > 30 * MS else delay
+        shaken.append(record._replace(time_ns=record.time_ns + delay))
+    cut = (
+        Record(time + at * CHAR, data[at : at + width])
+        for time, data, _, _ in shaken
+        for at in range(0, len(data), width)
+    )
+    whole = judge(save_finely(shaken, tmp_path / "whole.log"))
+    assert whole[0]
+    assert judge(save_finely(cut, tmp_path / "cut.log")) == whole
+
+
+def test_milliseconds_printed_with_six_digits_are_milliseconds(run, tmp_path):
+    rounded = (each._replace(time_ns=each.time_ns // MS * MS) for each in run(38400))
+    assert judge(save_finely(rounded, tmp_path / "padded.log")) == (set(), MS)
+
+
+@pytest.mark.parametrize("period", [100, 200, 250])
+def test_a_program_that_reads_on_a_slow_timer_gives_no_finding(run, tmp_path, period):
+    logged = through_adapter(run(38400), period * MS, random.Random(1), jitter=3 * MS)
+    broken, resolution = judge(save(logged, tmp_path / "polled.log"))
+    assert not broken
+    assert resolution >= period * MS

@@ -15,6 +15,7 @@ from railbench._link import SerialLink
 
 _WINDOWS_TICKS = (15_625_000, 15_600_100)
 _GRIDS = sorted((*_WINDOWS_TICKS, *range(2 * MS, 65 * MS, MS)), reverse=True)
+_POLLS = (500 * MS, 250 * MS, 200 * MS, 100 * MS)  # of programs that read on a timer
 _USUAL_LATENCY_NS = 16 * MS
 _SCHEDULING_NS = 4 * MS  # from a batch's arrival to its stamp
 _WIDEST_SCATTER_NS = 40 * MS  # a beat that is further off is the device's doing
@@ -122,11 +123,19 @@ class _Evidence:
     @property
     def is_batched(self) -> bool:
         """Whether reads cut frames, or leave no time for the line to turn round."""
-        return bool(self.cuts) or any(
+        return any(map(self._is_torn, self.frames)) or any(
             self._start(b) - self._start(a) - a.size * self._char_ns < 10_000 - self._slack(a, b)
             for a, b in pairwise(self.frames)
             if a.sender != b.sender
         )
+
+    def _is_torn(self, frame: _Frame) -> bool:
+        """An exact log cuts frames too, but stamps the rest with its time on the wire."""
+        read, *rest = self.reads[frame.read : frame.read + 2]
+        if not rest or frame.offset + frame.size <= len(read.data):
+            return False
+        seam = rest[0].time_ns - read.time_ns - self.durations[frame.read]
+        return abs(seam) > self._unit_ns + self._char_ns // 2
 
     def _slack(self, one: _Frame, other: _Frame) -> int:
         is_rounded = self.reads[one.read].time_ns != self.reads[other.read].time_ns
@@ -170,11 +179,13 @@ class _Evidence:
         scatter = min((each[len(each) * 9 // 10] for each in self.beats(at_ends)), default=0)
         return scatter if scatter > self._unit_ns + MS // 2 else 0
 
-    def grids(self, is_loose: bool = False) -> Iterator[tuple[int, int]]:
+    def grids(
+        self, is_loose: bool = False, steps: Iterable[int] = _GRIDS
+    ) -> Iterator[tuple[int, int]]:
         """The steps that the stamps keep to, widest first, and how many multiples of each occur."""
         intervals = [b.time_ns - a.time_ns for a, b in pairwise(self.reads)]
         intervals = [each for each in intervals if 1.5 * MS < each < 1000 * MS]
-        for step in _GRIDS if len(intervals) >= 2 else ():
+        for step in steps if len(intervals) >= 2 else ():
             slack = 1.2 * MS if step >= 8 * MS else 0.2 * MS
             slack = min(step / 6, _SCHEDULING_NS) if is_loose else slack
             fits = [n for d in intervals if abs(d - (n := round(d / step)) * step) <= slack]
@@ -238,6 +249,9 @@ def assess(
 
 def _grid(seen: _Evidence, is_by_pc: bool, is_batched: bool) -> int:
     """A steady device keeps to many grids by itself, so one must be borne out."""
+    if is_batched and len(seen.reads) > 6:
+        for step, _ in seen.grids(is_loose=True, steps=_POLLS):
+            return step
     is_scattered = bool(seen.scatter(False))
     for step, multiples in seen.grids():
         if step > USB_RESOLUTION_NS and multiples < 3 and not is_scattered:
