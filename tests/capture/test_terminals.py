@@ -244,3 +244,50 @@ def test_pyserials_own_spy(pty, railbench):
         port.write(STREAM[20:])
         port.formatter.output.close()
     assert check_real(railbench) < 60
+
+
+LONGER = [*FRAMES, encode("CR", "atp1", "mmi1", 12) * 2]
+
+
+@pytest.mark.parametrize(
+    ("header", "layout"),
+    [
+        ("Time,Data,\n", "{time},{hex},{size:02}"),
+        ("Time,Data,,\n", "{time},{hex},,확인"),
+        ("Time,Data\n", "{time},{hex},{size}"),
+        ("Time (s),Data\n", "{n}.5,{hex}"),
+        ("time_ms,Data\n", "{n}500,{hex}"),
+        ("시간(밀리초),데이터\n", "{n}500,{hex}"),
+        ("Time,Data\n(usec),(hex)\n", "{n}500000,{hex}"),
+        ("", "{time} TX {size}\n{hex}"),
+        ("", "{time}\tTX\t{size:02}\t{hex}"),
+        ("", "{time} - INFO - TX: {hex}"),
+        ("", "{time} {hex} TX"),
+        ("", "{time} {hex} ({text})"),
+    ],
+)
+def test_what_stands_beside_the_bytes_is_not_read_as_bytes(read, header, layout):
+    lines = (
+        layout.format(
+            n=n, time=f"2014-12-09 13:56:0{n}.500", hex=f.hex(" "), size=len(f), text=shown(f)
+        )
+        for n, f in enumerate(LONGER, 1)
+    )
+    records = read(header + "\n".join(lines))
+    assert [record.data for record in records] == LONGER
+    assert records[1].time_ns - records[0].time_ns == 10**9
+    assert {record.channel for record in records} == {"TX" if "TX" in layout else ""}
+
+
+def test_a_length_byte_stays_a_byte(read):
+    frames = [bytes([size, *range(0xA0, 0xA0 + size)]) for size in (3, 5, 4, 9)]
+    assert [record.data for record in read("\n".join(f.hex(" ") for f in frames))] == frames
+
+
+def test_a_column_of_durations_is_not_the_clock(tmp_path):
+    rows = "".join(f"{4 + 48 * (n % 2)},TX,{HEX[0]}\n" for n in range(9))
+    (path := tmp_path / "in.csv").write_text("Response time (ms),Dir,Data\n" + rows)
+    with open_capture(path) as capture:
+        assert len(list(capture.records)) == 9
+    assert capture.resolution_ns is None
+    assert any("does not rise" in note for note in capture.notes)

@@ -11,7 +11,7 @@ from railbench._files.disk import (
     write_text,
 )
 from railbench._files.errors import InputError
-from railbench._files.headings import folded, header_notes, heading_keys
+from railbench._files.headings import MILLISECONDS, folded, header_notes, heading_keys
 from railbench._files.schema import FirstFormat, Strict, convert
 from railbench._files.sheet_writing import write_csv, write_sheet, write_xlsx
 from railbench._files.sheets import DELIMITERS, NoHeaderError, Row, Sheet, read_sheet, sheet_hint
@@ -35,6 +35,7 @@ __all__ = [
     "EXAMPLES",
     "IDL",
     "MAIN_PY",
+    "MILLISECONDS",
     "Cell",
     "FirstFormat",
     "InputError",

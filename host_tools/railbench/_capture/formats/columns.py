@@ -5,14 +5,14 @@ import re
 import unicodedata
 from collections.abc import Iterator, Sequence
 from decimal import Decimal
-from itertools import islice, zip_longest
+from itertools import islice, pairwise, zip_longest
 from typing import NamedTuple
 
-from railbench._capture.formats.hex import has_hex
+from railbench._capture.formats.hex import has_hex, parse_row
 from railbench._capture.formats.stamps import DATE_ALONE, STAMP
 from railbench._capture.formats.text import COLOUR, Lines
 from railbench._capture.records import Capture
-from railbench._files import DELIMITERS, InputError, header_notes, heading_keys
+from railbench._files import DELIMITERS, MILLISECONDS, InputError, header_notes, heading_keys
 
 _COLUMNS = {
     "date": ("날짜", "일자"),
@@ -28,7 +28,8 @@ _ENDINGS = {
     "direction": re.compile(r"(?:송\W?수신|송신\W수신)? ?(?:구분|방향)?(?<=.)|rx\W?tx", re.I),
     "data": re.compile(r"[\w/]+ ?(?:데이터|전문)|\w+[ _]data|frame|packet|프레임|패킷", re.I),
 }
-_UNIT = re.compile(r"\([^()]*\)$|(?<=.)\[[^\[\]]*\]$")
+_TIME_UNIT = re.compile(rf"[(\[_ ]({'|'.join(MILLISECONDS)}) ?[)\]]?$", re.IGNORECASE)
+_UNIT = re.compile(rf"\([^()]*\)$|(?<=.)\[[^\[\]]*\]$|{_TIME_UNIT.pattern}", re.IGNORECASE)
 _BYTE, _NUMBER = "one byte", "row number"
 _BYTE_HEADING = re.compile(r"(?:b|d|byte|data|바이트|데이터)?[ _]?(\d{1,3})", re.IGNORECASE)
 _NUMBER_HEADING = re.compile(r"no\.?|#|index|line|번호|순번|연번", re.IGNORECASE)
@@ -51,6 +52,8 @@ def as_log_lines(head: Sequence[tuple[int, str]], lines: Lines, capture: Capture
         below = head[at + 1][1] if at + 1 < len(head) else ""
         for delimiter in DELIMITERS:
             if header := _header(line, below, delimiter):
+                rows = [_cells(t, delimiter) for _, t in head[at + len(header.lines) :]]
+                capture.notes += (f"{capture.path}: {note}" for note in _settle(header, rows))
                 known = [None if key == _NUMBER else key for key in header.keys]
                 named = [
                     "" if key == _BYTE else text
@@ -69,7 +72,10 @@ def _header(line: str, below: str, delimiter: str) -> _Header | None:
         return None
     is_data = any(STAMP.match(cell) or (len(cell) > 4 and has_hex(cell)) for cell in lower)
     is_ruler = len(filled := [c for c in lower if c]) > 3 and _counts_up(filled)
-    if is_ruler or (not is_data and set(_keys(lower)) - {None, _BYTE}):
+    if filled and all(re.fullmatch(r"\(\w+\)|\[\w+\]", cell) for cell in filled) and not is_data:
+        headings = [" ".join(pair).strip() for pair in zip_longest(headings, lower, fillvalue="")]
+        lines.append(below)
+    elif is_ruler or (not is_data and set(_keys(lower)) - {None, _BYTE}):
         if len(set(keys) - {None}) < 2 and len([cell for cell in headings if cell]) < 2:
             return None  # a title
         pairs = list(zip_longest(headings, lower, fillvalue=""))
@@ -89,6 +95,32 @@ def _header(line: str, below: str, delimiter: str) -> _Header | None:
             is_in_data = key == "data"
             keys[at] = None if key == _BYTE else key
     return _Header(tuple(lines), delimiter, headings, keys)
+
+
+def _settle(header: _Header, rows: list[list[str]]) -> Iterator[str]:
+    """Drops the columns that `rows` show not to be what they seemed, and says so."""
+
+    def column(at: int) -> list[str]:
+        return [row[at] for row in rows if row[at:] and row[at]]
+
+    def has_runs(at: int) -> bool:
+        return any(has_hex(cell) and len(parse_row(cell)) > 2 for cell in column(at))
+
+    keys = header.keys
+    if has_runs(keys.index("data")):
+        width = max(map(len, rows))
+        header.headings.extend([""] * (width - len(keys)))
+        keys += [_BYTE] * (width - len(keys))
+        for at in [at for at, key in enumerate(keys) if key == _BYTE and not has_runs(at)]:
+            keys[at] = None
+            if column(at) and not header.headings[at]:
+                yield f"column {at + 1} has no heading, and is left unread"
+    if "time" in keys:
+        heading = header.headings[at := keys.index("time")]
+        times = [Decimal(time) for cell in column(at) if (time := _seconds(cell, heading))]
+        if sum(b < a for a, b in pairwise(times)) > max(1, len(times) / 10):
+            keys[at] = None
+            yield f"{heading!r} does not rise from row to row, so it is not used as the time"
 
 
 def _counts_up(cells: list[str]) -> bool:
@@ -137,12 +169,13 @@ def _data(header: _Header, cells: list[str]) -> str:
     return " ".join(part.zfill(2) if is_bytewise else part for part in parts)  # Excel drops the 0
 
 
-def _seconds(cell: str, heading: str) -> str:
+def _seconds(cell: str, heading: str) -> str | None:
     """A number is a time only under a heading that gives its unit."""
-    unit = re.search(r"[(\[] ?(s|sec|초|ms|us|μs) ?[)\]]", heading.lower())
+    unit = _TIME_UNIT.search(heading)
     if not unit or not re.fullmatch(r"\d{1,16}(\.\d{1,9})?", cell):
-        return cell
-    seconds = Decimal(cell).scaleb({"ms": -3, "us": -6, "μs": -6}.get(unit[1], 0))
+        return None
+    scale = Decimal(str(MILLISECONDS[unit[1].lower()])).normalize()
+    seconds = (Decimal(cell) * scale).scaleb(-3)
     whole, _, fraction = f"{seconds:f}".partition(".")
     return f"{whole}.{fraction[:9] or 0}"
 
@@ -164,10 +197,10 @@ def _rewritten(
                 continue
             # A blank cell, or a ditto mark, repeats the one above.
             above |= {key: row[key] for key in above if row.get(key, "") not in _DITTOS}
-            time = _seconds(above["time"], heading)
-            stamp = f"{'' if date in _DITTOS else date} {time}".strip()
+            seconds = _seconds(above["time"], heading)
+            stamp = f"{'' if date in _DITTOS else date} {seconds or above['time']}".strip()
             tags = "".join(f"[{above[key]}] " for key in ("channel", "direction") if above[key])
-            is_timed = STAMP.match(stamp) or (time != above["time"] and not date)
+            is_timed = STAMP.match(stamp) or (seconds and not date)
             if is_first and (stamp or (tags and heading)) and not is_timed:
                 raise InputError(
                     f"{capture.path}: line {number}: {stamp[:30]!r} is not a time with seconds, "

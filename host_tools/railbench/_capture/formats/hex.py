@@ -86,7 +86,8 @@ def _group(offset: re.Match[str]) -> re.Pattern[str]:
 def _is_text_column(text: str, data: bytes) -> bool:
     """The column can itself look like hex."""
     shown = "".join(chr(byte) if 32 <= byte < 127 else "." for byte in data)
-    return re.sub(r"[\s,;|\"']", "", text) == re.sub(r"[\s,;|\"']", "", shown)
+    text, shown = (re.sub(r"[\s,;|\"']", "", each) for each in (text, shown))
+    return text in (shown, f"({shown})", f"[{shown}]")
 
 
 def _are_numbered(rows: Sequence[str]) -> bool:
@@ -95,16 +96,32 @@ def _are_numbered(rows: Sequence[str]) -> bool:
     if len(found) < 2 or len(found) < 0.9 * len(rows):
         return False
     steps = [int(b[1]) - int(a[1]) for a, b in pairwise(found)]
-    return steps.count(1) >= 0.9 * len(steps) and any(
-        len(row[1]) != len(row[3]) or (row[4] and row[2] != row[4]) for row in found
+    return steps.count(1) >= 0.9 * len(steps) and any(map(_is_set_apart, found))
+
+
+def _are_counted(rows: Sequence[str]) -> bool:
+    """A first word that counts the bytes is no byte, unless a length byte would look the same."""
+    found = [
+        match
+        for row in rows
+        if (match := _ROW_NUMBER.match(row)) and has_hex(rest := row[match.end(2) :])
+        if len(parse_row(rest)) == int(match[1])
+    ]
+    return len(found) >= max(2, 0.9 * len(rows)) and any(
+        int(row[1]) > 9 or _is_set_apart(row) for row in found
     )
+
+
+def _is_set_apart(number: re.Match[str]) -> bool:
+    return len(number[1]) != len(number[3]) or bool(number[4] and number[2] != number[4])
 
 
 class Rows:
     """Reads the bytes of one file's lines, which are laid out as those of `sample`."""
 
     def __init__(self, sample: Sequence[str]) -> None:
-        self._are_numbered = _are_numbered([row for row in sample if row[:1].isdigit()])
+        numbered = [row for row in sample if row[:1].isdigit()]
+        self._are_numbered = _are_numbered(numbered) or _are_counted(numbered)
         self._is_dump = not self._are_numbered and any(map(starts_dump, sample[:5]))
         self._has_text = any(map(before_text_column, sample))
         self._dumps: dict[str, Dump] = {}

@@ -18,7 +18,8 @@ _COUNT = r"\d{1,9}[ ]?(?:BYTES?|바이트)|(?:NO|LINE|SEQ|CNT|LEN|LENGTH|SIZE)[=
 _ROUTE = r"[^\W\d]\w{0,20}(?:->|<-|→|←)(?![0-9A-F]+\b)[^\W\d]\w{0,20}"
 _NAMED = "|".join((_ROUTE, _PORT, _SENT, _HEARD, _LEVELS, _KINDS, _COUNT))
 _WORD = rf"(?:{_NAMED})(?:\b|(?<![ -~]))"
-_BARE = rf"""(?: {_WORD} | {_RIGHT} | {_LEFT} | [◇◆] | \( [^()]{{1,40}} \) ) [\s,;"'|:]*"""
+_DASH = r"(?:-\s+)?"  # as Python's logging puts between its fields
+_BARE = rf"""{_DASH} (?: {_WORD} | {_RIGHT} | {_LEFT} | [◇◆] | \( [^()]{{1,40}} \) ) [\s,;"'|:]*"""
 
 TAGS = re.compile(
     rf"""[\])\s,;"'|:]* ( (?: \[[^\]]*\] [\s,;"'|:]* | {_BARE} )* )""", re.VERBOSE | re.IGNORECASE
@@ -47,7 +48,7 @@ def has_direction(text: str) -> bool:
 
 
 def _each(tags: str) -> list[str]:
-    tags = re.sub(r"(?i)\b(\d+) (bytes?|바이트)\b", r"\1\2", tags)
+    tags = re.sub(r"(?i)\b(\d+) (bytes?|바이트)\b", r"\1\2", tags).replace(" - ", " ")
     return ["".join(groups).strip().rstrip(".") for groups in _TAG.findall(tags.upper())]
 
 

@@ -41,6 +41,8 @@ _EVENT = re.compile(
     | 시작 | 종료 | 연결 | 열[기림] | 닫[기힘]""",
     re.VERBOSE | re.IGNORECASE,
 )
+_LENGTH = re.compile(r"\d{1,3}")
+_LAST_DIRECTION = re.compile(r"[\s,;|]+[(\[]?([TR]X|송신|수신)[)\]]?$")
 _MODBUS_ASCII = re.compile(r"(?:^|\s)(:(?:[0-9A-F]{2}){3,})$")
 _MOST_EVENTS_NAMED = 5
 _TOOLS = {
@@ -76,7 +78,10 @@ def _split(line: str, form: re.Pattern[str] | None) -> _Line:
         )
     tags = TAGS.match(line, stamp.end())
     assert tags
-    return _Line(stamp, f"{leading[0]} {tags[1]}", line[tags.end() :])
+    marks, data = f"{leading[0]} {tags[1]}", line[tags.end() :]
+    if not tags[1] and (last := _LAST_DIRECTION.search(data, max(0, len(data) - 8))):
+        return _Line(stamp, f"{marks} {last[1]}", data[: last.start()])
+    return _Line(stamp, marks, data)
 
 
 def _content(lines: Lines) -> Iterator[tuple[int, str]]:
@@ -112,12 +117,17 @@ def _has_bytes(text: str) -> bool:
     return has_hex(text) or starts_dump(text) or bool(numbered and has_hex(text[numbered.end() :]))
 
 
+def _may_be_heading(text: str) -> bool:
+    """A number alone is the length of what follows."""
+    return bool(_LENGTH.fullmatch(text)) or not _has_bytes(text)
+
+
 def _headings(lines: list[_Line]) -> list[_Line]:
     """The times that stand on a line of their own, above their bytes. One alone may be a title."""
     found = [
         line
         for line, below in pairwise(lines)
-        if line.stamp and not _has_bytes(line.data) and not below.stamp and _has_bytes(below.data)
+        if line.stamp and _may_be_heading(line.data) and not below.stamp and _has_bytes(below.data)
         if has_direction(line.tags) or not _is_event(line.stamp.string)
     ]
     is_sure = len(found) > 1 or any(
@@ -154,13 +164,14 @@ class _Reader:
         lines = [_split(line, self.form) for line in sample]
         headings = _headings(lines)
         filled = [line for line in lines if line.stamp and _has_bytes(line.data)]
+        filled = [line for line in filled if line not in headings]
         self._is_headed = len(headings) > len(filled)
         if self._is_headed or not self.form:
             self.rows = Rows([line.data for line in lines if not line.stamp])
         else:
             self.rows = Rows([line.data for line in filled])
         if self._is_headed:
-            tags = [(f"{line.tags} {line.data}", -1) for line in headings]
+            tags = [(_heading_tags(line.tags, line.data), -1) for line in headings]
         else:
             tags = [(line.tags, _size(line.data)) for line in (filled if self.form else lines)]
         self._channels = Channels(tags, capture.tool == "socat")
@@ -175,13 +186,13 @@ class _Reader:
         is_padded = capture.tool == "socat" and all(f[:-6] == "000" for f in fractions)
         self._decimals = 6 if is_padded else 9
         if self.form:
-            capture.resolution_ns = SECOND // 10 ** min(self._decimals, max(map(len, fractions)))
+            capture.resolution_ns = SECOND // 10 ** min(self._decimals, _digits_in_use(fractions))
 
     def read(self, line: str) -> Record | None:
         """None for a line that only says when and where those below it were heard."""
         stamp, tags, text = _split(line, self.form)
-        if stamp and self._is_headed and not _has_bytes(text):
-            self._read_heading(stamp, f"{tags} {text}")
+        if stamp and self._is_headed and _may_be_heading(text):
+            self._read_heading(stamp, _heading_tags(tags, text))
             return None
         if not stamp and self.form and (self._time_ns is None or not self._may_go_on(text)):
             raise ValueError("expected a time, such as [2014/12/09 00:56:02]")
@@ -209,6 +220,17 @@ class _Reader:
         self._channel, self._due = self._channels.name(tags), int(length[1]) if length else None
         if missing:
             raise ValueError("the bytes above are not as many as their length says")
+
+
+def _heading_tags(tags: str, text: str) -> str:
+    return tags if _LENGTH.fullmatch(text) else f"{tags} {text}"
+
+
+def _digits_in_use(fractions: list[str]) -> int:
+    """Milliseconds are often printed with three more zeros."""
+    used = max(len(fraction.rstrip("0")) for fraction in fractions)
+    printed = max(map(len, fractions))
+    return min(printed, max(used, 3)) if len(set(fractions)) >= 8 else printed
 
 
 def _size(text: str) -> int:

@@ -8,6 +8,7 @@ from datetime import datetime, timedelta
 from itertools import islice, takewhile
 from typing import IO
 
+from railbench._capture.formats.analysers import exports
 from railbench._capture.formats.columns import as_log_lines
 from railbench._capture.formats.text import read_text_capture
 from railbench._capture.records import Capture, Record
@@ -28,6 +29,12 @@ def read_workbook_log(file: IO[bytes], capture: Capture) -> Iterator[Record]:
         )
     sheet = _log_sheet(read_workbook(capture.path, data, capture.notes).sheets, capture)
     rows = list(_lines(sheet, capture))
+    first = [line for _, line in rows[:1]]
+    if exports.is_saleae(first) or exports.is_dsview(first):
+        raise InputError(
+            f"{capture.path}: a logic analyser's export that was saved as a workbook, where Excel "
+            "may have rounded its times and changed its bytes; give the CSV that the analyser wrote"
+        )
     lines = list(as_log_lines(rows[:_HEAD_LINES], iter(rows), capture))
     head = [line for _, line in lines[:_HEAD_LINES]]
     return read_text_capture(head, iter(lines), capture, capture.hints.dates)
