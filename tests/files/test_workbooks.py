@@ -204,7 +204,13 @@ def test_a_period_is_read_in_its_unit(heading, cell):
     [
         (read_devices, "address,device,tolerance (%)\n01,TPU,20", "not in a unit of time"),
         (signals, "name;type;byte;scale\na;u8;0;1,250", "may be 1250 or 1.250"),
-        (signals, "name,type,byte (1-based)\na,u8,1", "no header row"),
+        (signals, "name,type,byte (1-based)\na,u8,1", "unit in byte .1-based. is not understood"),
+        (signals, "name,type,byte,bit (MSB first)\na,bit,1,2", "row 1: the unit in bit"),
+        (signals, "name,type,byte,scale (V),scale (A)\na,u8,1,2,3", "two columns are headed scale"),
+        *(
+            (elements, f"번호,{heading},종류\n1,7,point", "may only count the rows")
+            for heading in ("주소", "Address", "설비 코드", "LDTS_code")
+        ),
         (elements, "번호,LDTS ID,종류\n1,7,point", "may only count the rows"),
         (elements, "id,kind\n03월 01일,point", "a date of it, perhaps of 3-1"),
     ],
@@ -212,6 +218,14 @@ def test_a_period_is_read_in_its_unit(heading, cell):
 def test_unclear_text_is_refused(read, text, words):
     with pytest.raises(InputError, match=words):
         read(text_file(text))
+
+
+@pytest.mark.parametrize(
+    "unit", [" (km/h)", "(배)", " [degC]", " (%)", " (s)", " km/h", " (/bit)", " (m/(s^2))", " °C"]
+)
+def test_a_scale_and_an_offset_may_have_any_unit(unit):
+    found = signals(text_file(f"name,type,byte,Scale{unit},offset{unit}\nv,u8,0,0.5,-40"))["v"]
+    assert (found.scale, found.offset) == (0.5, -40)
 
 
 def test_a_wide_name_is_found_and_kept():

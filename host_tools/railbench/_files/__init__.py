@@ -11,7 +11,7 @@ from railbench._files.disk import (
     write_text,
 )
 from railbench._files.errors import InputError
-from railbench._files.headings import MILLISECONDS, folded, header_notes, heading_keys
+from railbench._files.headings import ANY_UNIT, MILLISECONDS, folded, header_notes, heading_keys
 from railbench._files.schema import FirstFormat, Strict, convert
 from railbench._files.sheet_writing import write_csv, write_sheet, write_xlsx
 from railbench._files.sheets import DELIMITERS, NoHeaderError, Row, Sheet, read_sheet, sheet_hint
@@ -29,6 +29,7 @@ from railbench._files.toml import read_toml
 from railbench._files.workbooks import is_workbook, only_sheets, read_workbook
 
 __all__ = [
+    "ANY_UNIT",
     "ATPBUS",
     "BOARDS",
     "DELIMITERS",

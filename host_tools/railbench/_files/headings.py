@@ -18,12 +18,17 @@ MILLISECONDS = {
     **dict.fromkeys(("min", "minutes", "분"), 60_000),
 }
 HEX_WORDS = ("hex", "h", "0x", "hexadecimal", "16진", "16진수")
+ANY_UNIT = "any"  # of a number such as a scale, whose unit changes nothing
 REMARKS = "remarks"  # a column of free text, which is never judged
 _LAST_HEADER_ROW, _MOST_HEADER_ROWS = 30, 3
 _BRACKETED = re.compile(r"(.*?)[(\[]([^()\[\]]*)[)\]]\W*", re.DOTALL)
 # What a number's heading may add, and still mean the same number.
 _HARMLESS = re.compile(r"dec|decimal|10진수?|0\d+|0based|0부터|bytes|바이트|.+(bit|lsb)|lsb")
+_WITH_ANY_UNIT = re.compile(r"([\w ]+?)(?: ?[(\[](.*)[)\]]|[ _,]+(\w*[/°%]\S*))")
 _ROW_NUMBER = "번호"
+_LIKE_AN_ID = re.compile(
+    r"(?i)(?<![a-z])(id|addr|address|code)(?![a-z])|주소|어드레스|코드|아이디|식별"
+)
 
 
 def folded(text: str) -> str:
@@ -86,13 +91,40 @@ class HeaderFinder:
             if self._fits(headings):
                 header = Header(numbers, headings)
                 _drop_row_numbers(header, rows, f"{place}: row {first}")
-                _drop_lesser_twins(headings)
+                self._drop_lesser_twins(headings)
                 if self._fits(headings):
+                    self._refuse_unclear_units(headings, f"{place}: row {first}")
                     return header
         return None
 
     def _fits(self, headings: dict[int, Heading]) -> bool:
         return self._required <= {heading.key for heading in headings.values()}
+
+    def _is_unclear(self, heading: Heading) -> bool:
+        """Whether a count's heading adds something that may change its meaning."""
+        _, key, aside = heading
+        is_count = self._numbers.get(key or "") == "" and self._keys.get(aside) != key
+        return is_count and aside not in ("", *HEX_WORDS) and not _HARMLESS.fullmatch(aside)
+
+    def _drop_lesser_twins(self, headings: dict[int, Heading]) -> None:
+        """Beside 명칭, 명칭(영문) is some other column."""
+        ranks = {n: (self._is_unclear(h), bool(h.aside)) for n, h in headings.items()}
+        for column, (text, key, aside) in list(headings.items()):
+            twins = [ranks[n] for n, each in headings.items() if each.key == key]
+            if aside and ranks[column] > min(twins):
+                headings[column] = Heading(text)
+        # Two numbers are left to be refused, since values would be wrong without either.
+        counts = Counter(heading.key for heading in headings.values())
+        for column, (text, key, aside) in headings.items():
+            if aside and counts[key] > 1 and key not in self._numbers:
+                headings[column] = Heading(text)
+
+    def _refuse_unclear_units(self, headings: dict[int, Heading], place: str) -> None:
+        for heading in filter(self._is_unclear, headings.values()):
+            raise InputError(
+                f"{place}: the unit in {heading.text} is not understood; head the column "
+                f"{heading.key} if it is plainly that, or else give it another name"
+            )
 
     def _continues(self, above: dict[int, Heading], cells: Cells, first: int) -> bool:
         """Whether a row is more of the header, and not an entry or the header below a title."""
@@ -126,6 +158,10 @@ class HeaderFinder:
     def _match(self, text: str) -> Heading:
         if "%" not in text and (key := self._keys.get(folded(text))):
             return Heading(text, key)
+        if found := _WITH_ANY_UNIT.fullmatch(narrow(text[:200])):
+            key, unit = self._keys.get(folded(found[1])), found[2] or found[3] or ""
+            if self._numbers.get(key or "") == ANY_UNIT and re.search("[/°%]", unit):
+                return Heading(text, key, unit)
         found = _BRACKETED.fullmatch(narrow(text[:200])) or re.fullmatch(
             r"(.+)[\s_/](\w+)", narrow(text[:200]), re.DOTALL
         )
@@ -138,23 +174,12 @@ class HeaderFinder:
             return Heading(text)
         if key in self._numbers and other in self._numbers:  # as in 위치(비트)
             return Heading(text, other, aside)
-        is_count = self._numbers.get(key) == ""
-        if is_count and aside not in HEX_WORDS and not _HARMLESS.fullmatch(aside):
-            return Heading(text)
         return Heading(text, key, aside)
 
 
 def _is_unit(text: str) -> bool:
     found = _BRACKETED.fullmatch(narrow(text[:200]))
     return folded(text) in (*MILLISECONDS, "hex", "16진수") or bool(found and not found[1])
-
-
-def _drop_lesser_twins(headings: dict[int, Heading]) -> None:
-    """Beside 명칭, 명칭(영문) is some other column."""
-    counts = Counter(heading.key for heading in headings.values())
-    for column, heading in headings.items():
-        if heading.aside and counts[heading.key] > 1:
-            headings[column] = Heading(heading.text)
 
 
 def _drop_row_numbers(header: Header, rows: dict[int, Cells], place: str) -> None:
@@ -173,7 +198,7 @@ def _drop_row_numbers(header: Header, rows: dict[int, Cells], place: str) -> Non
             headings[column] = Heading(text)
         elif counts == list(range(1, len(counts) + 1)):
             for each in others:
-                if not each.key and re.search(r"(?i)(?<![a-z])id\b", narrow(each.text)):
+                if not each.key and _LIKE_AN_ID.search(narrow(each.text)):
                     raise InputError(
                         f"{place}: {text} may only count the rows, and {each.text} be the {key}; "
                         f"head the right one {key}"

@@ -14,6 +14,7 @@ from railbench._files.cells import Cell, Cells, Worksheet, cell_name, narrow, re
 from railbench._files.disk import read_bytes, text_of
 from railbench._files.errors import InputError
 from railbench._files.headings import (
+    ANY_UNIT,
     HEX_WORDS,
     MILLISECONDS,
     REMARKS,
@@ -87,8 +88,9 @@ def read_sheet(
 ) -> Sheet:
     """`columns` gives each column's other headings. The header is the first row with `required`.
 
-    `numbers` are read for their value, each in its unit of time or in none. The rest are read as
-    shown, and `codes` among them in ASCII. Every visible worksheet that has the header is read.
+    `numbers` are read for their value, each in its unit of time, in ANY_UNIT or in none. The rest
+    are read as shown, and `codes` among them in ASCII.
+    Every visible worksheet that has the header is read.
     """
     data, wanted = read_bytes(path), _Wanted(required, numbers or {}, codes)
     finder, sheet = HeaderFinder(columns, required, wanted.numbers), Sheet([], [])
@@ -189,7 +191,7 @@ class _Table:
             return f"0x{text}"
         if value is not None and not re.match(r"0x|.*\d ?[a-z초분]+$", text):
             text = f"{value:.15g}"
-        if unit := numbers.get(key):
+        if (unit := numbers.get(key)) and unit != ANY_UNIT:
             return _in_unit(text, heading, unit, place)
         return text.replace(",", "") if _THOUSANDS.fullmatch(text) else text
 

@@ -24,8 +24,11 @@ _CURES = (
     (r"(?:^|[{,])\s*([\w-]+(?: +[\w-]+)+)\s*=", 'a name with a space needs quotes: "{}"'),
     (r"^\s*[\w-]+\s*:", "write = between a key and its value, not a colon"),
     (rf"{_VALUE}(True|False|TRUE|FALSE)\b", "write {} in small letters"),
+    (
+        r"=\s*([-+]?\d[\d.]*+(?:,\d[\d.]*+)++)(?![\w-]*\s*=)",
+        "write {} with no comma; a fraction takes a point",
+    ),
     (rf"{_VALUE}(0\d+){_VALUE_END}", "{} has a leading zero; drop it, or put a name in quotes"),
-    (r"^[^\[{]*=\s*(\d+,\d+)", "write {} with no comma; a fraction takes a point"),
     (rf"{_VALUE}(\.\d+|\d+\.){_VALUE_END}", "{} needs a digit on each side of its point"),
     (r"=\s*$", "the value is missing"),
     (

@@ -9,6 +9,7 @@ from decimal import Decimal
 from pathlib import Path
 
 from railbench._files import (
+    ANY_UNIT,
     InputError,
     NoHeaderError,
     Row,
@@ -47,11 +48,11 @@ _OFFSET_AS_BYTE = {k: v for k, v in _COLUMNS.items() if k != "offset"} | {"byte"
 _REQUIRED = ("name", "type", "byte")
 _NUMBERS = dict.fromkeys(
     (
-        *("byte", "bit", "bits", "available_byte", "available_bit", "repeat", "scale", "offset"),
+        *("byte", "bit", "bits", "available_byte", "available_bit", "repeat"),
         *("frame_type", "selector", "selector_byte", "payload_size"),
     ),
     "",
-)
+) | dict.fromkeys(("scale", "offset"), ANY_UNIT)
 _TYPE_WORDS = {"bit": "binary", "bool": "binary", "이진": "binary", "numeric": "u8", "숫자": "u8"}
 _NUMERIC = re.compile(r"([ui])(?:int)?(8|16|24|32|40|48|56|64)(le|be)?")
 _WHOLE = r"-?(?:0[xX][0-9a-fA-F]{1,16}|[0-9]{1,20})"
