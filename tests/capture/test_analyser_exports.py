@@ -131,3 +131,40 @@ def test_bytes_shown_as_dots_are_refused(tmp_path, refused):
 def test_a_channel_is_not_ignored_in_another_file(tmp_path, refused):
     path = export(tmp_path, "", (frame.hex(" ") for frame in SENT))
     assert "is for a logic analyser's file" in refused("decode", path, "--channel", "D0")
+
+
+@pytest.mark.parametrize(("digits", "resolution_ns"), [(6, 100_000), (7, 10_000)])
+def test_times_are_as_good_as_their_coarsest_digit(tmp_path, monkeypatch, digits, resolution_ns):
+    monkeypatch.setattr("railbench._capture.formats.analysers.characters._ROWS_STUDIED", 500)
+    path = export(tmp_path, LOGIC_1, (f"{t:.{digits}g},0x{v:02X},," for t, v in CHARS))
+    with open_capture(path) as capture:
+        assert (capture.baud, capture.resolution_ns) == (38400, resolution_ns)
+    assert library.verify(path).ok
+
+
+def test_a_table_sorted_by_name_is_read_in_the_order_of_time(tmp_path, monkeypatch):
+    monkeypatch.setattr("railbench._capture.formats.analysers.characters._ROWS_STUDIED", 500)
+    monkeypatch.setattr("railbench._capture.formats.analysers.rows._BATCH", 100)
+    sides = {"a": FRAMES[::2], "b": FRAMES[1::2]}
+    rows = (f'"{n}","data",{t:.8f},2e-4,{v},' for n in sides for t, v in characters(sides[n]))
+    path = export(tmp_path, LOGIC_2, rows)
+    assert [frame.raw for frame in library.read(path)] == SENT
+    assert library.verify(path).ok
+
+
+@pytest.mark.parametrize("order", [lambda char: -char[0], lambda char: char[1]])
+def test_a_table_in_another_order_is_refused(tmp_path, refused, order):
+    rows = (LAYOUTS["2 hex"][1](*char) for char in sorted(CHARS, key=order))
+    assert "not in the order of time" in refused("verify", export(tmp_path, LOGIC_2, rows))
+
+
+@pytest.mark.parametrize("spelling", ["02X", "02x", "X", "08b"])
+def test_saleae_values_need_no_mark(tmp_path, spelling):
+    path = export(tmp_path, LOGIC_1, (f"{t:.9f},{v:{spelling}},," for t, v in CHARS))
+    assert [frame.raw for frame in library.read(path)] == SENT
+
+
+def test_an_analyser_with_no_known_frame_is_left_out(tmp_path):
+    rows = [LAYOUTS["2 hex"][1](*char) for char in CHARS]
+    rows += [f'"GPS","data",{n / 960:.8f},1e-3,0x{128 + n % 99:02X},' for n in range(3000)]
+    assert [frame.raw for frame in library.read(export(tmp_path, LOGIC_2, rows))] == SENT

@@ -152,3 +152,26 @@ def test_packets_are_never_judged_as_raw_bytes(railbench, command, link_type, na
     code, _, errors = railbench(*command, "a.pcap")
     assert code == 2
     assert f"link type {link_type} ({name}" in errors
+
+
+def snap(path, size):
+    with open_capture(path) as capture:
+        records = [record._replace(data=record.data[:size]) for record in capture.records]
+    save_as(1, records)
+
+
+@pytest.mark.parametrize(("version", "protocol", "headers"), [(4, 6, 54), (6, 6, 74), (4, 17, 42)])
+def test_packets_cut_by_a_snap_length_are_no_faults(railbench, version, protocol, headers):
+    packets = stream(LINES)
+    if protocol == 17:
+        datagrams = (dpkt.udp.UDP(sport=1, dport=2, ulen=8 + len(f), data=f) for f in FRAMES)
+        packets = ((n.time_ns, 1, 2, 17, d) for n, d in zip(LINES, datagrams, strict=True))
+    snap(save(packets, version=version), headers + max(map(len, FRAMES)) - 2)
+    code, output, errors = railbench("verify", "a.pcap")
+    assert code == 0, output
+    assert (output + errors).count("snap length") == 1
+
+
+def test_a_snap_length_that_leaves_no_frame_is_named(refused):
+    snap(save(stream(LINES)), 58)
+    assert "snap length" in refused("verify", "a.pcap")

@@ -1,3 +1,4 @@
+import random
 import shutil
 import subprocess
 
@@ -9,7 +10,7 @@ from railbench._analysis.selection import open_source
 from railbench._capture import Hints, open_capture
 from railbench._capture.ports import LineSettings
 from tests.krs.stations import KRS, exchanges
-from tests.waveforms import bus_frames, changes, merged, write_session, write_vcd
+from tests.waveforms import bus_frames, changes, characters, merged, write_session, write_vcd
 
 FRAMES = list(bus_frames(5))
 SENT = [frame for _, frame in FRAMES]
@@ -190,3 +191,39 @@ def test_all_that_sigrok_prints(tmp_path, radix, numbers):
     assert [frame.raw for frame in read if frame.ok] == SENT
     assert [f.fields["fault"] for f in read if not f.ok] == ["bad character: parity error"]
     assert read[2].time == (pytest.approx(0.05, abs=5e-6) if numbers else None)
+
+
+def chatter(baud, size):
+    return changes([(0.01, random.Random(size).randbytes(size))], baud)
+
+
+@pytest.mark.parametrize("baud", [9600, 38400])
+def test_a_busier_line_with_no_known_frame_is_left_out(tmp_path, baud):
+    path = write_vcd(tmp_path / "a.vcd", {"GPS": chatter(baud, 900), "BUS": changes(FRAMES)}, END)
+    assert frames_in(path) == SENT
+
+
+def test_a_refusal_names_the_channels_left_out(tmp_path, refused):
+    path = write_vcd(tmp_path / "a.vcd", {"A": chatter(9600, 200), "B": chatter(19200, 50)}, END)
+    assert "left out B (19200 baud); --channel" in refused("decode", path)
+
+
+@pytest.mark.parametrize("count", [600, 3001])
+@pytest.mark.parametrize("baud", [None, 38400])
+def test_glitches_may_come_before_the_traffic(tmp_path, count, baud):
+    noise = [(0.001 + n * 3e-4 + level * 2e-6, level) for n in range(count) for level in (0, 1)]
+    traffic = list(changes([(time + 1, frame) for time, frame in FRAMES]))[1:]
+    path = write_vcd(tmp_path / "a.vcd", {"D0": [(0, 1), *noise, *traffic]}, END + 1)
+    assert frames_in(path, baud=baud) == SENT
+
+
+@pytest.mark.parametrize("parity", ["none", "odd"])
+def test_one_and_a_half_stop_bits_at_an_unusual_rate(tmp_path, parity):
+    chars = characters(FRAMES, 62500, 10.5 + (parity != "none"))
+    line = changes([(time, bytes((value,))) for time, value in chars], 62500, parity)
+    assert frames_in(write_vcd(tmp_path / "a.vcd", {"D0": line}, END, 2_000_000)) == SENT
+
+
+def test_a_rate_beyond_those_of_the_bus_is_named(tmp_path, railbench):
+    path = write_vcd(tmp_path / "a.vcd", {"D0": changes(FRAMES, 250_000)}, END)
+    assert "only be judged at 9600 to 230400 baud" in railbench("verify", path)[2]

@@ -1,7 +1,7 @@
 """The user's choice of link and settings, over a capture's own and over the defaults."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from numbers import Real
 from os import PathLike
 from pathlib import Path
@@ -15,7 +15,7 @@ from railbench._bus import (
     read_bus_dictionary,
     read_settings,
 )
-from railbench._capture import Capture, DateOrder, Hints
+from railbench._capture import Capture, DateOrder, Hints, Rating, Record
 from railbench._files import InputError, read_toml
 from railbench._krs import KrsLink, read_elements
 from railbench._link import BareLink, Link, Policy, SerialLink, read_dictionary
@@ -29,6 +29,7 @@ _WORDS = {
     "rules": ("all", "paper"),
 }
 _RANGES = {"baud": (50, 4_000_000), "resolution_ms": (0.001, 1_000_000), "sample_rate": (1, 10**11)}
+_SLOWEST_BUS, _FASTEST_BUS = 9600, 230400  # as the firmware has it
 
 FilePath = str | PathLike[str]
 
@@ -51,6 +52,13 @@ class JudgingOptions(ReadingOptions, total=False):
     rules: Literal["all", "paper"] | None
     waive: str | Sequence[str] | Mapping[str, str]
     strict: bool
+
+
+def why_not_at(baud: int | None, link: SerialLink) -> str:
+    """Why a line is judged at another rate than it runs at."""
+    if baud and isinstance(link, BusLink) and not _SLOWEST_BUS <= baud <= _FASTEST_BUS:
+        return f"since the bus can only be judged at {_SLOWEST_BUS} to {_FASTEST_BUS} baud"
+    return "as the link's settings have it"
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -98,7 +106,23 @@ class Choices:
 
     @property
     def hints(self) -> Hints:
-        return Hints(self.dates, self.baud, channel=self.channel, sample_rate=self.sample_rate)
+        return Hints(self.dates, self.baud, self.channel, self.sample_rate, self._count_frames)
+
+    def rate(self, sample: list[Record]) -> Rating:
+        """How much a line looks like the link that was named, or else like any."""
+        named = self.named_link()
+        ratings = []
+        for name in [named] if named else ["bus", "krs"]:
+            link = (self if named else replace(self, dictionary=None)).serial_link(name)
+            frames = (packet.data for packet in link.packets(sample, None) if not packet.fault)
+            ratings.append(Rating(sum(map(link.recognises, frames)), isinstance(link, KrsLink)))
+        return max(ratings)
+
+    def _count_frames(self, sample: list[Record]) -> int:
+        try:
+            return self.rate(sample).frames
+        except InputError:  # TORNAD, or a mistake that is named when the link is made
+            return 0
 
     def named_link(self) -> str | None:
         if self.profile and not self.link:
@@ -131,7 +155,7 @@ class Choices:
 
     def bus_link(self, capture: Capture | None = None) -> BusLink:
         bus = self._stored(capture, "bus")
-        if capture and capture.baud and 9600 <= capture.baud <= 230400:
+        if capture and capture.baud and _SLOWEST_BUS <= capture.baud <= _FASTEST_BUS:
             bus["baud"] = capture.baud
         if capture and capture.parity:
             bus |= {"parity": capture.parity, "stop_bits": capture.stop_bits}

@@ -3,16 +3,14 @@
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import ExitStack, contextmanager
 from dataclasses import replace
-from functools import partial
 from itertools import chain
 from pathlib import Path
 
-from railbench._analysis.choices import Choices
+from railbench._analysis.choices import Choices, why_not_at
 from railbench._analysis.trust import assess, backdated, is_foreign, longest_pause
 from railbench._bus import BusLink
 from railbench._capture import (
     Capture,
-    Rating,
     Record,
     open_capture,
     refuse_if_damaged,
@@ -41,7 +39,7 @@ def open_source(
             raise InputError(f"--channel: is for a logic analyser's file, and {path} is none")
         sample = _look_ahead(capture)
         if capture.link_type is not None and not _is_tornad(capture, sample, choices):
-            unwrap(capture, stack, partial(_rate, choices))
+            unwrap(capture, stack, choices.rate)
             sample = _look_ahead(capture)
         name = choices.named_link() or _detect(capture, sample, choices)
         if name == "tornad":
@@ -51,7 +49,7 @@ def open_source(
             if capture.parity and capture.baud != link.line.baud:
                 capture.notes.append(
                     f"{path}: the line runs at {capture.baud} baud, but is judged at "
-                    f"{link.line.baud}, as the link's settings have it"
+                    f"{link.line.baud}, {why_not_at(capture.baud, link)}"
                 )
             if choices.may_lack_link and not _score(link, sample):
                 if _score(Choices(profile=choices.profile).krs_link(), sample):
@@ -118,16 +116,6 @@ def _has_tornad_frame(packets: Iterable[Record]) -> bool:
     return any(FRAME_START.search(packet.data[:_LONGEST_MAC_HEADER]) for packet in packets)
 
 
-def _rate(choices: Choices, sample: list[Record]) -> Rating:
-    named = choices.named_link()
-    ratings = []
-    for name in [named] if named else _LINK_TYPES.values():
-        link = (choices if named else replace(choices, dictionary=None)).serial_link(name)
-        frames = (packet.data for packet in link.packets(sample, None) if not packet.fault)
-        ratings.append(Rating(sum(map(link.recognises, frames)), isinstance(link, KrsLink)))
-    return max(ratings)
-
-
 def _weigh_times(
     capture: Capture, sample: list[Record], link: SerialLink, choices: Choices
 ) -> None:
@@ -174,5 +162,6 @@ def _detect(capture: Capture, sample: list[Record], choices: Choices) -> str:
             f"{capture.path}: not a capture of a known link: it starts with no frame that we know. "
             "Give --link, or a --profile from `railbench detect`"
             + (f". Or {_mangled(capture)}" if capture.mangling else "")
+            + (f". We {capture.left_out}" if capture.left_out else "")
         )
     return best

@@ -46,6 +46,8 @@ class Hints:
     baud: int | None = None
     channel: str | None = None  # a logic analyser's, or several with commas
     sample_rate: float | None = None
+    # Tells the link's channel from the others.
+    count_frames: Callable[[list[Record]], int] | None = field(default=None, compare=False)
 
 
 @dataclass
@@ -67,6 +69,8 @@ class Capture:
     parity: str | None = None  # with the stop bits, where the characters show them
     stop_bits: int = 1
     is_picked: bool = False  # its reader has heeded the hint of a channel
+    left_out: str = ""  # the channels that were not read, for a refusal to name
+    is_snapped: bool = False
     settings: dict[str, Any] = field(default_factory=dict)  # as railbench stored them
     notes: list[str] = field(default_factory=list)
     injections: list[Injection] = field(default_factory=list)  # the first of those read so far
@@ -77,7 +81,8 @@ class Capture:
 
     def note_snapped(self) -> None:
         note = f"{self.path}: its recorder kept only the start of some packets (a snap length)"
-        if note not in self.notes:
+        if not self.is_snapped:
+            self.is_snapped = True
             self.notes.append(note)
 
 

@@ -41,7 +41,7 @@ def unwrap(
     if link_type is None or link_type in _USER_TYPES:
         return
     if link_type in network.LINK_TYPES:
-        carried, searched = network.payloads(capture.records, link_type), "TCP or UDP traffic"
+        carried, searched = network.payloads(capture, link_type), "TCP or UDP traffic"
     elif link_type in usb.LINK_TYPES:
         carried, searched = usb.transfers(capture.records, link_type), "USB bulk transfer"
     else:
@@ -56,9 +56,12 @@ def unwrap(
     if not (found := [each for each in choices if each.rating.frames]):
         refuse_if_damaged(capture)
         seen = f" (there is {_listed(choices)})" if choices else ""
+        cure = "Give --link, or a --profile from `railbench detect`"
+        if capture.is_snapped:
+            cure = f"A snap length has cut packets short; record them whole. Or g{cure[1:]}"
         raise InputError(
             f"{capture.path}: link type {_named(link_type)}: no {searched} has a frame that we "
-            f"know{seen}. Give --link, or a --profile from `railbench detect`"
+            f"know{seen}. {cure}"
         )
     chosen = [each for each in found if each.rating.has_channels]
     chosen = chosen if found[0] in chosen else found[:1]

@@ -6,11 +6,11 @@ from math import ceil
 from statistics import median
 
 from railbench._capture.formats.analysers.characters import (
-    Row,
     closest_spacing,
     error_in,
     records_of,
 )
+from railbench._capture.formats.analysers.rows import Row
 from railbench._capture.formats.analysers.times import parse_rate
 from railbench._capture.formats.text import Lines
 from railbench._capture.records import SECOND, Capture, Record

@@ -4,12 +4,13 @@ import re
 from bisect import bisect_left
 from collections.abc import Collection, Mapping, Sequence
 
-from railbench._capture.records import Capture
+from railbench._capture.records import Capture, Record
 from railbench._files import InputError
 
 Heard = Sequence[tuple[int, int]]  # the time and value of a channel's first characters
 
 _DIRECTION = re.compile(r"(?<![a-z])([tr]x)d?(?![a-z])", re.IGNORECASE)
+_ENOUGH_CHARACTERS, _ENOUGH_FRAMES = 200, 5  # to say that one line is the link and another not
 _TEXT = frozenset(b"\t\n\r\x1b" + bytes(range(32, 127)))
 
 
@@ -30,10 +31,25 @@ def asked_for(names: Collection[str], capture: Capture) -> list[str]:
     return list(dict.fromkeys(found))
 
 
-def needless(heard: Mapping[str, Heard], slack: float) -> dict[str, str]:
+def frames_in(heard: Mapping[str, Heard], capture: Capture, tick_ns: float = 1) -> dict[str, int]:
+    """How many frames of a known link each has, where there is a choice to make."""
+    count = capture.hints.count_frames
+    if not count or len(heard) < 2:
+        return dict.fromkeys(heard, 0)
+    return {
+        name: count([Record(round(time * tick_ns), bytes((value,))) for time, value in chars])
+        for name, chars in heard.items()
+    }
+
+
+def needless(heard: Mapping[str, Heard], frames: Mapping[str, int], slack: float) -> dict[str, str]:
     """The channels that an engineer would not read, with the reasons."""
     left = {name: "text" for name in heard if is_text([value for _, value in heard[name]])}
-    if len(left) == len(heard):
+    if max(frames[name] for name in heard) >= _ENOUGH_FRAMES:
+        foreign = [name for name in heard if len(heard[name]) >= _ENOUGH_CHARACTERS]
+        left = dict.fromkeys(foreign, "no frame that we know") | left
+        left = {name: why for name, why in left.items() if not frames[name]}
+    elif len(left) == len(heard):
         left = {}
     rest = {name: heard[name] for name in heard if name not in left}
     return left | {name: f"repeats {of}" for name, of in _repeats(rest, slack).items()}
@@ -47,7 +63,8 @@ def is_text(values: Sequence[int]) -> bool:
 def note_left_out(left: Mapping[str, str], capture: Capture) -> None:
     if left:
         listed = ", ".join(f"{name} ({why})" for name, why in list(left.items())[:20])
-        capture.notes.append(f"{capture.path}: left out {listed}; --channel picks others")
+        capture.left_out = f"left out {listed}; --channel picks others"
+        capture.notes.append(f"{capture.path}: {capture.left_out}")
 
 
 def _repeats(heard: Mapping[str, Heard], slack: float) -> dict[str, str]:

@@ -4,23 +4,16 @@ from collections.abc import Iterable, Iterator
 from contextlib import suppress
 from functools import lru_cache, partial
 from itertools import chain, islice, pairwise
-from typing import NamedTuple
+from tempfile import TemporaryFile
 
 from railbench._capture.formats.analysers import channels
+from railbench._capture.formats.analysers.rows import Row, Table
 from railbench._capture.formats.analysers.times import FINEST_NS, USUAL_BAUDS, grid_of, shift_for
 from railbench._capture.formats.analysers.values import ASCII, parse_value, radix_of
 from railbench._capture.records import SECOND, Capture, Record, character_fault
 from railbench._files import InputError
 
 _ROWS_STUDIED = 20_000
-
-
-class Row(NamedTuple):
-    time: int
-    line: int
-    channel: str
-    text: str  # nothing, where an error has a row of its own
-    error: str = ""
 
 
 def error_in(text: str) -> str:
@@ -31,7 +24,7 @@ def error_in(text: str) -> str:
     return "framing error" if "fram" in words or "break" in words else ""
 
 
-def closest_spacing(rows: Iterable[Row]) -> float | None:
+def closest_spacing(rows: Iterable[Row], last_digit_ns: int = 0) -> float | None:
     """From one character to the next, where nothing comes between them."""
     times: dict[str, list[int]] = {}
     for row in rows:
@@ -41,7 +34,8 @@ def closest_spacing(rows: Iterable[Row]) -> float | None:
     if len(spacings) < 4:
         return None
     usual = spacings[len(spacings) // 4]
-    close = [each for each in spacings if abs(each - usual) <= max(1, 0.04 * usual)]
+    slack = max(1, 0.04 * usual, last_digit_ns if last_digit_ns < usual else 0)
+    close = [each for each in spacings if abs(each - usual) <= slack]
     return sum(close) / len(close)
 
 
@@ -49,7 +43,14 @@ def records_of(
     rows: Iterable[Row], capture: Capture, step_ns: int | None = 0, marks_hex: bool = False
 ) -> Iterator[Record]:
     """`step_ns` is the time between samples: 0 if unknown, and None if there are no times."""
-    rest = iter(rows)
+    with TemporaryFile() as spool:
+        yield from _records(Table(rows, spool, capture), capture, step_ns, marks_hex)
+
+
+def _records(
+    table: Table, capture: Capture, step_ns: int | None, marks_hex: bool
+) -> Iterator[Record]:
+    rest = iter(table)
     head = list(islice(rest, _ROWS_STUDIED))
     names = list(dict.fromkeys(row.channel for row in head if row.text))
     if not names:
@@ -70,7 +71,9 @@ def records_of(
         for row in head:
             with suppress(ValueError, KeyError):  # it is reported below
                 heard[row.channel].append((row.time, readers[row.channel](row.text)))
-        left = channels.needless(heard, (closest_spacing(head) or 0) / 4)
+        left = channels.needless(
+            heard, channels.frames_in(heard, capture), (closest_spacing(head) or 0) / 4
+        )
         channels.note_left_out(left, capture)
     labels = channels.labels([name for name in names if name not in left])
     if len(names) > 1:
@@ -79,9 +82,10 @@ def records_of(
     shift = 0
     if step_ns is not None:
         shift = shift_for(min(row.time for row in head), capture)
-        grid = step_ns or grid_of(row.time for row in head)
+        grid = step_ns or max(grid_of(row.time for row in head), table.last_digit_ns)
         capture.resolution_ns = max(FINEST_NS, grid)
-        _find_baud(closest_spacing(row for row in head if row.channel in labels), capture)
+        read = (row for row in head if row.channel in labels)
+        _find_baud(closest_spacing(read, 0 if step_ns else table.last_digit_ns), capture)
 
     for time, line, name, text, error in chain(head, rest):
         if name in left or (asked and name not in asked):

@@ -4,7 +4,8 @@ import csv
 import re
 from collections.abc import Callable, Iterator
 
-from railbench._capture.formats.analysers.characters import Row, error_in, records_of
+from railbench._capture.formats.analysers.characters import error_in, records_of
+from railbench._capture.formats.analysers.rows import Row
 from railbench._capture.formats.analysers.times import parse_time
 from railbench._capture.formats.text import Lines
 from railbench._capture.records import Capture, Record

@@ -102,9 +102,10 @@ def _likely_bits(edges: list[int], step: int, ticks_a_second: float) -> list[flo
     found = set()
     for share in (0.01, 0.1, 0.25, 0.45) if widths else ():
         least = widths[int(share * len(widths))]
-        bit = fmean(widths[bisect_left(widths, least) : bisect_right(widths, 1.6 * least)])
-        usual = (ticks_a_second / baud for baud in USUAL_BAUDS)
-        found |= {bit, *(each for each in usual if 0.75 < each / bit < 1.33)}
+        for spread in (1.3, 1.6):  # short of 1.5 stop bits, and wide enough for coarse samples
+            bit = fmean(widths[bisect_left(widths, least) : bisect_right(widths, spread * least)])
+            usual = (ticks_a_second / baud for baud in USUAL_BAUDS)
+            found |= {bit, *(each for each in usual if 0.75 < each / bit < 1.33)}
     return sorted((bit for bit in found if bit >= 2 * step), reverse=True)
 
 

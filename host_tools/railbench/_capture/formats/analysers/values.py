@@ -17,15 +17,19 @@ ASCII = 0
 
 
 def radix_of(texts: Collection[str], marks_hex: bool) -> int:
-    """Of the values that do not say. sigrok pads all but decimals, and Saleae marks its hex."""
+    """Of the values that do not say. sigrok pads all but decimals, and Saleae may mark hex."""
     bare = [text for text in set(texts) if _marked(text) is None]
     if sum(len(text) == 1 for text in bare) >= 0.9 * len(bare):
         return ASCII
-    if not marks_hex:
-        for pattern, radix in (("[01]{8}", 2), ("[0-9A-Fa-f]{2}", 16), ("[0-3][0-7]{2}", 8)):
-            if sum(bool(re.fullmatch(pattern, text)) for text in bare) > 0.9 * len(bare):
-                return radix
-    return 10
+    for pattern, radix in (("[01]{8}", 2), ("[0-9A-Fa-f]{2}", 16), ("[0-3][0-7]{2}", 8)):
+        fitting = [text for text in bare if re.fullmatch(pattern, text)]
+        may_be_decimal = marks_hex and all(re.fullmatch(r"[1-9]\d{,2}", text) for text in fitting)
+        if len(fitting) > 0.9 * len(bare) and not may_be_decimal:
+            return radix
+    # A spreadsheet drops the zeros that pad hex.
+    short = [text for text in bare if re.fullmatch("[0-9A-Fa-f]{1,2}", text)]
+    is_hex = len(short) > 0.9 * len(bare) and sum(not text.isdigit() for text in short) >= 3
+    return 16 if is_hex else 10
 
 
 def _marked(text: str) -> int | None:

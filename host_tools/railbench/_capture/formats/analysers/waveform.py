@@ -16,6 +16,7 @@ Blocks = Iterator[tuple[int, Edges]]  # each with the tick that has been reached
 
 _EDGES_STUDIED = 20_000
 _LEAST_SHARE = 0.6
+_STRETCH, _LEAST_LATER_SHARE = 500, 0.8  # an even count of edges keeps the polarity
 
 
 class Waveform(NamedTuple):
@@ -36,7 +37,7 @@ def decode(wave: Waveform, capture: Capture) -> Iterator[Record]:
         step = 1  # a simulator's edges, which keep to the bits themselves
     fits = _serial_lines(wave, sample, step, capture)
     names = {name: wave.names.index(name) for name in fits}
-    labels = channels.labels(sorted(fits, key=lambda name: fits[name].chars[0][0]))
+    labels = channels.labels(sorted(fits, key=lambda name: _heard(sample[name], fits[name])[0][0]))
 
     main = next(iter(fits.values()))
     capture.baud = capture.hints.baud or _baud(main, wave)
@@ -90,6 +91,20 @@ def _is_data(fit: uart.Fit) -> bool:
     return fit.share >= _LEAST_SHARE and len(of_several_pulses) >= 3
 
 
+def _fit(edges: list[int], step: int, rate: float, baud: int | None) -> uart.Fit | None:
+    """Noise may come before the traffic, as when the equipment is switched on."""
+    first = uart.best_fit(edges, step, rate, baud)
+    if first and _is_data(first):
+        return first
+    last = (len(edges) - _STRETCH) // 2 * 2
+    for at in sorted({min(_STRETCH << n, last) for n in range(7)}) if last > 0 else ():
+        fit = uart.best_fit(edges[at : at + _STRETCH], step, rate, baud)
+        if fit and fit.share >= _LEAST_LATER_SHARE and _is_data(fit):
+            longer = uart.best_fit(edges[at:], step, rate, baud)
+            return longer if longer and _is_data(longer) else fit
+    return first
+
+
 def _serial_lines(
     wave: Waveform, sample: dict[str, list[int]], step: int, capture: Capture
 ) -> dict[str, uart.Fit]:
@@ -98,7 +113,7 @@ def _serial_lines(
 
     def search(baud: int | None) -> dict[str, uart.Fit]:
         rate, is_forced = float(SECOND / wave.tick_ns), baud and hints.channel
-        tried = {name: uart.best_fit(edges, step, rate, baud) for name, edges in sample.items()}
+        tried = {name: _fit(edges, step, rate, baud) for name, edges in sample.items()}
         return {
             n: fit for n, fit in tried.items() if fit and fit.chars and (is_forced or _is_data(fit))
         }
@@ -113,9 +128,13 @@ def _serial_lines(
             cause = f" at {hints.baud} baud; it looks like {_baud(other, wave)}"
         raise InputError(f"{capture.path}: {capture.damage or where + cause}")
 
-    def rank(name: str) -> tuple[bool, bool, int]:
+    heard = {name: _heard(sample[name], fit) for name, fit in fits.items()}
+    frames = channels.frames_in(heard, capture, float(wave.tick_ns))
+
+    def rank(name: str) -> tuple[bool, bool, bool, int]:
+        has_few = 10 * frames[name] < max(frames.values())
         is_console = channels.is_text([value for _, value, _ in fits[name].chars])
-        return is_console, fits[name].setting.is_inverted, -len(sample[name]) // 100
+        return has_few, is_console, fits[name].setting.is_inverted, -len(sample[name]) // 100
 
     fits = {name: fits[name] for name in sorted(fits, key=rank)}
     best = next(iter(fits))
@@ -125,8 +144,8 @@ def _serial_lines(
         if abs(fit.measured_bit / bit - 1) > 0.07:
             left[name] = f"{_baud(fit, wave)} baud"
     if not hints.channel:
-        heard = {name: _heard(sample[name], fits[name]) for name in fits if name not in left}
-        left |= channels.needless(heard, bit)
+        rest = {name: heard[name] for name in fits if name not in left}
+        left |= channels.needless(rest, frames, bit)
     channels.note_left_out(left, capture)
     return {name: fit for name, fit in fits.items() if name not in left}
 
