@@ -7,6 +7,7 @@ import tempfile
 import time
 from heapq import merge
 from pathlib import Path
+from typing import NamedTuple
 
 from cyclonedds.core import DDSException
 from cyclonedds.pub import DataWriter
@@ -26,6 +27,18 @@ from tests.krs.stations import ELEMENTS, KRS, exchanges, log_line
 DAY, CHANNEL, UPDATES, CONTROLS = 890_000, 106_669, 7705, 4
 NETWORK = Network(domain=100)
 CHOICES = Choices(elements=ELEMENTS)
+
+
+class Times(NamedTuple):
+    wall: float
+    cpu: float  # of this process, with Cyclone's threads
+
+    @classmethod
+    def now(cls):
+        return cls(time.perf_counter(), time.process_time())
+
+    def elapsed(self):
+        return Times(*(now - then for now, then in zip(self.now(), self, strict=True)))
 
 
 def channel_lines(number, messages):
@@ -76,11 +89,11 @@ def through_gateway(path, participant):
     gateway = Gateway(participant, NETWORK.group_qos, KRS, "generated")
     feeder = Feeder(gateway, lambda: False, print)
     feeder.await_subscribers(1)
-    start = time.perf_counter()
+    start = Times.now()
     with open_source(path, CHOICES) as source:
         feeder.feed_log(source.packets(), None)
     assert not feeder.finish()
-    return time.perf_counter() - start, gateway
+    return start.elapsed(), gateway
 
 
 def samples_of(path):
@@ -103,7 +116,7 @@ def bare_writes(samples, participant):
     while not all(writer.get_matched_subscriptions() for writer in writers.values()):
         time.sleep(0.1)
     time.sleep(1)
-    start = time.perf_counter()
+    start = Times.now()
     for name, sample in samples:
         while True:
             try:
@@ -111,12 +124,12 @@ def bare_writes(samples, participant):
                 break
             except DDSException:
                 time.sleep(0.001)
-    return time.perf_counter() - start, None
+    return start.elapsed(), None
 
 
-def against(what, count, ours, peer):
+def against(what, count, ours, peer, target=0.5):
     measured = f"{count / ours:,.0f}/s, {peer / ours:.2f}x"
-    return Figure(what, measured, "0.5x", ours <= 2 * peer, f"{count / peer:,.0f}/s")
+    return Figure(what, measured, f"{target}x", peer / ours >= target, f"{count / peer:,.0f}/s")
 
 
 def figures():
@@ -129,16 +142,23 @@ def figures():
         _, megabytes = run_command("verify", log, "--elements", ELEMENTS)
         yield Figure("Its peak memory", f"{megabytes:.0f} MB", "100 MB", megabytes < 100)
 
-        write_log(log, [CHANNEL])
-        samples = samples_of(log)
-        peer, ours = [], []
-        for _ in range(3):
-            peer.append(with_subscriber(lambda joined: bare_writes(samples, joined))[0])
-            seconds, gateway, topics = with_subscriber(lambda joined: through_gateway(log, joined))
-            ours.append(seconds)
-        what = "Its channel through DDS, against bare writes"
-        yield against(what, CHANNEL, min(ours), min(peer))
-        for plan in TOPICS:
-            sent, got = gateway.outboxes[plan.name].accepted, topics.count(plan.name)
-            verdict = ("all", got == sent) if plan in (CONTROL, URGENT) else ()
-            yield Figure(f"{plan.name} received", f"{got} of {sent}", *verdict)
+        yield from gateway_figures(log)
+
+
+def gateway_figures(log):
+    write_log(log, [CHANNEL])
+    samples = samples_of(log)
+    peer, ours = [], []
+    for _ in range(3):
+        peer.append(with_subscriber(lambda joined: bare_writes(samples, joined))[0])
+        seconds, gateway, topics = with_subscriber(lambda joined: through_gateway(log, joined))
+        ours.append(seconds)
+    what = "Its channel through DDS, against bare writes"
+    yield against(what, CHANNEL, min(t.wall for t in ours), min(t.wall for t in peer), 0.8)
+    yield against(
+        "The same by CPU time", CHANNEL, min(t.cpu for t in ours), min(t.cpu for t in peer), 0.8
+    )
+    for plan in TOPICS:
+        sent, got = gateway.outboxes[plan.name].accepted, topics.count(plan.name)
+        verdict = ("all", got == sent) if plan in (CONTROL, URGENT) else ()
+        yield Figure(f"{plan.name} received", f"{got} of {sent}", *verdict)

@@ -9,7 +9,6 @@ import subprocess
 import sys
 from contextlib import closing
 from dataclasses import fields
-from itertools import count
 from pathlib import Path
 
 import pytest
@@ -22,24 +21,8 @@ from railbench._dds.domain import Network, joining
 from railbench._dds.gateway import Gateway
 from railbench._dds.subscriber import Filters, Subscription
 from railbench._link.packets import Packet
-from tests.krs.stations import ELEMENTS, KRS, TABLE_4, frame, log_line
+from tests.krs.stations import KRS, TABLE_4, frame, log_line
 from tests.live import Adapter, read_until
-
-_DOMAINS = count(1 + int(os.environ.get("PYTEST_XDIST_WORKER", "gw0")[2:]) % 12 * 8)
-
-
-@pytest.fixture
-def domain():
-    return next(_DOMAINS)
-
-
-@pytest.fixture
-def start(spawn, domain):
-    def run(command, *options):
-        more = ("--elements", ELEMENTS) if command == "gateway" else ()
-        return spawn(command, *options, *more, "--domain", domain, "--json")
-
-    return run
 
 
 def samples(subscriber):
@@ -89,7 +72,7 @@ def test_each_message_finds_its_topic_and_a_clearing_is_urgent(domain):
             *(("update", 3, data) for data in ("000701", "000708", "000702", "000706", "000703")),
         ):
             gateway.publish(Packet(1, frame(*message)))
-        taken = subscription.take()
+        taken = subscription.take()[0]
         urgent = gateway.outboxes["StateInfoUrgentMessage"].writer.get_qos().asdict()
         normal = gateway.outboxes["StateInfoNormalMessage"].writer.get_qos().asdict()
     statuses = [(name[9], s.states[0].status) for name, s in taken if name.startswith("State")]
@@ -161,7 +144,7 @@ def test_it_stays_on_loopback_and_has_no_reader(domain):
         gateway = Gateway(participant, Network().group_qos, KRS, "A")
         publisher = gateway.outboxes["ControlMessage"].writer.publisher
         assert {type(child).__name__ for child in participant.children} == {"Publisher", "Topic"}
-        assert len(publisher.children) == 5
+        assert len(publisher.children) == 6
         devices = set()
         for number in _domain._descriptors() - before:
             if os.readlink(f"/proc/self/fd/{number}").startswith("socket"):
@@ -173,15 +156,17 @@ def test_it_stays_on_loopback_and_has_no_reader(domain):
 
 
 @pytest.mark.skipif(not shutil.which("idlc"), reason="idlc is not installed")
-def test_idlc_compiles_the_idl_to_our_own_types(railbench):
-    idl = railbench("idl")[1]
+@pytest.mark.parametrize("form", [(), ("--plain",)])
+def test_idlc_compiles_the_idl_to_our_own_types(railbench, form):
+    idl = railbench("idl", *form)[1]
+    assert ("optional" in idl) != bool(form)
     Path("krs.idl").write_text(idl)
     done = subprocess.run(["idlc", "krs.idl"], capture_output=True)
     assert (done.returncode, done.stderr) == (0, b"")
     source, header = Path("krs.c").read_text(), Path("krs.h").read_text()
     type_information = bytes.fromhex("".join(re.findall(r"0x(\w\w)", source)))
     for name in re.findall(r"struct (\w+)", idl):
-        ours = getattr(_types, name)
+        ours = getattr(_types, "Plain" * len(form) + name, None) or getattr(_types, name)
         body = re.search(rf"struct TrainSignalData_KRS_SG_0062_{name}\n{{([^}}]*)", header)[1]
         assert re.findall(r"(\w+);", body) == [field.name for field in fields(ours)]
         if table := re.search(rf"{name}_keys\[\d\] =(.*?);", source, re.DOTALL):

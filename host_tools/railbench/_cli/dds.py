@@ -24,10 +24,13 @@ _Peers = Annotated[
     list[str] | None, Option("--peer", metavar="HOST", help="Find it directly, without multicast.")
 ]
 _Partition = Annotated[str | None, Option("--partition", help="Such as a region.")]
+_Plain = Annotated[
+    bool, Option("--plain", help="Types without optionals, for a DDS such as Fast DDS 2.")
+]
 
 
 def _network(
-    domain: int, interface: str | None, peers: list[str] | None, partition: str | None
+    domain: int, interface: str | None, peers: list[str] | None, partition: str | None, plain: bool
 ) -> "Network":
     from railbench._files import InputError
 
@@ -37,7 +40,7 @@ def _network(
         )
     from railbench._dds import Network
 
-    return Network(domain, interface, tuple(peers or ()), partition)
+    return Network(domain, interface, tuple(peers or ()), partition, plain)
 
 
 @choosing("elements", "profile", "baud", "dates", link="krs")
@@ -51,6 +54,7 @@ def gateway(
     interface: _Interface = None,
     peer: _Peers = None,
     partition: _Partition = None,
+    plain: _Plain = False,
     subscribers: Annotated[int, Option(min=0, help="Hold a log until so many are there.")] = 0,
     speed: options.Speed = None,
     stay: Annotated[bool, Option("--stay", help="After a log, serve late subscribers.")] = False,
@@ -58,7 +62,7 @@ def gateway(
     as_json: options.Json = False,
 ) -> None:
     """Publish a KRS link on DDS. Nothing on DDS can command equipment through it."""
-    network = _network(domain, interface, peer, partition)
+    network = _network(domain, interface, peer, partition, plain)
     from railbench._dds import Pace, bridge
     from railbench._output import filled_table, open_console
 
@@ -78,7 +82,7 @@ def gateway(
 
 def subscribe(
     topic: Annotated[
-        list[str] | None, Option(help="Part of a name: control, urgent, normal, state...")
+        list[str] | None, Option(help="Part of a name: control, urgent, normal, state, health...")
     ] = None,
     station: Annotated[list[str] | None, Option(help="Only this station.")] = None,
     kinds: Annotated[
@@ -92,11 +96,12 @@ def subscribe(
     interface: _Interface = None,
     peer: _Peers = None,
     partition: _Partition = None,
+    plain: _Plain = False,
     seconds: options.Seconds = None,
     as_json: options.Json = False,
 ) -> None:
     """Print what the gateways publish."""
-    network = _network(domain, interface, peer, partition)
+    network = _network(domain, interface, peer, partition, plain)
     from railbench._dds import (
         Filters,
         Subscription,
@@ -111,18 +116,20 @@ def subscribe(
     filters = Filters(station or (), known_types(kinds or ()), separation_ms)
     line = json_line if as_json else plain_line
     with until_stopped(seconds) as is_stopped, joining(network) as participant:
-        subscription = Subscription(participant, network.group_qos, plans, filters)
+        subscription = Subscription(participant, network.group_qos, plans, filters, plain, say)
         say(f"Subscribed in domain {domain}, on {interface or 'loopback'}.")
         while count != 0 and not is_stopped():
-            if samples := subscription.take()[:count]:
+            samples, counted = subscription.take(count)
+            if samples:
                 print(*(line(*pair) for pair in samples), sep="\n", flush=True)
-                count = count and count - len(samples)
+                count = count and count - counted
     for name, received in subscription.received.items():
         say(f"{name}: {received} received, {subscription.missed[name]} missed.")
 
 
-def idl() -> None:
+def idl(plain: _Plain = False) -> None:
     """Print the IDL of the gateway's topics."""
     from railbench._files import IDL
 
-    print(IDL.read_text("utf-8"), end="")
+    text = IDL.read_text("utf-8")
+    print(text.replace("@optional ", "") if plain else text, end="")

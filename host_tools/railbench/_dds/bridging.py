@@ -51,11 +51,15 @@ def bridge(
         else:
             log = stack.enter_context(open_source(Path(sources[0]), choices, say))
             link = choices.krs_link(log.capture)
-        gateway = Gateway(stack.enter_context(joining(network)), network.group_qos, link, name)
+        participant = stack.enter_context(joining(network))
+        gateway = Gateway(
+            participant, network.group_qos, link, name, is_plain=network.is_plain, is_live=is_live
+        )
         if not link.elements:
             say("With no --elements, no status has booleans, and none counts as urgent.")
+        effect = "its booleans are all false" if network.is_plain else "it has no booleans"
         for kind in gateway.renamed:
-            say(f"The profile renames a {kind}'s bits: it has no booleans. Check its [meaning].")
+            say(f"The profile renames a {kind}'s bits: {effect}. Check its [meaning].")
         say(f"Publishing {name} in domain {network.domain}, on {network.interface or 'loopback'}.")
         feeder = Feeder(gateway, is_stopped, say)
         if is_live:
@@ -64,6 +68,7 @@ def bridge(
             feeder.await_subscribers(pace.subscribers)
             feeder.feed_log(log.packets(must_have_frames=True), pace.speed)
             if pace.stays:
+                gateway.health.end_log()
                 say("The log has ended. Ctrl-C stops.")
                 feeder.idle(inf)
         late = feeder.finish()

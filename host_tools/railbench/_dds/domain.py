@@ -22,6 +22,7 @@ class Network(NamedTuple):
     interface: str | None = None
     peers: tuple[str, ...] = ()
     partition: str | None = None
+    is_plain: bool = False  # types without optionals
 
     @property
     def group_qos(self) -> Qos:
@@ -44,6 +45,8 @@ class Network(NamedTuple):
             SubElement(discovery, "MaxAutoParticipantIndex").text = str(_MOST_PROCESSES)
             listed = SubElement(discovery, "Peers")
             listed.extend(Element("Peer", address=peer) for peer in peers)
+        if self.is_plain:  # Fast DDS 2.9 tells which instance is disposed only by this
+            SubElement(SubElement(domain, "Internal"), "GenerateKeyhash").text = "true"
         return tostring(root).decode()
 
 

@@ -6,11 +6,14 @@ from collections.abc import Callable, Iterable
 from railbench._analysis import LiveSource
 from railbench._capture import MS, SECOND, now_ns
 from railbench._dds.gateway import Gateway
+from railbench._dds.mismatches import unserved_readers
+from railbench._dds.outbox import is_acknowledged
 from railbench._link import Packet
 
 _DISCOVERY_SECONDS = 1
 _PARTING_SECONDS = 15  # Cyclone gives up on a silent subscriber after 10
 _LOG_BACKLOG = 100
+_TEND_SECONDS = 0.1
 _PAUSE_NS = 150 * MS
 _REPORT_NS = 5 * SECOND
 
@@ -24,17 +27,19 @@ class Feeder:
         self._say = say
         self._reported = 0
         self._reported_ns = 0
+        self._tended = 0.0
 
     def await_subscribers(self, count: int) -> None:
         """Then a moment more, in which they find us too."""
         while self._gateway.subscribers() < count and not self._is_stopped():
+            self._tend()
             time.sleep(0.02)
         self.idle(_DISCOVERY_SECONDS)
 
     def idle(self, seconds: float) -> None:
         end = time.monotonic() + seconds
         while not self._is_stopped() and (left := end - time.monotonic()) > 0:
-            self._gateway.flush()
+            self._tend()
             time.sleep(min(left, 0.05))
 
     def feed_log(self, packets: Iterable[Packet], speed: float | None) -> None:
@@ -45,7 +50,7 @@ class Feeder:
                 self.idle(started + (packet.time_ns - first_ns) / SECOND / speed - time.monotonic())
             gateway.publish(packet)
             if gateway.frames % _LOG_BACKLOG == 0:
-                while gateway.flush() > _LOG_BACKLOG and not self._is_stopped():
+                while self._tend() > _LOG_BACKLOG and not self._is_stopped():
                     time.sleep(0.001)
             if self._is_stopped():
                 self._say("Stopped before the end of the log.")
@@ -61,21 +66,38 @@ class Feeder:
             for record in batch:
                 if record.gap:
                     self._say(f"{record.channel}: {record.gap}".lstrip(": "))
-            self._gateway.flush()
+            self._tend()
             self._report_drops()
         for packet in packetizer.finish():
             self._gateway.publish(packet)
 
     def finish(self) -> list[str]:
         """Waits for the last samples to arrive. Returns the topics on which they may not have."""
+        self._gateway.health.stop()
+        self._report_readers()
         outboxes, end = self._gateway.outboxes, time.monotonic() + _PARTING_SECONDS
         while late := [name for name, outbox in outboxes.items() if not outbox.is_delivered()]:
             if time.monotonic() > end:
                 break
             time.sleep(0.002)
+        end = min(end, time.monotonic() + _DISCOVERY_SECONDS)
+        while not is_acknowledged(self._gateway.health.writer) and time.monotonic() < end:
+            time.sleep(0.002)
         for outbox in outboxes.values():
             outbox.abandon()
         return late
+
+    def _tend(self) -> int:
+        """Returns the length of the longest queue that is left."""
+        if time.monotonic() - self._tended >= _TEND_SECONDS:
+            self._tended = time.monotonic()
+            self._gateway.health.tend()
+            self._report_readers()
+        return self._gateway.flush()
+
+    def _report_readers(self) -> None:
+        for line in unserved_readers(self._gateway.writers):
+            self._say(line)
 
     def _report_drops(self) -> None:
         dropped = sum(outbox.dropped for outbox in self._gateway.outboxes.values())

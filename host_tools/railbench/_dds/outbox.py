@@ -6,14 +6,23 @@ from typing import Any
 from cyclonedds.core import DDSException
 from cyclonedds.pub import DataWriter
 
+from railbench._dds.stencils import StencilWriter
 from railbench._dds.types import Sample, Update
 
 CAPACITY = 20_000
 
 
+def is_acknowledged(writer: DataWriter[Any]) -> bool:
+    try:
+        return writer.wait_for_acks(1)
+    except AttributeError:  # how cyclonedds 11.0 reports a timeout
+        return False
+
+
 class Outbox:
     def __init__(self, writer: DataWriter[Any]) -> None:
         self.writer = writer
+        self._write = StencilWriter(writer).write
         self.waiting: deque[tuple[Sample, bool]] = deque()  # with whether it is a withdrawal
         self.accepted = 0
         self.dropped = 0
@@ -25,7 +34,7 @@ class Outbox:
         self._queue(sample, False)
 
     def withdraw(self, sample: Update) -> None:
-        """Its element's present state is now on the other topic."""
+        """Its element's present state is now on the other topic, or is not known."""
         self._queue(sample, True)
 
     def flush(self) -> None:
@@ -33,7 +42,7 @@ class Outbox:
         try:
             while waiting:
                 sample, is_withdrawal = waiting[0]
-                (self.writer.dispose if is_withdrawal else self.writer.write)(sample)
+                (self.writer.dispose if is_withdrawal else self._write)(sample)
                 waiting.popleft()
         except DDSException as error:
             if error.code != DDSException.DDS_RETCODE_TIMEOUT:
@@ -41,10 +50,7 @@ class Outbox:
 
     def is_delivered(self) -> bool:
         self.flush()
-        try:
-            return not self.waiting and self.writer.wait_for_acks(1)
-        except AttributeError:  # how cyclonedds 11.0 reports a timeout
-            return False
+        return not self.waiting and is_acknowledged(self.writer)
 
     def abandon(self) -> None:
         self._keep([])

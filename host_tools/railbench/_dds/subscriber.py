@@ -4,18 +4,23 @@ import json
 import re
 import time
 from collections import Counter
-from collections.abc import Collection, Iterator, Sequence
+from collections.abc import Callable, Collection, Iterator, Sequence
 from dataclasses import asdict, is_dataclass
 from typing import Any, NamedTuple
 
+from cyclonedds.core import InstanceState
 from cyclonedds.domain import DomainParticipant
 from cyclonedds.qos import Policy, Qos
 from cyclonedds.sub import DataReader, Subscriber
 from cyclonedds.topic import Topic
 
 from railbench._capture import MS, SECOND, clock
-from railbench._dds.topics import NORMAL, TOPICS, TopicPlan
-from railbench._dds.types import Control, Sample, Update
+from railbench._dds.health import UP, WAITING
+from railbench._dds.holdings import WITHDRAWN, Holdings, is_failure
+from railbench._dds.mismatches import unread_writers
+from railbench._dds.plain import from_plain
+from railbench._dds.topics import HEALTH, NORMAL, TOPICS, TopicPlan
+from railbench._dds.types import Control, LinkHealth, PlainUpdate, Sample, Update
 from railbench._files import InputError
 from railbench._krs import KINDS, REQUESTS, RESPONSES
 from railbench._link import brief_hex
@@ -23,6 +28,8 @@ from railbench._output import printable
 
 _BATCH = 256
 _MOST_UNREAD = 100_000  # then a reliable writer has to wait
+
+Shown = tuple[str, Sample | LinkHealth]  # with its topic
 
 
 class Filters(NamedTuple):
@@ -39,11 +46,14 @@ class Filters(NamedTuple):
 
 def find_topics(words: Sequence[str]) -> list[TopicPlan]:
     """Any part of a name will do, such as `urgent` or `state`."""
+    chosen = []
     for word in words:
-        if not any(word.lower() in plan.name.lower() for plan in TOPICS):
-            names = ", ".join(plan.name for plan in TOPICS)
+        plans = [plan for plan in TOPICS if word.lower() in plan.name.lower()]
+        if not plans and word.lower() not in HEALTH.name.lower():
+            names = ", ".join(plan.name for plan in (*TOPICS, HEALTH))
             raise InputError(f"--topic {word}: no such topic; there are {names}")
-    return [p for p in TOPICS if not words or any(w.lower() in p.name.lower() for w in words)]
+        chosen += [plan.name for plan in plans or [HEALTH]]
+    return [plan for plan in (*TOPICS, HEALTH) if plan.name in chosen] or list(TOPICS)
 
 
 def known_types(words: Sequence[str]) -> set[str]:
@@ -61,31 +71,84 @@ class Subscription:
         group_qos: Qos,
         plans: Sequence[TopicPlan],
         filters: Filters,
+        is_plain: bool = False,
+        say: Callable[..., None] = lambda *_: None,
     ) -> None:
         self._filters = filters
+        self._say = say
+        self._holdings = Holdings()
+        self._lists_health = HEALTH in plans
+        self._lists_failures = all(plan in plans for plan in TOPICS) and not filters.types
         self._started_ns = time.time_ns()
         subscriber = Subscriber(participant, group_qos)
         self._readers: dict[str, DataReader[Any]] = {}
-        for plan in plans:
+        for plan in plans if self._lists_health else (HEALTH, *plans):
             qos = Qos(Policy.History.KeepAll, Policy.ResourceLimits(_MOST_UNREAD), base=plan.reader)
             if plan is NORMAL and filters.separation_ms:
                 qos = Qos(Policy.TimeBasedFilter(filters.separation_ms * MS), base=qos)
-            topic = Topic(participant, plan.name, plan.type)
+            topic = Topic(participant, plan.name, plan.wire_type(is_plain))
             self._readers[plan.name] = DataReader(subscriber, topic, qos)
         self._numbers: dict[int, int] = {}  # the latest from each writer
         self.received: Counter[str] = Counter()
         self.missed: Counter[str] = Counter()
 
-    def take(self) -> list[tuple[str, Sample]]:
-        """What has come, each with its topic. It waits a moment if nothing has."""
+    def take(self, most: int | None = None) -> tuple[list[Shown], int]:
+        """What has come, and how much of it counts: news of a failure that was not asked for does
+        not. It waits a moment if nothing has come."""
         taken = [(name, s) for name, reader in self._readers.items() for s in reader.take(_BATCH)]
         if not taken:
+            self._say(*unread_writers(self._readers))
             time.sleep(0.01)
-        taken = [(name, sample) for name, sample in taken if sample.sample_info.valid_data]
-        taken.sort(key=lambda pair: pair[1].sample_info.source_timestamp)
+        valid = [(name, sample) for name, sample in taken if sample.sample_info.valid_data]
+        valid.sort(key=lambda pair: pair[1].sample_info.source_timestamp)
+        shown: list[Shown] = []
+        count = 0
+        for name, sample in valid:
+            if name == HEALTH.name:
+                news = self._take_health(sample)
+                count += self._lists_health and any(topic == name for topic, _ in news)
+            else:
+                self._count(name, sample)
+                news = self._take_message(name, sample)
+                count += bool(news)
+            shown += news
+            if count == most:
+                return shown, count
         for name, sample in taken:
-            self._count(name, sample)
-        return [(name, sample) for name, sample in taken if self._filters.passes(sample)]
+            if sample.sample_info.instance_state != InstanceState.Alive:
+                shown += self._take_end(name, getattr(sample, "key_sample", sample))
+        return shown, count
+
+    def _take_message(self, topic: str, sample: Any) -> list[Shown]:
+        written_ns = sample.sample_info.source_timestamp
+        if isinstance(sample, PlainUpdate):
+            sample = from_plain(sample)
+        if not self._filters.passes(sample):
+            return []
+        if isinstance(sample, Update):
+            return [(topic, sample), *self._holdings.note_state(topic, sample, written_ns)]
+        return [(topic, sample)]
+
+    def _take_health(self, health: LinkHealth) -> list[Shown]:
+        """Where a program may expect only other topics, it is said aside."""
+        last = self._holdings.links.get((health.station, health.channel))
+        stations = self._filters.stations
+        if health == last or (stations and health.station not in stations):
+            return []
+        withdrawn = self._holdings.note_health(health)
+        is_news = is_failure(health) or bool(last and is_failure(last))
+        if self._lists_health or (self._lists_failures and is_news):
+            return [(HEALTH.name, health), *withdrawn]
+        if is_news or health.state not in (WAITING, UP):
+            self._say(plain_line(HEALTH.name, health))
+        return [*withdrawn]
+
+    def _take_end(self, topic: str, key: Any) -> list[Shown]:
+        """An instance is disposed, or its writer is no longer alive."""
+        if topic == HEALTH.name:
+            health = self._holdings.without_gateway(key)
+            return self._take_health(health) if health else []
+        return [*self._holdings.note_disposal(key)] if isinstance(key, Update | PlainUpdate) else []
 
     def _count(self, topic: str, sample: Any) -> None:
         self.received[topic] += 1
@@ -97,26 +160,36 @@ class Subscription:
             self._numbers[info.publication_handle] = max(last, number)
 
 
-def _fields(sample: Sample) -> dict[str, Any]:
+def _fields(sample: Sample | LinkHealth) -> dict[str, Any]:
     fields = asdict(sample, dict_factory=lambda pairs: {k: v for k, v in pairs if v is not None})
+    if isinstance(sample, LinkHealth):
+        return {"time": sample.time_ns / SECOND, "type": "health", **fields}
     head = fields.pop("head")
     return {"time": head["time_ns"] / SECOND or None, **head, **fields}
 
 
-def json_line(topic: str, sample: Sample) -> str:
+def json_line(topic: str, sample: Sample | LinkHealth) -> str:
     return json.dumps({"topic": topic, **_fields(sample)})
 
 
-def plain_line(topic: str, sample: Sample) -> str:
-    time_ns = sample.head.time_ns
+def plain_line(topic: str, sample: Sample | LinkHealth) -> str:
+    if isinstance(sample, LinkHealth):
+        time_ns, kind = sample.time_ns, sample.state
+    else:
+        time_ns, kind = sample.head.time_ns, sample.head.type
     when = clock(time_ns, (MS if time_ns % SECOND else SECOND) if time_ns else None)
     place = f"{sample.station} {sample.channel}".rstrip()
     text = ", ".join(_contents(sample))
-    return printable(f"{when}  {place}  {topic:<22}  {sample.head.type:<8} {text}".strip())
+    return printable(f"{when}  {place}  {topic:<22}  {kind:<8} {text}".strip())
 
 
-def _contents(sample: Sample) -> Iterator[str]:
-    if isinstance(sample, Update):
+def _contents(sample: Sample | LinkHealth) -> Iterator[str]:
+    if isinstance(sample, LinkHealth):
+        verdict = "current" if sample.is_current else "not current"
+        yield f"{verdict} ({sample.reason})" if sample.reason else verdict
+    elif isinstance(sample, Update):
+        if sample.head.type == WITHDRAWN:
+            yield f"#{sample.element_id}: no longer known"
         for state in sample.states:
             members = (vars(member) for member in vars(state).values() if is_dataclass(member))
             booleans = " ".join(f"{name}={on:d}" for bits in members for name, on in bits.items())

@@ -140,4 +140,46 @@ class Response(IdlStruct, typename=f"{_MODULE}.Response"):
     key("channel")
 
 
+@dataclass
+@final
+class LinkHealth(IdlStruct, typename=f"{_MODULE}.LinkHealth"):
+    station: str
+    channel: str
+    state: str
+    reason: str
+    is_live: bool
+    is_current: bool
+    time_ns: int64
+    valid_from_ns: int64
+    key("station")
+    key("channel")
+
+
+@dataclass
+@final
+class PlainStateInfo(IdlStruct, typename=f"{_MODULE}.StateInfo"):
+    element_id: uint16
+    kind: str
+    name: str
+    status: octet
+    switch_point: SwitchPoint
+    signal_aspect: Signal
+    route_state: Route
+    track_circuit: TrackCircuit
+    level_crossing: LevelCrossing
+
+
+@dataclass
+@final
+class PlainUpdate(IdlStruct, typename=f"{_MODULE}.Update"):
+    station: str
+    channel: str
+    element_id: uint16
+    head: Header
+    states: sequence[PlainStateInfo]
+    key("station")
+    key("channel")
+    key("element_id")
+
+
 Sample = Update | Control | Request | Response

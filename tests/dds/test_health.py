@@ -1,0 +1,164 @@
+"""Old state never looks current."""
+
+import json
+import re
+import shutil
+import subprocess
+import sys
+from contextlib import closing
+from types import SimpleNamespace
+
+import pytest
+from cyclonedds.core import InstanceState
+from cyclonedds.qos import Qos
+from cyclonedds.sub import DataReader
+from cyclonedds.topic import Topic
+
+from railbench._dds import health
+from railbench._dds.domain import Network, joining
+from railbench._dds.gateway import Gateway
+from railbench._dds.subscriber import Filters, Subscription, plain_line
+from railbench._dds.topics import HEALTH, NORMAL, TOPICS, URGENT
+from railbench._link.packets import GAP, Packet
+from tests.krs.stations import KRS, frame
+from tests.live import Adapter, read_until
+
+
+class Bench:
+    def __init__(self, participant):
+        self.participant = participant
+        self.now = 0
+        self.subscription = self.subscribe()
+
+    def start(self):
+        self.gateway = Gateway(self.participant, Qos(), KRS, "A", is_live=True)
+
+    def subscribe(self):
+        return Subscription(self.participant, Qos(), (URGENT, NORMAL, HEALTH), Filters())
+
+    def hear(self, kind, data="", channel="RX"):
+        self.gateway.publish(Packet(1, frame(kind, 1, data), channel))
+
+    def lose(self, channel):
+        self.gateway.publish(Packet(1, b"", channel, GAP, "the port was lost"))
+
+    def wait(self, seconds):
+        self.now += seconds
+        self.gateway.health.tend()
+
+    def news(self, subscription=None):
+        return [
+            s.state if name == HEALTH.name else f"{s.head.type} {name[9]}{s.element_id}"
+            for name, s in (subscription or self.subscription).take()[0]
+        ]
+
+
+@pytest.fixture
+def bench(domain, monkeypatch):
+    with joining(Network(domain)) as participant:
+        bench = Bench(participant)
+        clock = SimpleNamespace(monotonic=lambda: bench.now, time_ns=health.time.time_ns)
+        monkeypatch.setattr(health, "time", clock)
+        bench.start()
+        bench.hear("update", "000701 000808")
+        assert bench.news() == ["waiting", "up", "update N7", "update U8"]
+        yield bench
+
+
+def test_polls_alone_are_silence_and_only_what_is_heard_comes_back(bench):
+    for kind in ("ack", "ack", "poll"):
+        assert bench.news() == []
+        bench.hear(kind)
+        bench.wait(4)
+    assert bench.news() == ["silent", "withdrawn N7", "withdrawn U8"]
+    assert bench.news(bench.subscribe()) == ["silent"]
+    bench.hear("ack")
+    assert bench.news() == bench.news(bench.subscribe()) == ["up"]
+    bench.hear("update", "000801")
+    assert bench.news() == ["update U8", "update N8"]  # the fault's clearing is still urgent
+    assert bench.news(bench.subscribe()) == ["up", "update U8", "update N8"]
+
+
+def test_a_link_with_one_port_lost_is_partial(bench):
+    bench.lose("TX")
+    bench.hear("update", "000702")
+    assert bench.news() == ["lost", "withdrawn N7", "withdrawn U8", "partial", "update N7"]
+    bench.hear("poll", channel="TX")
+    assert bench.news() == ["up"]
+
+
+def test_a_reader_that_knows_nothing_of_health_sees_disposal(bench):
+    topic = Topic(bench.participant, NORMAL.name, NORMAL.type)
+    early = DataReader(bench.participant, topic, NORMAL.reader)
+    bench.lose("RX")
+    assert [s.sample_info.instance_state for s in early.take(9)] == [InstanceState.NotAliveDisposed]
+    late = DataReader(bench.participant, topic, NORMAL.reader)
+    assert not any(s.sample_info.valid_data for s in late.take(9))
+
+
+def test_a_new_gateway_withdraws_what_the_last_one_left(bench):
+    _last = bench.gateway  # its lease has not run out
+    bench.start()
+    assert bench.news() == ["waiting", "withdrawn N7", "withdrawn U8"]
+
+
+def test_a_failure_is_shown_unasked_and_is_not_counted(bench):
+    subscription = Subscription(bench.participant, Qos(), TOPICS, Filters())
+    assert subscription.take()[1] == 2
+    bench.lose("RX")
+    shown, count = subscription.take()
+    lines = [" ".join(plain_line(*pair).split()[2:]) for pair in shown]
+    assert count == 0
+    assert lines[:2] == [
+        "A LinkHealth lost not current (RX: the port was lost)",
+        "A StateInfoNormalMessage withdrawn #7: no longer known",
+    ]
+
+
+def test_an_unplugged_port_and_a_killed_gateway(start, tmp_path):
+    def until(subscriber, text):
+        return [json.loads(line) for line in read_until(subscriber.stdout, text)]
+
+    (tmp_path / "p.toml").write_text('link = "krs"\ntiming.timeout_ms = 60000')
+    early = start("subscribe", "--seconds", 90)
+    with closing(Adapter(tmp_path / "port")) as port:
+        gateway = start("gateway", "port", "--profile", "p.toml")
+        read_until(gateway.stderr, "Publishing")
+        port.write(frame("update", 1, "000701"))
+        until(early, '"element_id": 7')
+    assert until(early, "withdrawn")[-1]["states"] == []
+    late = start("subscribe", "--seconds", 90)
+    assert [line["state"] for line in until(late, "LinkHealth")] == ["lost"]
+    with closing(Adapter(tmp_path / "port")) as port:
+        read_until(gateway.stderr, "is back")
+        port.write(frame("update", 2, "000801"))
+        assert {line.get("element_id") for line in until(late, '"element_id": 8')} <= {None, 8}
+        gateway.kill()
+        lines = until(late, "withdrawn")
+    assert (lines[-2]["state"], lines[-2]["is_current"], lines[-1]["element_id"]) == (
+        "gone",
+        False,
+        8,
+    )
+
+
+@pytest.mark.skipif(not shutil.which("strace"), reason="strace is not installed")
+def test_the_only_multicast_is_cyclones_probe_of_loopback(domain, tmp_path):
+    trace = tmp_path / "trace"
+    command = [
+        sys.executable,
+        "-m",
+        "railbench",
+        "subscribe",
+        "--seconds=0.3",
+        f"--domain={domain}",
+    ]
+    if subprocess.run(["strace", "-o", trace, "true"]).returncode:
+        pytest.skip("strace may not trace here")
+    subprocess.run(["strace", "-f", "-o", trace, "-e", "trace=network", *command], check=True)
+    text = trace.read_text()
+    targets = re.findall(r'send(?:msg|to)\(.*?inet_addr\("([\d.]+)', text)
+    others = [target for target in targets if target != "127.0.0.1"]
+    assert "127.0.0.1" in targets
+    assert others in ([], ["239.255.0.1"])
+    assert not others or re.search(r'IP_MULTICAST_TTL, ("\\0"|\[0\])', text)
