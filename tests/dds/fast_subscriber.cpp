@@ -1,4 +1,4 @@
-// Prints the state and health topics with Fast DDS. Its arguments: a domain.
+// Prints the state and health topics with Fast DDS. Its argument: a domain.
 #include <chrono>
 #include <iostream>
 #include <thread>
@@ -78,7 +78,13 @@ int main(int, char** arguments) {
     }
     LinkHealth health;
     while (health_reader->take_next_sample(&health, &info) == ReturnCode_t::RETCODE_OK)
-      std::cout << "health " << (info.valid_data ? health.state() : "gone") << std::endl;
+      if (info.valid_data) std::cout << "health " << health.state() << std::endl;
+    SubscriptionMatchedStatus matched;  // Fast DDS 2.9 gives no sample for a writer that has died
+    health_reader->get_subscription_matched_status(matched);
+    if (matched.total_count && !matched.current_count) {
+      std::cout << "health gone" << std::endl;
+      return 0;
+    }
     std::this_thread::sleep_for(std::chrono::milliseconds(10));
   }
 }

@@ -5,6 +5,7 @@ from collections import defaultdict
 from collections.abc import Iterator
 from dataclasses import fields
 from functools import lru_cache
+from typing import Any
 
 from cyclonedds.domain import DomainParticipant
 from cyclonedds.pub import DataWriter, Publisher
@@ -44,7 +45,7 @@ class Gateway:
         self._station = station
         publisher = Publisher(participant, group_qos)
         about = Policy.Userdata(json.dumps({"station": station}).encode())
-        self.writers = {
+        self.writers: dict[str, DataWriter[Any]] = {
             plan.name: DataWriter(
                 publisher,
                 Topic(participant, plan.name, plan.wire_type(is_plain)),

@@ -3,9 +3,6 @@
 from collections.abc import Iterator, Mapping
 from typing import Any
 
-from cyclonedds.pub import DataWriter
-from cyclonedds.sub import DataReader
-
 from railbench._dds.topics import LEASE_SECONDS
 from railbench._dds.types import PlainUpdate, Update
 
@@ -21,7 +18,7 @@ _QOS_CURES = {
 }
 
 
-def unserved_readers(writers: Mapping[str, DataWriter[Any]]) -> Iterator[str]:
+def unserved_readers(writers: Mapping[str, Any]) -> Iterator[str]:
     """Those that have come since the last call."""
     for topic, writer in writers.items():
         status = writer.get_offered_incompatible_qos_status()
@@ -30,7 +27,7 @@ def unserved_readers(writers: Mapping[str, DataWriter[Any]]) -> Iterator[str]:
             yield f"A reader of {topic} gets nothing: {cure}."
 
 
-def unread_writers(readers: Mapping[str, DataReader[Any]]) -> Iterator[str]:
+def unread_writers(readers: Mapping[str, Any]) -> Iterator[str]:
     for topic, reader in readers.items():
         status = reader.get_requested_incompatible_qos_status()
         if status.total_count_change:

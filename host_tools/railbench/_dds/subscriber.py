@@ -86,7 +86,7 @@ class Subscription:
             qos = Qos(Policy.History.KeepAll, Policy.ResourceLimits(_MOST_UNREAD), base=plan.reader)
             if plan is NORMAL and filters.separation_ms:
                 qos = Qos(Policy.TimeBasedFilter(filters.separation_ms * MS), base=qos)
-            topic = Topic(participant, plan.name, plan.wire_type(is_plain))
+            topic: Topic[Any] = Topic(participant, plan.name, plan.wire_type(is_plain))
             self._readers[plan.name] = DataReader(subscriber, topic, qos)
         self._numbers: dict[int, int] = {}  # the latest from each writer
         self.received: Counter[str] = Counter()

@@ -20,7 +20,7 @@ class TopicPlan(NamedTuple):
     writer: Qos
     reader: Qos  # at least what a subscriber should ask for
 
-    def wire_type(self, is_plain: bool) -> type[Any]:
+    def wire_type(self, is_plain: bool) -> Any:
         return PlainUpdate if is_plain and self.type is Update else self.type
 
 
