@@ -22,7 +22,8 @@ class _Stencil:
     def __init__(self, sample: Sample, is_plain: bool) -> None:
         time_ns, number = _COUNTS.unpack(_MARK)
         marked: Any = replace(sample, head=Header(time_ns, number, sample.head.type, 0))
-        self._carrier: Any = to_plain(marked) if is_plain else marked
+        marked = to_plain(marked) if is_plain else marked
+        self._carrier = marked
         self._serialize_once = self._carrier.serialize
         self._carrier.serialize = self._serialize
         self._head = sample.head
