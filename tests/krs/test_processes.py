@@ -62,7 +62,7 @@ def test_they_converge_after_noise_and_a_restart_of_either(spawn, cable, tmp_pat
     eis = start("eis", *station)
     ldts = start("ldts", "--state", state, "--control", "1A-2P=set")
     wait_until(lambda: shows(_21="RP LK", _1A="PROCEED"))
-    before = state.read_text()
+    before = json.loads(state.read_text())["elements"]
 
     cable.noise = 0.4
     wait_until(lambda: cable.spoilt > 5)
@@ -70,7 +70,7 @@ def test_they_converge_after_noise_and_a_restart_of_either(spawn, cable, tmp_pat
     ldts.wait()
     state.unlink()
     ldts = start("ldts", "--state", state, "-o", "ldts.pcapng")
-    wait_until(lambda: state.exists() and state.read_text() == before)
+    wait_until(lambda: shows() and json.loads(state.read_text())["elements"] == before)
 
     eis.kill()
     wait_until(lambda: shows(stale=True, _21="RP LK"))

@@ -11,6 +11,7 @@ from railbench._analysis.library import read, verify
 from railbench._analysis.live import LiveSource, open_live_source
 from railbench._analysis.payloads import Dictionary
 from railbench._analysis.presenting import print_json, print_text
+from railbench._analysis.searching import search_line
 from railbench._analysis.selection import open_source
 from railbench._analysis.series import export_series
 from railbench._analysis.sniff import open_sniffer
@@ -48,5 +49,6 @@ __all__ = [
     "print_json",
     "print_text",
     "read",
+    "search_line",
     "verify",
 ]

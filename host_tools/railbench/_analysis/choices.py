@@ -15,7 +15,7 @@ from railbench._bus import (
     read_bus_dictionary,
     read_settings,
 )
-from railbench._capture import Capture, DateOrder, Hints, Rating, Record
+from railbench._capture import Capture, DateOrder, Hints, Rating, Record, Rts
 from railbench._files import InputError, read_toml
 from railbench._krs import KrsLink, read_elements
 from railbench._link import BareLink, Link, Policy, SerialLink, read_dictionary
@@ -77,6 +77,8 @@ class Choices:
     strict: bool = False
     channel: str | None = None
     sample_rate: float | None = None
+    rts: Rts | None = None
+    parts: tuple[Path, ...] = ()  # a rotated capture's, after the first
 
     @classmethod
     def from_keywords(cls, options: Mapping[str, Any], known: type[ReadingOptions]) -> Self:
@@ -102,11 +104,14 @@ class Choices:
 
     @property
     def files(self) -> list[Path]:
-        return [path for option in _FILE_OPTIONS if (path := getattr(self, option))]
+        named = [path for option in _FILE_OPTIONS if (path := getattr(self, option))]
+        return [*named, *self.parts]
 
     @property
     def hints(self) -> Hints:
-        return Hints(self.dates, self.baud, self.channel, self.sample_rate, self._count_frames)
+        return Hints(
+            self.dates, self.baud, self.channel, self.sample_rate, self._count_frames, self.parts
+        )
 
     def rate(self, sample: list[Record]) -> Rating:
         """How much a line looks like the link that was named, or else like any."""

@@ -2,6 +2,7 @@
 
 import logging
 from collections.abc import Iterator
+from dataclasses import replace
 from pathlib import Path
 from typing import Unpack
 
@@ -10,6 +11,7 @@ from railbench._analysis.decode import Frame, frame_of
 from railbench._analysis.selection import open_source
 from railbench._analysis.verdict import Verdict, verdict_of
 from railbench._analysis.verification import open_verification
+from railbench._capture import find_parts
 from railbench._files import InputError
 
 _note = logging.getLogger("railbench").info
@@ -21,9 +23,14 @@ def read(path: FilePath, **options: Unpack[ReadingOptions]) -> Iterator[Frame]:
     Raises InputError at once for a file that cannot be read, and after the last good frame for
     one that is damaged.
     """
-    frames = _frames(Path(path), Choices.from_keywords(options, ReadingOptions))
+    frames = _frames(*_with_parts(path, Choices.from_keywords(options, ReadingOptions)))
     next(frames)
     return filter(None, frames)
+
+
+def _with_parts(path: FilePath, choices: Choices) -> tuple[Path, Choices]:
+    first, *rest = find_parts([Path(path)])
+    return first, replace(choices, parts=tuple(rest))
 
 
 def _frames(path: Path, choices: Choices) -> Iterator[Frame | None]:
@@ -48,8 +55,8 @@ def verify(
     """
     if lang not in ("en", "ko"):
         raise InputError(f"lang: expected en or ko, got {lang!r}")
-    choices = Choices.from_keywords(options, JudgingOptions)
+    first, choices = _with_parts(path, Choices.from_keywords(options, JudgingOptions))
     page = None if report is None else Path(report)
-    with open_verification(Path(path), choices, page, _note, lang) as verification:
+    with open_verification(first, choices, page, _note, lang) as verification:
         findings = list(verification.findings())
     return verdict_of(verification.judgement, findings)

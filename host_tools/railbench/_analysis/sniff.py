@@ -21,7 +21,7 @@ from railbench._analysis.soak import Excerpts, Soak, SoakOptions
 from railbench._analysis.watch.watchers import PanelFeeder, Printer, Viewer, Watcher
 from railbench._capture import MS, LiveFile, Record, Rotation
 from railbench._files import InputError, refuse_overwriting
-from railbench._link import Finding, Packet, Recorder, as_record
+from railbench._link import Finding, Packet, Recorder, SerialLink, as_record
 from railbench._output import printable, serving
 
 _Batch = tuple[list[Record], int]  # with the time up to which all has been heard
@@ -196,16 +196,23 @@ def open_sniffer(
     is_tap: bool,
     soaking: SoakOptions,
     as_json: bool,
+    search: Callable[[SerialLink], SerialLink] | None = None,
 ) -> Iterator[Sniffer]:
     refuse_overwriting(output, [*choices.files, *map(Path, ports)])
     if any(rotation) and not output:
         raise InputError("--rotate-mb and --rotate-minutes need --output")
     link = choices.serial_link(choices.named_link() or ("bus" if len(ports) == 1 else "krs"))
-    with open_live_source(ports, link, is_tap) as source, ExitStack() as stack:
+    if search and is_tap:
+        raise InputError("--search: is for an adapter; a PIO tap measures the rate by itself")
+    link = search(link) if search else link
+    with open_live_source(ports, link, is_tap, choices.rts) as source, ExitStack() as stack:
         name = " and ".join(ports)
         judgement = Judgement(name, source.link, source.resolution_ns, choices.policy(link))
         soaking.check(judgement.checker, output, rotation)
         interface = source.link.interface(source.resolution_ns, source.channels)
+        if source.notice_seconds:
+            judgement.checker.notice_seconds = source.notice_seconds
+            interface.settings["notice_seconds"] = source.notice_seconds
         file = excerpts = None
         if output and soaking.keep_ns:
             excerpts = Excerpts(output, interface, soaking.keep_ns)

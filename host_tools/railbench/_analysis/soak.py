@@ -9,7 +9,16 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import IO
 
-from railbench._capture import SECOND, Interface, LiveFile, Record, Rotation, span
+from railbench._capture import (
+    PORT_BACK,
+    PORT_LOST,
+    SECOND,
+    Interface,
+    LiveFile,
+    Record,
+    Rotation,
+    span,
+)
 from railbench._files import InputError
 from railbench._link import ASSUMED, Checker, Finding
 
@@ -49,23 +58,34 @@ class Excerpts:
         self._recent: deque[Record] = deque()
         self._file: LiveFile | None = None
         self._until_ns = 0
+        self._lost: set[str] = set()  # the channels whose ports are away, before what is recent
 
     def add(self, record: Record) -> None:
         if self._file and record.time_ns > self._until_ns:
             self.close(self._until_ns)
         if self._file:
-            return self._file.write(record)
+            return self._file.write(self._passed(record))
         self._recent.append(record)
         while self._recent[0].time_ns < record.time_ns - self._keep_ns:
-            self._recent.popleft()
+            self._passed(self._recent.popleft())
 
     def keep_around(self, time_ns: int) -> None:
         self._until_ns = max(self._until_ns, time_ns + self._keep_ns)
         if not self._file:
             self._file = LiveFile(self._path, self._interface, Rotation(size=float("inf")))
             self.paths += self._file.paths
+            start_ns = self._recent[0].time_ns if self._recent else time_ns
+            for channel in self._lost:
+                self._file.write(Record(start_ns, b"", channel, PORT_LOST))
         while self._recent:
-            self._file.write(self._recent.popleft())
+            self._file.write(self._passed(self._recent.popleft()))
+
+    def _passed(self, record: Record) -> Record:
+        if record.gap == PORT_LOST:
+            self._lost.add(record.channel)
+        elif record.gap == PORT_BACK:
+            self._lost.discard(record.channel)
+        return record
 
     def close(self, end_ns: int) -> None:
         if self._file:

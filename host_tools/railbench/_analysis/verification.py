@@ -23,6 +23,8 @@ class Verification:
         capture = source.capture
         self.judgement = Judgement(capture.path.name, source.link, capture.resolution_ns, policy)
         self.judgement.checker.judges_gross_faults = capture.is_doubt_known
+        if isinstance(notice := capture.settings.get("notice_seconds"), int):
+            self.judgement.checker.notice_seconds = notice
         provoker = capture.settings.get("provoker")
         self.judgement.checker.provoker = provoker if isinstance(provoker, str) else None
 

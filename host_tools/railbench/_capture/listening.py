@@ -5,8 +5,8 @@ from collections.abc import Mapping
 from queue import Empty, SimpleQueue
 from typing import Self
 
-from railbench._capture.ports import LineSettings, PortLostError, SerialLine
-from railbench._capture.records import MS, Record
+from railbench._capture.ports import LineSettings, PortLostError, Rts, SerialLine
+from railbench._capture.records import MS, PORT_BACK, PORT_LOST, Record
 from railbench._files import InputError
 
 USB_RESOLUTION_NS = 20 * MS  # adapters batch by 16 ms
@@ -16,9 +16,13 @@ _RETRY_SECONDS = 0.2
 class Listener:
     """Never transmits. A record's time is when it was read, which is after its last byte."""
 
-    def __init__(self, ports: Mapping[str, str], settings: LineSettings) -> None:
+    def __init__(
+        self, ports: Mapping[str, str], settings: LineSettings, rts: Rts | None = None
+    ) -> None:
         self.ports = ports  # by channel
         self._settings = settings
+        self._rts = rts
+        self._lines: dict[str, SerialLine] = {}
         self._queue: SimpleQueue[Record] = SimpleQueue()
         self._stop = threading.Event()
         self._threads: list[threading.Thread] = []
@@ -26,7 +30,8 @@ class Listener:
     def __enter__(self) -> Self:
         try:
             for channel, port in self.ports.items():
-                arguments = (channel, port, self._open(port))
+                line = self._lines[channel] = self._open(port)
+                arguments = (channel, port, line)
                 self._threads.append(threading.Thread(target=self._listen, args=arguments))
                 self._threads[-1].start()
         except BaseException:
@@ -47,27 +52,41 @@ class Listener:
             return []
         return [first, *(self._queue.get() for _ in range(self._queue.qsize()))]
 
+    @property
+    def rests_high(self) -> bool:
+        return self._rts in ("low", "always")
+
+    def set_dtr(self, is_high: bool) -> bool:
+        """False if no port has the line."""
+        return sum(line.set_lines(is_high) for line in self._lines.values()) > 0
+
+    def hold_lines_high(self) -> None:
+        """For a board's console, also after it has been unplugged."""
+        self._rts = "always"
+        for line in self._lines.values():
+            line.set_lines(dtr=True, rts=True)
+
     def _open(self, port: str) -> SerialLine:
-        return SerialLine(port, self._settings, rts=False)  # RTS is DE on many adapters
+        return SerialLine(port, self._settings, self._rts, is_listening=True)
 
     def _listen(self, channel: str, port: str, line: SerialLine) -> None:
         while True:
-            try:
-                with line:
+            with line:
+                try:
                     while not self._stop.is_set():
                         if data := line.read(line.now() + 50 * MS):
                             self._queue.put(Record(line.now(), data, channel))
                     return
-            except PortLostError:
-                self._queue.put(Record(line.now(), b"", channel, "the port was lost"))
+                except PortLostError:  # marked before closing, which takes a while
+                    self._queue.put(Record(line.now(), b"", channel, PORT_LOST))
             while True:
                 if self._stop.wait(_RETRY_SECONDS):
                     return
                 try:
-                    line = self._open(port)
+                    line = self._lines[channel] = self._open(port)
                 except InputError:
                     continue
-                self._queue.put(Record(line.now(), b"", channel, "the port is back"))
+                self._queue.put(Record(line.now(), b"", channel, PORT_BACK))
                 break
 
 

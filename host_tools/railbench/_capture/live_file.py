@@ -7,7 +7,8 @@ from pathlib import Path
 from typing import NamedTuple
 
 from railbench._capture.formats.pcapng import Interface, PcapngWriter
-from railbench._capture.records import Injection, Record
+from railbench._capture.parts import PART
+from railbench._capture.records import PORT_BACK, PORT_LOST, Injection, Record
 from railbench._files import file_error
 
 
@@ -33,6 +34,7 @@ class LiveFile:
         self._rotation = rotation
         self.paths: list[Path] = []
         self.set_aside: Path | None = None
+        self._lost: list[str] = []  # the channels whose ports are away
         self._open()
 
     def write(self, record: Record) -> None:
@@ -43,6 +45,12 @@ class LiveFile:
         ):
             self.close()
             self._open()
+            for channel in self._lost:  # a part may be read on its own
+                self._writer.write(Record(record.time_ns, b"", channel, PORT_LOST))
+        if record.gap == PORT_LOST:
+            self._lost.append(record.channel)
+        elif record.gap == PORT_BACK and record.channel in self._lost:
+            self._lost.remove(record.channel)
         if self._started is None:
             self._started = record.time_ns
         self._writer.write(record)
@@ -73,7 +81,10 @@ class LiveFile:
         self._size = 0
         self._started = None
         self._blocks = io.BytesIO()
-        self._writer = PcapngWriter(self._blocks, self._interface)
+        interface = self._interface
+        if any(self._rotation):
+            interface = interface._replace(settings=interface.settings | {PART: len(self.paths)})
+        self._writer = PcapngWriter(self._blocks, interface)
         self._flush()
 
     def _flush(self) -> None:

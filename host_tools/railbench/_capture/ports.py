@@ -3,17 +3,21 @@
 import errno
 import re
 import select
+import socket
 import sys
 import time
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
-from typing import NamedTuple, Protocol, Self
+from typing import Literal, NamedTuple, Protocol, Self, cast
 
 import serial
 from serial.tools.list_ports import comports
 from serial.tools.list_ports_common import ListPortInfo
 
+from railbench._capture.device_servers import Rfc2217Port, keep_alive
+from railbench._capture.keying import Keyer
+from railbench._capture.records import PORT_BACK, PORT_LOST
 from railbench._files import InputError
 
 # What any call on an unplugged adapter may raise. SerialException is an OSError.
@@ -26,6 +30,9 @@ if sys.platform != "win32":
 _REFUSALS: tuple[type[Exception], ...] = (ValueError, TypeError, *PORT_FAILURES)
 _REOPEN_NS = 200_000_000
 _PARITIES = {"none": serial.PARITY_NONE, "even": serial.PARITY_EVEN, "odd": serial.PARITY_ODD}
+
+# The level of RTS that enables an adapter's driver, or that RTS is to stay high. High is asserted.
+Rts = Literal["high", "low", "always"]
 
 
 class LineSettings(NamedTuple):
@@ -66,21 +73,31 @@ def is_port(name: str) -> bool:
 
 
 def open_port(
-    name: str, baud: int, parity: str = "none", stop_bits: int = 1, *, rts: bool = True
+    name: str,
+    baud: int,
+    parity: str = "none",
+    stop_bits: int = 1,
+    *,
+    rts: bool = True,
+    dtr: bool = True,
 ) -> serial.Serial:
     """Open a device or a pyserial URL, for this process alone."""
     try:
-        port: serial.Serial = serial.serial_for_url(
-            name,
-            baud,
-            parity=_PARITIES[parity],
-            stopbits=stop_bits,
-            timeout=0,
-            exclusive=True,
-            do_not_open=True,
-        )
-        port.rts = rts
+        port: serial.Serial = serial.serial_for_url(name, do_not_open=True)
+        if name.lower().startswith("rfc2217://"):
+            port = cast(serial.Serial, Rfc2217Port())
+            port.port = name
+        port.baudrate, port.parity, port.stopbits = baud, _PARITIES[parity], stop_bits
+        port.timeout, port.exclusive = 0, True
+        # Unix raises both lines on opening, and DTR falling before RTS would reset an ESP32.
+        lowers_dtr_last = sys.platform != "win32" and "://" not in name
+        port.rts, port.dtr = rts, dtr or lowers_dtr_last
         port.open()
+        if port.dtr != dtr:
+            with suppress(OSError):  # a pseudo-terminal has no lines
+                port.dtr = dtr
+        if isinstance(connection := getattr(port, "_socket", None), socket.socket):
+            keep_alive(connection)
     except _REFUSALS as error:
         raise InputError(f"{name}: {_explain(error)}") from None
     return port
@@ -125,16 +142,28 @@ def now_ns() -> int:
 
 
 class SerialLine:
+    """RTS rests low, unless `rts` says that this would enable the driver."""
+
     def __init__(
         self,
         name: str,
         settings: LineSettings,
+        rts: Rts | None = None,
         *,
-        rts: bool = True,
+        is_listening: bool = False,
         opened: serial.Serial | None = None,
     ) -> None:
         self.name = name
-        self._port = opened or open_port(name, *settings, rts=rts)
+        rest = rts in ("low", "always")
+        # An ESP32 board is held in reset, or sent to its bootloader, while the two lines differ.
+        self._port = opened or open_port(name, *settings, rts=rest, dtr=rest or not is_listening)
+        self._keyer = None
+        if rts in ("high", "low") and not is_listening:
+            if not self.set_lines(self._port.dtr, rest):
+                self.close()
+                raise InputError(f"{name}: has no RTS to switch; leave `rts` out")
+            is_remote = isinstance(self._port, Rfc2217Port)
+            self._keyer = Keyer(self._port, not rest, settings.char_ns, is_remote)
         try:
             self._handle: int | None = self._port.fileno()
         except (OSError, AttributeError):  # Windows, and some URLs
@@ -160,9 +189,40 @@ class SerialLine:
 
     def write(self, data: bytes) -> None:
         with self._guarded():
-            self._port.write(data)
+            (self._keyer or self._port).write(data)
+
+    def set_lines(self, dtr: bool, rts: bool | None = None) -> bool:
+        """False if the port has none."""
+        try:
+            self._port.dtr = dtr
+            if rts is not None:
+                self._port.rts = rts
+        except PORT_FAILURES:
+            return False
+        return not self.name.lower().startswith("socket://")
+
+    def try_settings(self, settings: LineSettings) -> bool:
+        """False if the port refuses them. Where it can, it then spoils bytes of a wrong parity."""
+        wanted = {"baudrate": settings.baud, "parity": _PARITIES[settings.parity]}
+        is_taken = True
+        for key, value in wanted.items():
+            try:
+                if (before := getattr(self._port, key)) != value:
+                    setattr(self._port, key, value)
+            except _REFUSALS:
+                is_taken = False
+                with suppress(*_REFUSALS):
+                    setattr(self._port, key, before)
+        if sys.platform != "win32" and self._handle is not None:
+            with suppress(termios.error):
+                modes = termios.tcgetattr(self._handle)
+                modes[0] = modes[0] & ~termios.IGNPAR | termios.INPCK
+                termios.tcsetattr(self._handle, termios.TCSANOW, modes)
+        return is_taken
 
     def close(self) -> None:
+        if self._keyer:
+            self._keyer.close()
         with suppress(*PORT_FAILURES):
             self._port.close()
 
@@ -179,21 +239,26 @@ class SerialLine:
 class ReopeningLine(SerialLine):
     """For an emulator, to which an unplugged port is only a silent line."""
 
-    def __init__(self, name: str, settings: LineSettings) -> None:
-        super().__init__(name, settings)
+    def __init__(self, name: str, settings: LineSettings, rts: Rts | None = None) -> None:
+        super().__init__(name, settings, rts)
         self._settings = settings
+        self._rts = rts
+        self.on_gap: Callable[[str], object] = lambda reason: None
         self._retry_ns: int | None = None  # while the port is lost
 
     def read(self, until_ns: int) -> bytes:
         if self._retry_ns is not None and now_ns() >= self._retry_ns:
             self._retry_ns = now_ns() + _REOPEN_NS
             with suppress(InputError):
-                super().__init__(self.name, self._settings)
+                super().__init__(self.name, self._settings, self._rts)
                 self._retry_ns = None
+            if self._retry_ns is None:
+                self.on_gap(PORT_BACK)
         if self._retry_ns is None:
             try:
                 return super().read(until_ns)
             except PortLostError:
+                self.on_gap(PORT_LOST)
                 self.close()
                 self._retry_ns = now_ns() + _REOPEN_NS
         time.sleep(max(0, until_ns - now_ns()) / 1e9)

@@ -17,6 +17,7 @@ from railbench._capture.formats.columns import as_log_lines
 from railbench._capture.formats.raw import read_raw
 from railbench._capture.formats.table import BINARY_FORMATS, TEXT_FORMATS
 from railbench._capture.formats.text import Lines, NoHexError, read_text_capture
+from railbench._capture.parts import join_parts
 from railbench._capture.records import Capture, Hints, Record
 from railbench._files import InputError, encodings_of, file_error
 
@@ -96,6 +97,8 @@ def open_capture(
         if not first:
             refuse_if_damaged(capture)
         capture.records = chain(first, records)
+        if capture.hints.parts:
+            join_parts(capture, open_capture)
         yield capture
 
 

@@ -20,6 +20,7 @@ class Record(NamedTuple):
     gap: str = ""  # in place of data: why the line was not heard, or not timed, up to here
 
 
+PORT_LOST, PORT_BACK = "the port was lost", "the port is back"  # gaps, on that port's channel
 CHARACTER_FAULT = "bad character: "  # starts a `gap` that is none: all was heard, but amiss
 
 
@@ -48,6 +49,7 @@ class Hints:
     sample_rate: float | None = None
     # Tells the link's channel from the others.
     count_frames: Callable[[list[Record]], int] | None = field(default=None, compare=False)
+    parts: tuple[Path, ...] = ()  # the files in which it goes on
 
 
 @dataclass

@@ -15,6 +15,7 @@ from railbench._cli.stopping import until_stopped
 
 if TYPE_CHECKING:
     from railbench._analysis import Choices
+    from railbench._link import SerialLink
 
 
 @choosing(*READING, *ANALYSER)
@@ -115,7 +116,7 @@ def detect(
             )
 
 
-@choosing("link", "profile", "config", "elements", "dictionary", "baud", *JUDGING)
+@choosing("link", "profile", "config", "elements", "dictionary", "baud", "rts", *JUDGING)
 def sniff(
     choices: "Choices",
     ports: Annotated[
@@ -123,6 +124,9 @@ def sniff(
     ],
     output: options.CaptureOutput = None,
     tap: Annotated[bool, Option("--tap", help="It is a tap behind a USB-UART bridge.")] = False,
+    search: Annotated[
+        bool, Option("--search", help="On an adapter, find the baud rate and parity first.")
+    ] = False,
     rotate_mb: Annotated[
         float | None, Option(min=0.001, callback=finite, help="Start a new file at this size.")
     ] = None,
@@ -149,15 +153,20 @@ def sniff(
     as_json: options.Json = False,
 ) -> None:
     """Watch a live link, and record it. Never transmits."""
-    from railbench._analysis import SoakOptions, open_sniffer
+    from railbench._analysis import SoakOptions, open_sniffer, search_line
     from railbench._capture import Rotation
     from railbench._output import open_console
 
     rotation = Rotation(rotate_mb and rotate_mb * 1e6, rotate_minutes and rotate_minutes * 60e9)
     soaking = SoakOptions(trigger or (), stop, run, round(60e9 * (keep_minutes or 0)))
+
+    def find(link: "SerialLink") -> "SerialLink":
+        return search_line(ports[0], choices, link, is_stopped, say)
+
+    finder = find if search else None
     with (
         until_stopped(seconds) as is_stopped,
-        open_sniffer(ports, choices, output, rotation, tap, soaking, as_json) as sniffer,
+        open_sniffer(ports, choices, output, rotation, tap, soaking, as_json, finder) as sniffer,
         ExitStack() as stack,
     ):
         file, judgement = sniffer.file, sniffer.judgement

@@ -4,6 +4,7 @@ import errno
 import io
 import os
 import sys
+from contextlib import suppress
 from itertools import chain
 from typing import Annotated, Any
 
@@ -12,6 +13,7 @@ from typer.core import TyperGroup
 
 import atpbus
 from railbench._cli import analysis, boards, dds, examples, interlock, krs, rig, sim, ssi, tornad
+from railbench._cli.pipes import naming_closed_pipes
 
 _JOBS: dict[str, tuple[Any, ...]] = {
     "Read and judge traffic": (
@@ -75,14 +77,15 @@ def main(arguments: list[str] | None = None) -> int:
     if isinstance(sys.stdout, io.TextIOWrapper):  # a Windows pipe may have no Hangul
         sys.stdout.reconfigure(errors="backslashreplace")
     try:
-        return int(app(arguments, "railbench", standalone_mode=False) or 0)
+        with naming_closed_pipes():
+            return int(app(arguments, "railbench", standalone_mode=False) or 0)
     except typer.TyperException as error:
         return _refuse(" ".join(error.format_message().split()))
     except (BrokenPipeError, SystemExit) as error:
         # As after `| head`. Typer makes that exit 1, and Python would complain again at exit.
         if isinstance(error, SystemExit) and not isinstance(error.__context__, BrokenPipeError):
             raise
-        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        _drop_closed_pipes()
         return 141
     except Exception as error:
         if (
@@ -97,8 +100,19 @@ def main(arguments: list[str] | None = None) -> int:
         return _refuse(str(error))
 
 
+def _drop_closed_pipes() -> None:
+    for stream in (sys.stdout, sys.stderr):
+        try:
+            stream.flush()
+        except OSError:
+            with suppress(OSError):
+                os.dup2(os.open(os.devnull, os.O_WRONLY), stream.fileno())
+
+
 def _refuse(message: str) -> int:
     from railbench._output import printable
 
-    print("railbench:", printable(message), file=sys.stderr)
+    with suppress(OSError):
+        print("railbench:", printable(message), file=sys.stderr)
+    _drop_closed_pipes()
     return 2

@@ -16,7 +16,7 @@ if TYPE_CHECKING:
     from railbench._analysis import Choices
 
 
-@choosing("elements", "profile", "baud", "dates", link="krs")
+@choosing("elements", "profile", "baud", "dates", "rts", link="krs")
 def eis(
     choices: "Choices",
     port: options.Port,
@@ -57,7 +57,7 @@ def eis(
     address = (panel_host, panel_port) if panel else None
     with (
         until_stopped(seconds) as is_stopped,
-        emulation.opened(port, output, address, _tell, language) as url,
+        emulation.opened(port, output, address, _tell, language, choices.rts) as url,
     ):
         if url:
             options.announce_panel(url)
@@ -66,7 +66,7 @@ def eis(
         emulation.play(is_stopped)
 
 
-@choosing("elements", "profile", "baud", link="krs")
+@choosing("elements", "profile", "baud", "rts", link="krs")
 def ldts(
     choices: "Choices",
     port: options.Port,
@@ -83,14 +83,13 @@ def ldts(
 ) -> None:
     """Poll a station, send it controls, and keep its state."""
     from railbench._capture import now_ns
-    from railbench._files import refuse_overwriting, write_text
-    from railbench._krs import Ldts, open_line, parse_order, play
+    from railbench._files import refuse_overwriting
+    from railbench._krs import Ldts, StateFile, open_line, parse_order, play
 
     refuse_overwriting(output, choices.files)
     refuse_overwriting(state, [*choices.files, *filter(None, [output])])
     link = choices.krs_link()
     orders = [parse_order(text, link) for text in control or ()]
-    stored = None
 
     def tell(text: str, fields: dict[str, Any]) -> None:
         if as_json:
@@ -99,16 +98,20 @@ def ldts(
             _tell(text)
 
     def store_and_check() -> bool:
-        nonlocal stored
-        if state and stored != (stored := (player.is_stale, dict(player.statuses))):
-            write_text(state, json.dumps(player.snapshot()) + "\n")
+        if state_file:
+            state_file.keep_up()
         return is_stopped()
 
-    with until_stopped(seconds) as is_stopped, open_line(port, link, output) as line:
+    with until_stopped(seconds) as is_stopped, open_line(port, link, output, choices.rts) as line:
         player = Ldts(link, now_ns(), orders, tell)
         roles = "the CTC toward an LDTS" if ctc else "an LDTS toward an EIS"
         say(*link.elements.notes, f"Playing {roles} on {port}.")
-        play(player, line, store_and_check)
+        state_file = StateFile(state, player, say) if state else None
+        try:
+            play(player, line, store_and_check)
+        finally:
+            if state_file:
+                state_file.close()
     tell(player.summary(), {"event": "end", **player.snapshot()})
     raise typer.Exit(1 if player.is_stale or player.failed_orders or player.orders else 0)
 

@@ -31,6 +31,13 @@ Devices = Annotated[
     Path | None, Option("--devices", metavar="FILE", help="TORNAD's addresses and devices.")
 ]
 File = Annotated[Path, Argument(metavar="FILE", help="pcapng, pcap, a text log, hex or binary.")]
+_Parts = Annotated[
+    list[Path],
+    Argument(
+        metavar="FILE",
+        help="pcapng, pcap, a text log, hex or binary; or a capture's parts.",
+    ),
+]
 Sheets = Annotated[
     list[str] | None, Option("--sheet", metavar="NAME", help="Read this worksheet of a workbook.")
 ]
@@ -57,6 +64,12 @@ class RuleSet(StrEnum):
 class LanguageName(StrEnum):
     EN = auto()
     KO = auto()
+
+
+class RtsLevel(StrEnum):
+    HIGH = auto()
+    LOW = auto()
+    ALWAYS = auto()
 
 
 def finite(value: float | None) -> float | None:
@@ -101,6 +114,14 @@ Speed = Annotated[
     float | None, Option("--speed", min=0.001, callback=finite, help="Times the log's own pace.")
 ]
 Port = Annotated[str, Option("--port", help="A serial port, or a pyserial URL.")]
+Rts = Annotated[
+    RtsLevel | None,
+    Option(
+        "--rts",
+        case_sensitive=False,
+        help="The level of RTS that enables the adapter's driver; `always` holds it high.",
+    ),
+]
 CaptureOutput = Annotated[
     Path | None, Option("--output", "-o", metavar="FILE", help="Write a pcapng capture.")
 ]
@@ -129,6 +150,7 @@ _CHOICE_OPTIONS = {
     "waive": Waive,
     "strict": Strict,
     "sheet": Sheets,
+    "rts": Rts,
 }
 READING = ("link", "profile", "config", "elements", "dictionary", "devices", "baud", "dates")
 ANALYSER = ("channel", "sample_rate")
@@ -138,7 +160,10 @@ Command = Callable[..., None]
 
 
 def choosing(*names: str, **fixed: str) -> Callable[[Command], Command]:
-    """Gives a command these options, which reach it together as its `choices`."""
+    """Gives a command these options, which reach it together as its `choices`.
+
+    Its `File` may be several parts. It is given the first, and the others are among the choices.
+    """
     has_sheets = bool({"elements", "dictionary", "devices", "dates", "sheet"} & set(names))
     names = tuple(name for name in names if name != "sheet")
 
@@ -146,13 +171,20 @@ def choosing(*names: str, **fixed: str) -> Callable[[Command], Command]:
         @wraps(command)
         def gather(**arguments: Any) -> None:
             from railbench._analysis import Choices
+            from railbench._capture import find_parts
             from railbench._files import only_sheets
 
             chosen: dict[str, Any] = {name: arguments.pop(name) for name in names} | fixed
+            if takes_parts:
+                arguments["file"], *rest = find_parts(map(Path, arguments["file"]))
+                chosen["parts"] = tuple(rest)
             with only_sheets(arguments.pop("sheet", None)):
                 command(Choices(**chosen), **arguments)
 
         _, *own = signature(command).parameters.values()
+        takes_parts = any(each.name == "file" and each.annotation == File for each in own)
+        if takes_parts:
+            own = [each.replace(annotation=_Parts) if each.name == "file" else each for each in own]
         parameters = own + [_parameter(name) for name in (*names, *["sheet"] * has_sheets)]
         gather.__signature__ = Signature(parameters)  # type: ignore[attr-defined]
         gather.__annotations__ = {each.name: each.annotation for each in parameters}

@@ -20,6 +20,11 @@ def pytest_addoption(parser: pytest.Parser) -> None:
     for option, default in _SIMULATED.items():
         group.addoption(option, metavar="FILE", help=f"a rig file; by default {default}")
     group.addoption("--railbench-port", help="the serial port or URL of the device under test")
+    group.addoption(
+        "--railbench-rts",
+        choices=("high", "low", "always"),
+        help="the level of RTS that enables that port's driver",
+    )
     group.addoption("--railbench-config", type=Path, help="the rig's settings, in TOML")
     group.addoption("--railbench-profile", type=Path, help="a frame profile")
 
@@ -119,5 +124,6 @@ def bus_rig(bus_capture: Path, pytestconfig: pytest.Config) -> Iterator["BusRig"
 
     config, profile = map(pytestconfig.getoption, ("--railbench-config", "--railbench-profile"))
     link = Choices(config=config, profile=profile).bus_link()
-    with open_framed_line(port, link, USB_RESOLUTION_NS, bus_capture) as line:
+    rts = pytestconfig.getoption("--railbench-rts")
+    with open_framed_line(port, link, USB_RESOLUTION_NS, bus_capture, rts=rts) as line:
         yield BusRig(link, line)

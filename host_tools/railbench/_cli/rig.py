@@ -66,7 +66,7 @@ def rig(
         run(running, is_stopped, page)
 
 
-@choosing("link", "profile", "config", "baud", "dates")
+@choosing("link", "profile", "config", "baud", "dates", "rts")
 def replay(
     choices: "Choices",
     file: options.File,
@@ -88,7 +88,7 @@ def replay(
     print(run.summary())
 
 
-@choosing("config", "profile", "dictionary", "baud")
+@choosing("config", "profile", "dictionary", "baud", "rts")
 def node(
     choices: "Choices",
     role: Annotated[_Node, Argument(case_sensitive=False)],
@@ -108,7 +108,7 @@ def node(
     say(*link.notes)
     with until_stopped(seconds) as is_stopped, blaming_application(app), ExitStack() as stack:
         setup = load_application(app)
-        line = stack.enter_context(SerialLine(port, link.line))
+        line = stack.enter_context(SerialLine(port, link.line, choices.rts))
         player = HostNode(role.value, link, line, latency_ms, setup)
         guard_ms = player.config.bus.guard / 1000
         say(f"Playing {role.name} on {port}, with a guard of {guard_ms:g} ms.")
@@ -145,7 +145,7 @@ def wire(
             bus.step()
 
 
-@choosing("elements", "config", "profile", "baud", "resolution_ms", *JUDGING)
+@choosing("elements", "config", "profile", "baud", "resolution_ms", "rts", *JUDGING)
 def conform(
     choices: "Choices",
     dut: Annotated[_Device | None, Option(case_sensitive=False, help="What the device is.")] = None,

@@ -27,6 +27,7 @@ from railbench._krs.link import (
 from railbench._krs.playing import Player, open_line, play
 from railbench._krs.profile import KINDS, Kind
 from railbench._krs.script import deed
+from railbench._krs.state_file import StateFile
 from railbench._krs.station import Station
 
 __all__ = [
@@ -51,6 +52,7 @@ __all__ = [
     "Ldts",
     "Message",
     "Player",
+    "StateFile",
     "Station",
     "deed",
     "history_lines",

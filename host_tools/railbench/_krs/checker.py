@@ -1,10 +1,11 @@
 """The rules of a KRS link. Each pair of wires is followed on its own."""
 
 from collections import Counter, defaultdict, deque
+from collections.abc import Callable
 from dataclasses import dataclass
-from functools import lru_cache, reduce
+from functools import lru_cache, partial, reduce
 
-from railbench._capture import MS, span
+from railbench._capture import MS, PORT_BACK, PORT_LOST, SECOND, span
 from railbench._krs.link import (
     CONTROL,
     NAK,
@@ -34,6 +35,16 @@ _KINDS: dict[str, str] = {
         Phrase("crossing"),
     )
 }
+_EXCHANGE_RULES = ("sequence", "response-sequence", "unanswered", "timeout", "retries")
+
+
+@dataclass(slots=True)
+class _Held:
+    """A finding that a direction's loss, not yet noticed, would explain."""
+
+    until_ns: int
+    unheard: set[str]  # the directions not heard since
+    report: Callable[[], None]
 
 
 @dataclass(slots=True)
@@ -130,6 +141,8 @@ class KrsChecker(Checker):
         self._pairs: defaultdict[str, _Pair] = defaultdict(_Pair)
         self._never_answered: deque[_Pair] = deque(maxlen=64)  # those with the latest requests
         self._counts: defaultdict[str, Counter[str]] = defaultdict(Counter)
+        self._lost: set[str] = set()  # the channels whose ports are away
+        self._held: deque[_Held] = deque()
         if not link.elements:
             self.undecided["impossible-state"] = Phrase("needs --elements")
 
@@ -137,6 +150,12 @@ class KrsChecker(Checker):
         self._link.judge_faulty(self, packet)
         if packet.fault == GAP:
             self._pairs.clear()
+            self._never_answered.clear()
+            if packet.detail == PORT_LOST:
+                self._lost.add(packet.channel)
+                self._held.clear()
+            elif packet.detail == PORT_BACK:
+                self._lost.discard(packet.channel)
         else:
             self._counts[packet.channel][packet.fault] += 1
             self._pairs[pair_of(packet.channel)].is_unsure = True
@@ -149,7 +168,11 @@ class KrsChecker(Checker):
         pair = self._pairs[pair_of(channel)]
         heard = _Heard(message, channel, (time, self.packets), time + len(frame) * self._char_ns)
         self.known_frames += message.type in self._link.codes
-        if message.type in REQUESTS:
+        if self._held:
+            self._release_held(channel)
+        if self._lost and self._lacks_a_direction(channel):
+            pass
+        elif message.type in REQUESTS:
             self._check_request(pair, heard)
         elif message.type in RESPONSES:
             self._check_response(pair, heard)
@@ -174,6 +197,37 @@ class KrsChecker(Checker):
             self._settle_stray(request := pair.request)
             if request and self.time_ns - request.end_ns > self._timeout_ns + self.doubt_ns:
                 self._check_answered(pair, request)
+        while self._held:
+            self._held.popleft().report()
+
+    def report(
+        self,
+        rule: str,
+        node: str,
+        what: str,
+        measured: str,
+        limit: str,
+        at: Place | None = None,
+        setting: str = "",
+    ) -> None:
+        if self.notice_seconds and rule in _EXCHANGE_RULES:
+            place = at or (self.time_ns, self.packets)
+            report = partial(super().report, rule, node, what, measured, limit, place, setting)
+            until_ns = self.time_ns + self.notice_seconds * SECOND
+            self._held.append(_Held(until_ns, set(self._link.directions), report))
+        else:
+            super().report(rule, node, what, measured, limit, at, setting)
+
+    def _release_held(self, heard: str) -> None:
+        held = self._held
+        for each in held:
+            each.unheard.discard(heard)
+        while held and (not held[0].unheard or held[0].until_ns < self.time_ns):
+            held.popleft().report()
+
+    def _lacks_a_direction(self, heard: str) -> bool:
+        self._lost.discard(heard)  # it may be back in a later recording, joined to this one
+        return pair_of(heard) in map(pair_of, self._lost)
 
     def summaries(self) -> list[Summary]:
         return [count_table(self._counts)]

@@ -6,7 +6,7 @@ from contextlib import contextmanager
 from heapq import merge
 from pathlib import Path
 
-from railbench._capture import now_ns
+from railbench._capture import Rts, now_ns
 from railbench._files import InputError
 from railbench._krs.eis import Eis
 from railbench._krs.faults import parse_fault
@@ -44,10 +44,11 @@ class EisEmulation:
         panel_address: tuple[str, int] | None,
         tell: Callable[[str], None],
         language: str = "en",
+        rts: Rts | None = None,
     ) -> Iterator[str | None]:
         """Gives the panel's URL, if there is one."""
         station = self.station
-        with open_line(port, station.link, capture) as self._line:
+        with open_line(port, station.link, capture, rts) as self._line:
             cues = merge(*self._cues, key=lambda cue: cue.at_ns)
             self._eis = Eis(station, now_ns(), cues, self._faults, tell)
             if not panel_address:

@@ -5,7 +5,7 @@ from contextlib import AbstractContextManager, nullcontext
 from pathlib import Path
 from typing import Protocol
 
-from railbench._capture import MS, USB_RESOLUTION_NS, ReopeningLine
+from railbench._capture import MS, USB_RESOLUTION_NS, ReopeningLine, Rts
 from railbench._krs.link import KrsLink
 from railbench._link import FramedLine, open_framed_line
 
@@ -21,8 +21,12 @@ class Player(Protocol):
     def hear(self, frame: bytes, now_ns: int) -> None: ...
 
 
-def open_line(port: str, link: KrsLink, capture: Path | None) -> AbstractContextManager[FramedLine]:
-    return open_framed_line(port, link, USB_RESOLUTION_NS, capture, ("TX", "RX"), ReopeningLine)
+def open_line(
+    port: str, link: KrsLink, capture: Path | None, rts: Rts | None = None
+) -> AbstractContextManager[FramedLine]:
+    return open_framed_line(
+        port, link, USB_RESOLUTION_NS, capture, ("TX", "RX"), ReopeningLine, rts=rts
+    )
 
 
 def play(

@@ -17,6 +17,7 @@ _GAP_REASONS: dict[str, str] = {
     for reason in (
         Phrase("the port was lost"),
         Phrase("the port is back"),
+        Phrase("nothing was recorded between two parts"),
         Phrase("records from the tap were lost"),
         Phrase("the tap's buffer overflowed"),
         Phrase("the tap was held up"),
@@ -100,6 +101,7 @@ class Checker:
         self.provoker: str | None = None  # the channel on which a test broke rules on purpose
         self.played: set[str] = set()  # the nodes that it played
         self.provocations = 0
+        self.notice_seconds = 0  # how late the recorder may mark the loss of one direction
         self._is_damaged_on_purpose = False
 
     @property

@@ -45,7 +45,8 @@ class Access:
             return cls(rig.choices, None, rig)
         if not (adapters := rig.played_by("pc")):
             raise InputError(f"{rig.name}: has no board or adapter to send with")
-        return cls(rig.choices, rig.port_of(adapters[0]), rig)
+        choices = replace(rig.choices, rts=choices.rts or adapters[0].rts)
+        return cls(choices, rig.port_of(adapters[0]), rig)
 
     @property
     def is_simulated(self) -> bool:
@@ -84,7 +85,13 @@ class Access:
         if self.adapter:
             resolution_ns = self.choices.resolution_ns(USB_RESOLUTION_NS)
             with open_framed_line(
-                self.adapter, link, resolution_ns, capture, channels, provokes=provokes
+                self.adapter,
+                link,
+                resolution_ns,
+                capture,
+                channels,
+                provokes=provokes,
+                rts=self.choices.rts,
             ) as line:
                 yield line
             return

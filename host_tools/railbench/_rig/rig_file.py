@@ -5,14 +5,14 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 from os import PathLike, fspath
 from pathlib import Path
-from typing import Annotated, Any, Literal
+from typing import Annotated, Any, Literal, get_args
 
 from msgspec import Meta
 
 from atpbus._config import ROLES
 from railbench._analysis import Choices
 from railbench._bus import BusLink, Values, blaming, find_board
-from railbench._capture import find_usb_port, is_port
+from railbench._capture import Rts, find_usb_port, is_port
 from railbench._files import FirstFormat, InputError, Strict, convert, read_toml
 from railbench._krs import KrsLink
 from railbench._sim import Setup
@@ -24,7 +24,7 @@ TAP = "tap"
 PlayerKind = Literal["board", "pc", "sim", "dut"]
 _KEYS_OF = {
     "board": {"board", "serial", "port", "app"},
-    "pc": {"serial", "port", "app", "latency_ms"},
+    "pc": {"serial", "port", "app", "latency_ms", "rts"},
     "sim": {"board", "app", "model"},
     "dut": {"model"},
 }
@@ -38,6 +38,7 @@ class _Role(Strict):
     app: str | None = None
     model: str | None = None
     latency_ms: Annotated[int, Meta(ge=0, le=98)] = 16
+    rts: Rts | None = None
 
 
 class _File(Strict):
@@ -72,6 +73,7 @@ class Part:
     app: Path | None = None
     model: Path | Setup | None = None
     latency_ms: int = 16
+    rts: Rts | None = None
 
 
 @dataclass(frozen=True)
@@ -215,7 +217,7 @@ def _make_rig(values: Mapping[str, Any], name: str, folder: Path) -> RigFile:
 
 
 def _read_part(keys: Values, role: str, name: str, folder: Path) -> Part:
-    given = convert(keys, _Role, name, role, {"player": list(_KEYS_OF)})
+    given = convert(keys, _Role, name, role, {"player": list(_KEYS_OF), "rts": list(get_args(Rts))})
     players = ("board", "pc") if role == TAP else tuple(_KEYS_OF)[role in KRS_ROLES :]
     if given.player not in players:
         raise InputError(f"{name}: {role}.player: expected one of {', '.join(players)}")
@@ -233,7 +235,9 @@ def _read_part(keys: Values, role: str, name: str, folder: Path) -> Part:
         port = str(folder / port)
     app, model = (folder / each if each else None for each in (given.app, given.model))
     board = str(find_board(given.board, folder))
-    return Part(role, given.player, board, given.serial, port, app, model, given.latency_ms)
+    return Part(
+        role, given.player, board, given.serial, port, app, model, given.latency_ms, given.rts
+    )
 
 
 def _check_cast(rig: RigFile) -> None:

@@ -40,7 +40,7 @@ def open_detection(
     path: Path, choices: Choices, output: Path | None, on_note: Callable[[str], object]
 ) -> Iterator[list[Conclusion]]:
     """The conclusions come first, since they help even where no profile follows from them."""
-    refuse_overwriting(output, [path])
+    refuse_overwriting(output, [path, *choices.parts])
     if choices.link == "tornad":
         raise InputError("--link tornad: its format is known; `detect` is for serial links")
     with open_capture(path, choices.hints, may_be_raw=True) as capture, ExitStack() as stack:

@@ -91,7 +91,8 @@ class LiveStage(Stage):
             self._witness = NodeLine(self, first, self._link, self.resolution_ns, recorder)
 
     def play(self, role: str, player: Player, lock: AbstractContextManager[object]) -> None:
-        port = self._stack.enter_context(SerialLine(self._ports[role], self._link.line))
+        rts = self._rig.parts[role].rts
+        port = self._stack.enter_context(SerialLine(self._ports[role], self._link.line, rts))
         channels = ("TX", "RX") if role == "ldts" else ("RX", "TX")
         line = PortLine(port, self._link, self.resolution_ns, self._ear(), channels)
         self._start(role, lambda is_stopped: play(player, line, is_stopped, lock))
@@ -124,7 +125,9 @@ class LiveStage(Stage):
 
     def _add_tap(self, part: Part) -> None:
         is_board, ear = part.player == "board", self._ear()
-        source = self._open(part, lambda port: open_live_source([port], self._link, is_board))
+        source = self._open(
+            part, lambda port: open_live_source([port], self._link, is_board, part.rts)
+        )
         self.resolution_ns = source.resolution_ns
         assert ear
 
@@ -164,7 +167,7 @@ class LiveStage(Stage):
             self.resolution_ns = 1000 * channel.about["resolution_us"]
 
     def _add_pc(self, part: Part, link: BusLink) -> None:
-        line = self._open(part, lambda port: SerialLine(port, link.line))
+        line = self._open(part, lambda port: SerialLine(port, link.line, part.rts))
         commands: SimpleQueue[list[Any]] = SimpleQueue()
         channel = self.channels[part.role] = Channel(part.role, self, commands.put)
 
