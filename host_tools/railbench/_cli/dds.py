@@ -43,7 +43,7 @@ def _network(
     return Network(domain, interface, tuple(peers or ()), partition, plain)
 
 
-@choosing("elements", "profile", "baud", "dates", link="krs")
+@choosing("elements", "profile", "baud", "dates", "rts", link="krs")
 def gateway(
     choices: "Choices",
     sources: Annotated[

@@ -46,7 +46,8 @@ def bridge(
     name = station or Path(sources[0]).stem
     with ExitStack() as stack:
         if is_live:
-            live = stack.enter_context(open_live_source(sources, link := choices.krs_link()))
+            link = choices.krs_link()
+            live = stack.enter_context(open_live_source(sources, link, rts=choices.rts))
             say(*link.elements.notes)
         else:
             log = stack.enter_context(open_source(Path(sources[0]), choices, say))
