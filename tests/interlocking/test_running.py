@@ -66,9 +66,11 @@ def test_points_are_freed_behind_the_train(box):
     with pytest.raises(Refused, match="a train is on"):
         box.cancel_route("H-DP")
     drive(box, "-2BT")
+    box.advance(2000)
     cleared(box, "M-FP")
     assert box.held_points("H-DP") == {"3": "N"}
     drive(box, "+3T", "-C", "+D", "-3T")
+    box.advance(2000)
     assert "H-DP" not in box.routes
 
 
@@ -132,6 +134,7 @@ def test_a_flicker_before_an_occupied_destination_frees_nothing():
     drive(box, "+21T", "-21T")
     assert box.held_points("1AZ-1P") == {"21": "N"}
     drive(box, "+21T", "-WT", "-21T")
+    box.advance(2000)
     assert not box.routes
 
 

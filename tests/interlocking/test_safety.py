@@ -22,7 +22,7 @@ def way_ahead(box, route):
         lie = box.detected(point) if point else "N"
         assert lie, "a clear signal leads over a point that is not detected"
         assert entry.leg in ("C", lie), "a clear signal leads through a point set against it"
-        if entry.track == layout.destinations[route.destination].track:
+        if entry.track in layout.destinations[route.destination].tracks:
             return set(tracks)
         entry = layout.links.get(End(entry.track, lie if entry.leg == "C" else "C"))
         assert entry, "a clear signal leads elsewhere"
@@ -44,6 +44,8 @@ def act(box, method, *arguments):
     before = dict(box.points)
     with suppress(Refused):
         getattr(box, method)(*arguments)
+    for circuit in list(box.clearing):
+        box.expire(("track", circuit))
     for point, track in box.table.layout.points.items():
         assert box.points[point].lie == before[point].lie or track not in box.occupied
     assert_safe(box)
@@ -78,7 +80,7 @@ def explore(table, most_trains, most_failures):
     waiting = list(seen)
     for state in waiting:
         for method, subject, *more in actions(*state):
-            box.occupied, box.routes = set(state[0]), dict(state[2])
+            box.occupied, box.routes, box.clearing = set(state[0]), dict(state[2]), {}
             box.points = dict(zip(layout.points, state[1], strict=True))
             if method == "advance":  # this timer runs out before any other
                 timers, field = (

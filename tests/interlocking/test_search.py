@@ -68,7 +68,7 @@ def brute_force(values, signal, goals):
             here = [
                 n for n, d in stops.items() if (d["track"], d.get("end", entry)) == (track, entry)
             ]
-            if here and path:
+            if here:
                 paths |= {(name, *path, f"{track}[TG]") for name in here}
                 break
             leaves = lie if entry == "C" else "C"
@@ -105,7 +105,8 @@ def test_conflicts_are_symmetric_and_complete():
     for values in (generated_yard(2), *layouts):
         for a, b in combinations(make_table(make_layout(values)).routes.values(), 2):
             share = bool({step.track for step in a.path} & {step.track for step in b.path})
-            apart = any(b.points.get(point, lie) != lie for point, lie in a.points.items())
+            share = share or a.signal in b.flank_signals or b.signal in a.flank_signals
+            apart = any(b.lies.get(point, lie) != lie for point, lie in a.lies.items())
             expected = a.destination == b.destination or (share and not apart)
             assert (b.name in a.locked_routes, a.name in b.locked_routes) == (expected, expected)
 

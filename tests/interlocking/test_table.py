@@ -34,7 +34,14 @@ def test_every_column(railbench):
         "release_seconds": None,
         "approach": ["A"],
         "approach_seconds": 90,
-        "remarks": [],
+        "remarks": ["passes M at stop"],
+        "detector_locking": ["1AT", "1BT", "2AT", "2BT"],
+        "overlap_tracks": [],
+        "flank_points": {},
+        "flank_signals": [],
+        "crossings": [],
+        "length": None,
+        "ttb": False,
     }
     near, far = routes["H-CP"], routes["H-DP"]
     assert (near["locked_signals"], near["overlap"], near["group"]) == (["BACK"], {"3": "R"}, ["M"])
@@ -54,7 +61,7 @@ def test_every_column(railbench):
         ('"2T.C"]', '"2T"]', "links 3: 2T: expected TRACK.C"),
         ('point = "22"', 'point = "21"', "tracks.22T.point: duplicate name 21, also at tracks.21T"),
         ("2A =", "1A =", "1A = "),
-        ('"home"', '"distant"', "signals.1A.kind: invalid value 'distant'; expected one of home"),
+        ('"home"', '"outer"', "signals.1A.kind: invalid value 'outer'; expected one of home"),
         ('{ track = "1T" }', '{ trak = "1T" }', "destinations.1P: unknown key `trak`"),
         ("[destinations]", "[routes.1A-9P]\n[destinations]", "routes.1A-9P: expected one signal"),
         ("[destinations]", "[routes.1A-WP]\n[destinations]", "routes.1A-WP: there is no path"),
@@ -141,7 +148,7 @@ def test_paths_over_the_same_tracks_are_chosen_by_their_steps(railbench):
         links = [["1T.N", "2T.N"], ["1T.R", "2T.R"], ["2T.C", "B.C"]]
         tracks = { B = {}, 1T = { point = "1" }, 2T = { point = "2" } }
         signals.S = { track = "1T", end = "C", kind = "home" }
-        signals.Idle = { track = "B", end = "C", kind = "starting" }
+        signals.Idle = { track = "1T", end = "N", kind = "starting" }
         destinations.BP = { track = "B" }
     """)
     railbench("interlock", "routes", "two.toml", "--from", "S", "--to", "BP", "--choose", 2)

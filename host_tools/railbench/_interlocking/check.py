@@ -55,7 +55,10 @@ def check_table(table: Table, path: Path) -> tuple[list[Difference], list[str]]:
         if rows and len(lacking) == len(rows):
             lacking = list(table.routes)
         if any(column.entries(table.routes[name]) for name in lacking if name in table.routes):
-            found.append(Difference("missing", "", column.en, "column", str(path)))
+            if column.may_be_absent:
+                sheet.notes.append(f"{path}: has no column {column.en}, so that is not checked")
+            else:
+                found.append(Difference("missing", "", column.en, "column", str(path)))
     for name, row in rows.items():
         if name not in table.routes:
             found.append(Difference("superfluous", name, "", "route", row.place))
@@ -80,10 +83,11 @@ def _compare(route: Route, column: Column, cell: str) -> Iterator[tuple[str, str
         cell = cell.replace(translated(entry, "ko"), entry)
     if all(narrow(entry) == entry for entry in right):  # else the layout's own names are wide
         cell = narrow(cell)
-    entries = list(_entries(cell, right, has_lies=column.key in ("points", "overlap")))
+    has_lies = column.key in ("points", "overlap", "flank")
+    entries = list(_entries(cell, right, has_lies))
     for entry in right:
         opposite = entry[:-2] + {"N]": "R]", "R]": "N]"}.get(entry[-2:], "")
-        if column.key in ("points", "overlap") and opposite in entries and entry not in entries:
+        if has_lies and opposite in entries and entry not in entries:
             entries.remove(opposite)
             yield "reversed", f"{opposite}, where the layout has {entry}"
         elif entry not in entries:
@@ -105,13 +109,16 @@ def _entries(cell: str, right: list[str], has_lies: bool) -> Iterator[str]:
         if _SEPARATOR.search(entry) and entry in cell:  # a name that has a comma in it
             cell = cell.replace(entry, "", 1)
             yield entry
-    names = {entry[:-3] if has_lies else entry for entry in right}
+    names = {re.sub(r"\[[NR]\]$", "", entry) if has_lies else entry for entry in right}
     for part in filter(None, _SEPARATOR.split(cell.strip())):
         lie = _LIE.fullmatch(part) if has_lies else None
-        is_one = (lie[1] if lie else part) in names or " if " in part or " 단 " in part
+        is_one = (
+            part in right or (lie[1] if lie else part) in names or " if " in part or " 단 " in part
+        )
         words = [part] if is_one else re.split(r"\s+(?![\[(]|[NR]\b|정위|반위)", part)
         for word in words:
-            if has_lies and (lie := _LIE.fullmatch(word)):
+            # A flank's signal may be named as 25R is.
+            if has_lies and word not in right and (lie := _LIE.fullmatch(word)):
                 word = f"{lie[1]}[{_KOREAN_LIES.get(lie[2], lie[2].upper())}]"
             if word != "-":
                 yield word

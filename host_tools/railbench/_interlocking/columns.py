@@ -14,6 +14,7 @@ _KINDS: dict[str, str] = {
         Phrase("call_on"),
         Phrase("shunt"),
         Phrase("shunt_indicator"),
+        Phrase("block"),
     )
 }
 
@@ -23,6 +24,7 @@ class Column(NamedTuple):
     en: str
     ko: str
     entries: Callable[[Route], list[str]]
+    may_be_absent: bool = False  # from a table that is checked
 
     def heading(self, language: str) -> str:
         return self.ko if language == "ko" else self.en
@@ -50,13 +52,19 @@ def _optional(value: object) -> list[str]:
 
 
 def remarks(route: Route) -> list[str]:
+    found: list[str] = [Phrase("TTB: normally stands at proceed")] * route.ttb
     if not route.is_chosen:
-        return [Phrase("UNCHOSEN: the first of {count} paths", count=route.other_paths + 1)]
-    return (
-        [Phrase("other paths not chosen: {count}", count=route.other_paths)]
-        if route.other_paths
-        else []
-    )
+        found.append(Phrase("UNCHOSEN: the first of {count} paths", count=route.other_paths + 1))
+    elif route.other_paths:
+        found.append(Phrase("other paths not chosen: {count}", count=route.other_paths))
+    found += (Phrase("passes {signal} at stop", signal=name) for name in route.passed_signals)
+    if route.length:
+        found.append(Phrase("effective length {metres} m", metres=f"{route.length:.0f}"))
+    return found
+
+
+def _flank(route: Route) -> list[str]:
+    return with_lies(route.flank) + route.flank_signals
 
 
 COLUMNS = (
@@ -82,6 +90,9 @@ COLUMNS = (
     Column("release", "Time release (s)", "시간쇄정(초)", lambda r: _optional(r.release_seconds)),
     Column("approach", "Approach locking", "접근(보류)쇄정", lambda route: route.approach),
     Column("time", "Approach time (s)", "쇄정시간(초)", lambda r: [str(r.approach_seconds)]),
+    Column("detector", "Detector locking", "폐로쇄정", lambda route: route.detector, True),
+    Column("flank", "Flank protection", "측면방호", _flank, True),
+    Column("crossings", "Level crossings", "건널목", lambda route: route.crossings, True),
     Column("remarks", "Remarks", "비고", remarks),
 )
 # The rest only restate the route's name, or inform.

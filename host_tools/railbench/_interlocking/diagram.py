@@ -20,12 +20,12 @@ def leg_key(track: str, leg: str) -> str:
     return f"leg:{leg}:{track}"
 
 
-def route_legs(route: Route) -> list[tuple[str, str]]:
+def route_legs(layout: Layout, route: Route) -> list[tuple[str, str]]:
     """Each track and leg that the route runs over."""
     return [
         (step.track, leg)
         for step in route.path
-        for leg in (step.entry, step.exit or ("N" if step.entry == "C" else "C"))
+        for leg in (step.entry, step.exit or layout.exits(step.start)[0])
     ]
 
 
@@ -33,7 +33,7 @@ def preview_of(table: Table, route: Route) -> dict[str, str]:
     locked = [*route.locked_signals, *(table.routes[name].signal for name in route.locked_routes)]
     classes = {f"signal:{name}": "stop" for name in locked}
     classes |= {f"signal:{name}": "clear" for name in (route.signal, *route.group)}
-    return classes | {leg_key(*leg): "lit" for leg in route_legs(route)}
+    return classes | {leg_key(*leg): "lit" for leg in route_legs(table.layout, route)}
 
 
 class _Geometry:
@@ -91,7 +91,7 @@ def draw(layout: Layout, classes: Mapping[str, str] | None = None, caption: str 
         tracks[-1] |= {"label_y": y - 12 if goes_down or not track.point else y + 21, "stops": []}
     by_name = {track["name"]: track for track in tracks}
     for name, destination in layout.destinations.items():
-        by_name[destination.track]["stops"].append(name)
+        by_name[destination.tracks[0]]["stops"].append(name)
     signals: list[dict[str, Any]] = []
     stacked: dict[End, int] = {}
     for name, signal in layout.signals.items():

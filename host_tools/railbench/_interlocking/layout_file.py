@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Collection, Iterable
+from itertools import pairwise
 from pathlib import Path
 from typing import Any, NoReturn, TypeVar, get_args
 
@@ -17,15 +18,18 @@ from railbench._files import (
     write_text,
 )
 from railbench._interlocking.layout import (
+    WAYS,
     Choice,
     Destination,
     DestinationKind,
     End,
     Layout,
     Leg,
+    LevelCrossing,
     Signal,
     SignalKind,
     Track,
+    TrackKind,
     route_name,
 )
 
@@ -37,10 +41,14 @@ class _File(Strict, kw_only=True):
     name: str = ""
     tracks: dict[str, Any]
     links: list[tuple[str, str]] = []
-    pairs: list[tuple[str, str]] = []
+    buffers: list[str] = []
+    line_ends: list[str] = []
+    flank: bool = True
+    pairs: list[list[str]] = []
     scissors: list[tuple[str, str]] = []
     signals: dict[str, Any] = {}
     destinations: dict[str, Any] = {}
+    crossings: dict[str, Any] = {}
     routes: dict[str, Any] = {}
 
 
@@ -56,20 +64,31 @@ def make_layout(values: dict[str, Any], path: Path = Path("layout")) -> Layout:
 class _Builder:
     def __init__(self, file: _File, path: Path) -> None:
         self._path = path
-        tracks = self._each("tracks", file.tracks, Track, None)
+        tracks = self._each("tracks", file.tracks, Track, TrackKind)
         signals = self._each("signals", file.signals, Signal, SignalKind)
         destinations = self._each("destinations", file.destinations, Destination, DestinationKind)
         name = file.name or path.stem
-        layout = self.layout = Layout(path, name, tracks, {}, signals, destinations, {}, {}, {})
+        crossings = self._each("crossings", file.crossings, LevelCrossing, None)
+        layout = Layout(path, name, tracks, signals, destinations, crossings, file.flank)
+        self.layout = layout
         if not tracks:
             self._refuse("tracks", "there are none")
         self._check_names()
+        self._sections = {*tracks, *layout.circuits}
+        for name, track in tracks.items():
+            self._check_track(name, track)
         self._check_equipment()
         for number, ends in enumerate(file.links, 1):
             self._link(f"links {number}", *ends)
-        for key, partners in (("pairs", layout.pairs), ("scissors", layout.scissors)):
-            for number, points in enumerate(getattr(file, key), 1):
-                self._join(f"{key} {number}", partners, *points)
+        for key, closed in (("buffers", layout.buffers), ("line_ends", layout.line_ends)):
+            for number, text in enumerate(getattr(file, key), 1):
+                closed.add(self._free_end(f"{key} {number}", text))
+        for name, destination in destinations.items():
+            self._check_run(f"destinations.{name}", destination.tracks)
+        for number, points in enumerate(file.pairs, 1):
+            self._pair(f"pairs {number}", points)
+        for number, crossed in enumerate(file.scissors, 1):
+            self._cross(f"scissors {number}", *crossed)
         for key, choice in self._each("routes", file.routes, Choice, None).items():
             self._choose(f"routes.{key}", key, choice)
 
@@ -90,17 +109,27 @@ class _Builder:
 
     def _need_end(self, place: str, end: End) -> None:
         self._need(place, "track", [end.track], self.layout.tracks)
-        if end.leg not in self.layout.legs(end.track):
-            self._refuse(place, f"{end}: {end.track} has no point, and so no R leg")
+        if end.leg not in (legs := self.layout.legs(end.track)):
+            has = "no point" if end.leg == "R" else f"the legs {', '.join(legs)}"
+            self._refuse(place, f"{end}: {end.track} has {has}, and so no {end.leg} leg")
 
     def _check_names(self) -> None:
         layout = self.layout
         places = [(name, f"tracks.{name}") for name in layout.tracks]
         places += [
-            (t.point, f"tracks.{n}.point") for n, t in layout.tracks.items() if t.point is not None
+            (point, f"tracks.{name}.{'points' if track.points else track.shape}")
+            for name, track in layout.tracks.items()
+            for point in track.point_names
         ]
+        circuits = {t.circuit: f"tracks.{n}.circuit" for n, t in layout.tracks.items()}
+        places += [(c, at) for c, at in circuits.items() if not (c is None or c in layout.tracks)]
+        places += [(name, f"crossings.{name}") for name in layout.crossings]
         places += [(name, f"signals.{name}") for name in layout.signals]
-        places += [(n, f"destinations.{n}") for n, d in layout.destinations.items() if n != d.track]
+        places += [
+            (name, f"destinations.{name}")
+            for name, destination in layout.destinations.items()
+            if name not in (*destination.tracks, *map(layout.circuit, destination.tracks))
+        ]
         blocks = {f"destinations.{n}.block": d.block or "" for n, d in layout.destinations.items()}
         for place in (place for place, block in blocks.items() if not block.isprintable()):
             self._refuse(place, "a name must be printable")
@@ -112,34 +141,81 @@ class _Builder:
                 self._refuse(place, f"duplicate name {name}, also at {seen[name]}")
             seen[name] = place
 
+    def _check_track(self, name: str, track: Track) -> None:
+        place, fouling = f"tracks.{name}", track.fouling
+        needed = len(WAYS[track.shape]["CN"])
+        if len(track.point_names) != needed or bool(track.points) != (needed == 2):
+            if not track.kind:
+                self._refuse(place, "give one `point` or one `derailer`; `points` needs a `kind`")
+            wants = 'two `points`, such as ["21", "22"]' if needed else "no points"
+            self._refuse(place, f"a {track.kind} has {wants}")
+        if track.circuit and (whole := self.layout.circuit(track.circuit)) != track.circuit:
+            self._refuse(f"{place}.circuit", f"{track.circuit} is itself in the circuit {whole}")
+        if isinstance(fouling, dict) and not track.point:
+            self._refuse(f"{place}.fouling", f"{name} has no point; give a plain list")
+        for names in fouling.values() if isinstance(fouling, dict) else [fouling]:
+            self._need(f"{place}.fouling", "track", names, self._sections)
+
     def _check_equipment(self) -> None:
         layout = self.layout
-        for name, track in layout.tracks.items():
-            place, fouling = f"tracks.{name}.fouling", track.fouling
-            if isinstance(fouling, dict) and not track.point:
-                self._refuse(place, f"{name} has no point; give a plain list")
-            for names in fouling.values() if isinstance(fouling, dict) else [fouling]:
-                self._need(place, "track", names, layout.tracks)
+        mains = [n for n, s in layout.signals.items() if not (s.shunts or s.kind == "distant")]
         for name, signal in layout.signals.items():
-            self._need_end(f"signals.{name}", signal.entry)
-            self._need(f"signals.{name}.approach", "track", signal.approach, layout.tracks)
+            place = f"signals.{name}"
+            self._need_end(place, signal.entry)
+            self._need(f"{place}.approach", "track", signal.approach, self._sections)
+            if (signal.kind == "distant") != (signal.repeats is not None):
+                self._refuse(place, "a distant signal, and no other, says which it `repeats`")
+            if signal.repeats is not None:
+                self._need(f"{place}.repeats", "main signal", [signal.repeats], mains)
         for name, destination in layout.destinations.items():
-            self._need_end(f"destinations.{name}", End(destination.track, destination.end or "C"))
+            place, tracks = f"destinations.{name}", destination.tracks
+            self._need(place, "track", tracks, layout.tracks)
+            self._need_end(place, End(tracks[-1], destination.end or "C"))
+        for name, crossing in layout.crossings.items():
+            self._need(f"crossings.{name}", "track", crossing.tracks, layout.tracks)
+            self._need(f"crossings.{name}.approach", "track", crossing.approach, self._sections)
+
+    def _check_run(self, place: str, tracks: list[str]) -> None:
+        links = self.layout.links
+        for one, other in pairwise(tracks):
+            ends = (End(one, leg) for leg in self.layout.legs(one))
+            if not any(links[end].track == other for end in ends if end in links):
+                self._refuse(place, f"{one} is not linked to {other}; list the tracks in order")
+
+    def _free_end(self, place: str, text: str) -> End:
+        layout = self.layout
+        track, _, leg = text.rpartition(".")
+        if not track or leg.upper() not in get_args(Leg):
+            self._refuse(place, f"{text}: expected TRACK.C, TRACK.N or TRACK.R")
+        self._need_end(place, end := End(track, leg.upper()))
+        if end in layout.links:
+            state = "linked twice, first" if place.startswith("links") else "linked"
+            self._refuse(place, f"{end} is {state} to {layout.links[end]}")
+        if end in layout.buffers:
+            self._refuse(place, f"{end} has a buffer stop already")
+        return end
 
     def _link(self, place: str, *texts: str) -> None:
-        links, ends = self.layout.links, []
-        for text in texts:
-            track, _, leg = text.rpartition(".")
-            if not track or leg.upper() not in get_args(Leg):
-                self._refuse(place, f"{text}: expected TRACK.C, TRACK.N or TRACK.R")
-            end = End(track, leg.upper())
-            self._need_end(place, end)
-            if end in links or end in ends:
-                self._refuse(place, f"{end} is linked twice, first to {links.get(end, end)}")
-            ends.append(end)
-        links[ends[0]], links[ends[1]] = ends[1], ends[0]
+        one, other = (self._free_end(place, text) for text in texts)
+        if one == other:
+            self._refuse(place, f"{one} is linked twice, first to {one}")
+        self.layout.links |= {one: other, other: one}
 
-    def _join(self, place: str, partners: dict[str, str], one: str, other: str) -> None:
+    def _pair(self, place: str, points: list[str]) -> None:
+        pairs = self.layout.pairs
+        self._need(place, "point", points, self.layout.points)
+        if len(points) < 2:
+            self._refuse(place, "expected two points or more")
+        for point in points:
+            if point in pairs:
+                cause = f"{point} already has the partner {pairs[point][0]}"
+                self._refuse(place, f"{cause}; put all that move as one in one list")
+            if points.count(point) > 1:
+                self._refuse(place, f"{point} and {point} already move as one")
+        pairs |= {point: tuple(p for p in points if p != point) for point in points}
+
+    def _cross(self, place: str, one: str, other: str) -> None:
+        partners = self.layout.scissors
         self._need(place, "point", (one, other), self.layout.points)
         for point in (one, other):
             if point in partners:
@@ -154,8 +230,13 @@ class _Builder:
         ends = [(s, d) for s, d in splits if s in layout.signals and d in layout.destinations]
         if len(ends) != 1:
             self._refuse(place, "expected one signal and one destination, as SIGNAL-DESTINATION")
-        via = [t if t in layout.tracks else re.sub(r"\[[CNRTG]{2}\]$", "", t) for t in choice.via]
-        self._need(place, "track", via + choice.approach, layout.tracks)
+        via = [t if t in layout.tracks else re.sub(r"\[[CNRDLTG]{2}\]$", "", t) for t in choice.via]
+        self._need(place, "track", via, layout.tracks)
+        self._need(place, "track", choice.approach + choice.overlap_tracks, self._sections)
+        for name, order in choice.flank.items():
+            what = {"stop": "signal", "none": "point or signal"}.get(order, "point")
+            known = [*layout.points] * ("point" in what) + [*layout.signals] * ("signal" in what)
+            self._need(f"{place}.flank", what, [name], known)
         self._need(place, "signal", choice.group, layout.signals)
         for lies in (choice.overlap, *(condition.when for condition in choice.conditional)):
             self._need(place, "point", lies, layout.points)

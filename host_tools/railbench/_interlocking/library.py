@@ -1,6 +1,6 @@
 """`railbench.interlocking_table`, and the table as plain data."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from os import PathLike, fspath
 from typing import Any
 
@@ -32,6 +32,13 @@ class Row:
     approach: list[str]
     approach_seconds: int
     remarks: list[str]
+    detector_locking: list[str] = field(default_factory=list)
+    overlap_tracks: list[str] = field(default_factory=list)
+    flank_points: dict[str, str] = field(default_factory=dict)
+    flank_signals: list[str] = field(default_factory=list)
+    crossings: list[str] = field(default_factory=list)
+    length: float | None = None
+    ttb: bool = False
 
 
 @dataclass(frozen=True, slots=True)
@@ -74,4 +81,11 @@ def _row(route: Route) -> Row:
         approach=route.approach,
         approach_seconds=route.approach_seconds,
         remarks=list(map(str, remarks(route))),
+        detector_locking=route.detector,
+        overlap_tracks=route.overlap_tracks,
+        flank_points=route.flank,
+        flank_signals=route.flank_signals,
+        crossings=route.crossings,
+        length=route.length,
+        ttb=route.ttb,
     )

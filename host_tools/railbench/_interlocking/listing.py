@@ -52,7 +52,7 @@ def path_lines(layout: Layout, found: Found) -> list[str]:
 def impossible_moves(layout: Layout, found: Found) -> Iterator[str]:
     for ends, paths in found.items():
         for step in (step for path in paths for step in path):
-            if not step.is_possible:
+            if not step.is_possible(layout):
                 move = f"from {step.entry} to {step.exit} on {step.track}"
                 yield f"{route_name(*ends)}: impossible move: no train can pass {move}"
             elif not step.exit and layout.destinations[ends[1]].end not in (None, step.entry):

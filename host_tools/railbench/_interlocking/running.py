@@ -3,9 +3,12 @@
 from collections.abc import Iterator
 from typing import NamedTuple
 
+from railbench._interlocking.following import RouteState, follow
 from railbench._interlocking.layout import Condition
-from railbench._interlocking.table import Route, Table
+from railbench._interlocking.table import Route, Table, leads_to
 from railbench._output import Phrase
+
+Timer = tuple[str, str]  # what kind of thing it belongs to, and its name
 
 
 class Refused(Exception):
@@ -18,14 +21,15 @@ class PointState(NamedTuple):
     failed: bool = False
 
 
-class RouteState(NamedTuple):
-    is_locked: bool = False  # its points have arrived
-    may_clear: bool = True  # a signal that has dropped waits for a new request
-    has_cleared: bool = False
-    group_may_clear: bool = True  # and so do the signals further on that cleared with it
-    reached: int = 0  # tracks that a train has entered, in order
-    released: int = 0  # and has left
-    release_ms: int | None = None  # until a timer frees it all
+class Saved(NamedTuple):
+    occupied: frozenset[str]
+    clearing: frozenset[tuple[str, int]]
+    blocked: frozenset[str]
+    points: tuple[PointState, ...]
+    routes: frozenset[tuple[str, RouteState]]
+    standing: frozenset[str]
+    crossing_ms: frozenset[tuple[str, int]]
+    failed_crossings: frozenset[str]
 
 
 class Interlocking:
@@ -33,42 +37,38 @@ class Interlocking:
         self.table = table
         self._layout = table.layout
         self._point_ms = point_ms
-        self.occupied: set[str] = set()
+        self.occupied: set[str] = set()  # track circuits
+        self.clearing: dict[str, int] = {}  # until each one's relay picks up
         self.blocked: set[str] = set()
         self.points = dict.fromkeys(self._layout.points, PointState())
         self.routes: dict[str, RouteState] = {}  # those that are set
+        self.standing: set[str] = set()  # TTB routes, which are set again after each train
+        self.crossing_ms: dict[str, int] = {}  # until each is closed; an open one is absent
+        self.failed_crossings: set[str] = set()
+        for name, route in table.routes.items():
+            if route.ttb and not any(self._obstacles(route)):
+                self.set_route(name)
 
     def set_route(self, name: str) -> None:
         route = self._route(name)
-        state = self.routes.get(name, RouteState())
-        if state.reached:
-            raise Refused(Phrase("a train is still in {route}", route=name))
-        moves = {point: lie for point, lie in route.lies.items() if self.points[point].lie != lie}
-        for reason in (
-            *self._conflicts(route),
-            *self._hindrances(route),
-            *self._immobile(moves, route),
-        ):
+        for reason in self._obstacles(route):
             raise Refused(reason)
-        self._throw(moves)
-        self.routes[name] = state._replace(may_clear=True, group_may_clear=True, release_ms=None)
+        self._lock(route)
         self._settle()
 
     def cancel_route(self, name: str) -> None:
         """The signal drops. The locks stay for the approach time if a train may be coming."""
         route, state = self._route(name), self.routes.get(name)
-        if not state:
+        if not (state or name in self.standing):
             raise Refused(Phrase("{route} is not set", route=name))
-        for track in self.occupied.intersection(route.sectional[state.released : state.reached]):
-            raise Refused(Phrase("a train is on {track}", track=track))
-        may_be_coming = not route.approach or not self.occupied.isdisjoint(route.approach)
-        if state.release_ms is None:
-            wait = (
-                route.approach_seconds
-                if state.reached or (state.has_cleared and may_be_coming)
-                else 0
-            )
-            self.routes[name] = state._replace(may_clear=False, release_ms=1000 * wait)
+        if state:
+            for track in filter(self._is_down, route.sectional[state.released : state.reached]):
+                raise Refused(Phrase("a train is on {track}", track=track))
+            if state.release_ms is None:
+                must_wait = state.reached or (state.has_cleared and self._may_be_coming(route))
+                wait_ms = 1000 * route.approach_seconds if must_wait else 0
+                self.routes[name] = state._replace(may_clear=False, release_ms=wait_ms)
+        self.standing.discard(name)
         self._settle()
 
     def move_point(self, name: str, lie: str) -> None:
@@ -82,65 +82,170 @@ class Interlocking:
             self._settle()
 
     def set_occupied(self, track: str, is_occupied: bool) -> None:
-        if track not in self._layout.tracks:
+        """A track stands for the circuit that it is in."""
+        if (circuit := self._layout.circuit(track)) not in self._layout.circuits:
             raise Refused(Phrase("there is no track {track}", track=track))
-        (self.occupied.add if is_occupied else self.occupied.discard)(track)
+        if is_occupied:
+            self.occupied.add(circuit)
+            self.clearing.pop(circuit, None)
+        elif circuit in self.occupied:
+            self.occupied.remove(circuit)
+            if pickup_ms := self._layout.pickup_ms(circuit):
+                self.clearing[circuit] = pickup_ms
         self._settle()
 
     def set_blocked(self, block: str, is_blocked: bool) -> None:
         (self.blocked.add if is_blocked else self.blocked.discard)(block)
         self._settle()
 
-    def set_failed(self, point: str, has_failed: bool) -> None:
-        if point not in self.points:
-            raise Refused(Phrase("there is no point {point}", point=point))
-        self.points[point] = self.points[point]._replace(failed=has_failed)
+    def set_failed(self, name: str, has_failed: bool) -> None:
+        """A point, or a level crossing."""
+        if name in self._layout.crossings:
+            (self.failed_crossings.add if has_failed else self.failed_crossings.discard)(name)
+        elif name in self.points:
+            self.points[name] = self.points[name]._replace(failed=has_failed)
+        else:
+            raise Refused(Phrase("there is no point {point}", point=name))
         self._settle()
 
     def advance(self, milliseconds: int) -> None:
-        for name, point in self.points.items():
-            if self.is_moving(name):
-                self.points[name] = point._replace(moving_ms=max(0, point.moving_ms - milliseconds))
-        for name, state in self.routes.items():
-            if state.release_ms:
-                self.routes[name] = state._replace(
-                    release_ms=max(0, state.release_ms - milliseconds)
-                )
+        """One timer may start another, so time stops at each."""
+        while milliseconds > 0 and (timers := self.timers()):
+            step = min(milliseconds, *timers.values())
+            milliseconds -= step
+            for timer, remaining in timers.items():
+                self._set_timer(timer, remaining - step)
+            self._settle()
+
+    def timers(self) -> dict[Timer, int]:
+        """The milliseconds left on each that runs."""
+        timers = {("point", n): p.moving_ms for n, p in self.points.items() if self.is_moving(n)}
+        timers |= {("route", n): s.release_ms for n, s in self.routes.items() if s.release_ms}
+        timers |= {("track", name): left for name, left in self.clearing.items()}
+        for name, left in self.crossing_ms.items():
+            if left and name not in self.failed_crossings:
+                timers["crossing", name] = left
+        return timers
+
+    def expire(self, timer: Timer) -> None:
+        """Runs one timer out before the others, for exploring every order of events."""
+        self._set_timer(timer, 0)
         self._settle()
+
+    def save(self) -> Saved:
+        return Saved(
+            frozenset(self.occupied),
+            frozenset(self.clearing.items()),
+            frozenset(self.blocked),
+            tuple(self.points.values()),
+            frozenset(self.routes.items()),
+            frozenset(self.standing),
+            frozenset(self.crossing_ms.items()),
+            frozenset(self.failed_crossings),
+        )
+
+    def restore(self, saved: Saved) -> None:
+        self.occupied, self.clearing = set(saved.occupied), dict(saved.clearing)
+        self.blocked, self.standing = set(saved.blocked), set(saved.standing)
+        self.points = dict(zip(self._layout.points, saved.points, strict=True))
+        self.routes = dict(sorted(saved.routes))
+        self.crossing_ms = dict(saved.crossing_ms)
+        self.failed_crossings = set(saved.failed_crossings)
 
     def is_moving(self, point: str) -> bool:
         """A machine loses its power when a train overruns onto it."""
-        state = self.points[point]
+        state, layout = self.points[point], self._layout
         return (
             bool(state.moving_ms)
             and not state.failed
-            and self._layout.points[point] not in self.occupied
+            and not self._is_down(layout.circuit(layout.points[point]))
         )
 
     def detected(self, point: str) -> str | None:
         state = self.points[point]
         return None if state.moving_ms or state.failed else state.lie
 
+    def is_closed(self, crossing: str) -> bool:
+        return self.crossing_ms.get(crossing) == 0 and crossing not in self.failed_crossings
+
     def clear_signals(self) -> dict[str, str]:
         """Each with its route."""
         clear: dict[str, str] = {}
         for name, state in self.routes.items():
             route = self.table.routes[name]
-            if state.has_cleared and state.may_clear:
+            if state.is_clear:
                 clear |= dict.fromkeys((route.signal, *route.group), name)
-            elif state.has_cleared and state.group_may_clear and state.release_ms is None:
+            elif (
+                state.reached
+                and state.has_cleared
+                and state.group_may_clear
+                and state.release_ms is None
+            ):
                 clear |= dict.fromkeys(self._group_ahead(route, state), name)
+        for name, main in self._layout.distants.items():
+            if main in clear:
+                clear[name] = clear[main]
         return clear
 
     def held_tracks(self, name: str) -> list[str]:
-        return [step.track for step in self.table.routes[name].path[self.routes[name].released :]]
+        """The circuits of its path that a route has not freed."""
+        return self.table.routes[name].sections[self.routes[name].released :]
 
     def held_points(self, name: str) -> dict[str, str]:
         route = self.table.routes[name]
+        if name in self.standing:
+            return route.lies
         freed = route.sectional[: self.routes[name].released]
-        return {
-            p: lie for p, lie in route.points.items() if route.held_by[p] not in freed
-        } | route.overlap
+        lies = (route.points | route.flank).items()
+        return {p: lie for p, lie in lies if route.held_by.get(p) not in freed} | route.overlap
+
+    def _is_down(self, circuit: str) -> bool:
+        """Its relay, which bridges a short loss of shunt."""
+        return circuit in self.occupied or circuit in self.clearing
+
+    def _set_timer(self, timer: Timer, remaining: int) -> None:
+        kind, name = timer
+        if kind == "point":
+            self.points[name] = self.points[name]._replace(moving_ms=remaining)
+        elif kind == "route":
+            self.routes[name] = self.routes[name]._replace(release_ms=remaining)
+        elif kind == "crossing":
+            self.crossing_ms[name] = remaining
+        elif remaining:
+            self.clearing[name] = remaining
+        else:
+            del self.clearing[name]
+
+    def _moves(self, route: Route) -> dict[str, str]:
+        return {point: lie for point, lie in route.lies.items() if self.points[point].lie != lie}
+
+    def _obstacles(self, route: Route) -> Iterator[str]:
+        if route.name in self.routes and self.routes[route.name].reached:
+            yield Phrase("a train is still in {route}", route=route.name)
+        yield from self._conflicts(route)
+        yield from self._hindrances(route)
+        yield from self._immobile(self._moves(route), route)
+
+    def _lock(self, route: Route) -> None:
+        self._throw(self._moves(route))
+        state = self.routes.get(route.name, RouteState())
+        self.routes[route.name] = state._replace(
+            may_clear=True, group_may_clear=True, release_ms=None
+        )
+        if route.ttb:
+            self.standing.add(route.name)
+
+    def _may_be_coming(self, route: Route) -> bool:
+        """On its approach, or on that of a route which leads up to it."""
+        if not route.approach or any(map(self._is_down, route.approach)):
+            return True
+        for name, state in self.routes.items():
+            before = self.table.routes[name]
+            if state.has_cleared and route.signal in leads_to(self._layout, before):
+                is_approached = not before.approach or any(map(self._is_down, before.approach))
+                if state.reached or is_approached:
+                    return True
+        return False
 
     def _route(self, name: str) -> Route:
         if name not in self.table.routes:
@@ -148,6 +253,8 @@ class Interlocking:
         return self.table.routes[name]
 
     def _conflicts(self, route: Route) -> Iterator[str]:
+        for name in sorted(self.standing.intersection(route.locked_routes)):
+            yield Phrase("{route} is set", route=name)
         for name, state in self.routes.items():
             other = self.table.routes[name]
             if name in route.locked_routes or (
@@ -155,11 +262,16 @@ class Interlocking:
             ):
                 yield Phrase("{route} is set", route=name)
             elif state.reached:  # the point that kept the two apart may be behind the train
-                shared = (track for track in route.claimed if track in self.held_tracks(name))
-                yield from (
-                    Phrase("{track} is still locked by {route}", track=track, route=name)
-                    for track in shared
-                )
+                held = self.held_tracks(name)
+                shared = [track for track in route.claimed if track in held]
+                shared += [track for track in self._fouling(other, held) if track in route.sections]
+                for track in shared:
+                    yield Phrase("{track} is still locked by {route}", track=track, route=name)
+
+    def _fouling(self, route: Route, held: list[str]) -> Iterator[str]:
+        for step in route.path:
+            if self._layout.circuit(step.track) in held:
+                yield from self._layout.fouling(step.track, route.points)
 
     def _hindrances(self, route: Route) -> Iterator[str]:
         yield from (
@@ -174,10 +286,12 @@ class Interlocking:
             for point in route.lies
             if self.points[point].failed
         )
+        for crossing in filter(self.failed_crossings.__contains__, route.crossings):
+            yield Phrase("the crossing {crossing} has failed", crossing=crossing)
 
     def _immobile(self, moves: dict[str, str], asking: Route | None) -> Iterator[str]:
         for point in moves:
-            for name in self.routes:
+            for name in (*self.routes, *sorted(self.standing)):
                 if lie := self.held_points(name).get(point):
                     yield Phrase(
                         "point {point} is locked normal by {route}"
@@ -186,7 +300,7 @@ class Interlocking:
                         point=point,
                         route=name,
                     )
-            if (track := self._layout.points[point]) in self.occupied:
+            for track in filter(self._is_down, self._layout.detectors(point)):
                 yield Phrase("point {point} is under a train on {track}", point=point, track=track)
             if self.points[point].failed:
                 yield Phrase("point {point} has failed", point=point)
@@ -218,57 +332,66 @@ class Interlocking:
             self.points[point] = PointState(lie, self._point_ms)
 
     def _group_ahead(self, route: Route, state: RouteState) -> dict[str, int]:
-        """The group's signals that the train has yet to pass, with their places in the path."""
-        tracks = [step.track for step in route.path]
-        places = {name: tracks.index(self._layout.signals[name].track) for name in route.group}
+        """The group's signals that the train has yet to pass, with their sections' numbers."""
+        layout = self._layout
+        circuits = {name: layout.circuit(layout.signals[name].track) for name in route.group}
+        places = {n: route.sections.index(c) for n, c in circuits.items() if c in route.sections}
         return {name: at for name, at in places.items() if at >= state.reached}
 
-    def _is_way_clear(self, route: Route, start: int) -> bool:
-        ahead = set(route.control) - {step.track for step in route.path[:start]}
-        is_set = all(self.detected(p) == lie for p, lie in self.held_points(route.name).items())
-        return is_set and not ahead & self.occupied and route.block not in self.blocked
-
-    def _settle(self) -> None:
-        for name, state in list(self.routes.items()):
-            route = self.table.routes[name]
-            is_detected = all(self.detected(point) == lie for point, lie in route.lies.items())
-            state = self._follow_train(
-                route, state._replace(is_locked=state.is_locked or is_detected)
-            )
-            if is_detected and state.may_clear and not any(self._hindrances(route)):
-                state = state._replace(has_cleared=True)
-            elif state.has_cleared or state.reached:
-                state = state._replace(may_clear=False)
-            if route.group and not state.may_clear:
-                places = self._group_ahead(route, state).values()
-                if not state.reached or not all(self._is_way_clear(route, at) for at in places):
-                    state = state._replace(group_may_clear=False)
-            is_run = state.released >= len(route.sectional)
-            if is_run and route.overlap and state.release_ms is None:  # it may still be moving
-                state = state._replace(release_ms=1000 * route.approach_seconds)
-            self.routes[name] = state
-            if state.release_ms == 0 or (is_run and not route.overlap):
-                del self.routes[name]
-
-    def _follow_train(self, route: Route, state: RouteState) -> RouteState:
-        path, reached, released = route.path, state.reached, state.released
-        while state.is_locked and reached < len(path) and self._has_entered(route, reached):
-            reached += 1
-        while released + 1 < reached and path[released].track not in self.occupied:
-            released += 1
-        if reached == state.reached:
-            return state._replace(released=released)
-        # A train that comes on stops any timer. One that has arrived may start the time release.
-        has_arrived = reached == len(path) and route.release_seconds is not None
-        release_ms = 1000 * (route.release_seconds or 0) if has_arrived else None
-        return state._replace(
-            reached=reached, released=released, release_ms=release_ms, may_clear=False
+    def _is_way_clear(self, route: Route, start: int = 0) -> bool:
+        passed = route.sections[:start]
+        return (
+            all(self.detected(p) == lie for p, lie in self.held_points(route.name).items())
+            and not any(self._is_down(track) for track in route.control if track not in passed)
+            and route.block not in self.blocked
+            and all(self.is_closed(x) for x in route.crossings if self._holds(route.name, x))
         )
 
-    def _has_entered(self, route: Route, at: int) -> bool:
-        track = route.path[at].track
-        if track not in self.occupied or track in route.control:
-            return track in self.occupied
-        # A call-on's destination may hold another train. Ours must have drawn up behind it.
-        behind = route.sectional[:-1] or route.approach
-        return route.sectional[-1] in self.occupied and self.occupied.isdisjoint(behind)
+    def _holds(self, name: str, crossing: str) -> bool:
+        circuits = map(self._layout.circuit, self._layout.crossings[crossing].tracks)
+        is_on_route = crossing in self.table.routes[name].crossings
+        return is_on_route and not set(self.held_tracks(name)).isdisjoint(circuits)
+
+    def _settle(self) -> None:
+        self._work_crossings()
+        for name in list(self.routes):
+            self._work_route(self.table.routes[name])
+        for name in sorted(self.standing):
+            route, state = self.table.routes[name], self.routes.get(name)
+            if not (state and state.may_clear) and not any(self._obstacles(route)):
+                self._lock(route)
+                self._work_crossings()
+                self._work_route(route)
+        self._work_crossings()
+
+    def _work_crossings(self) -> None:
+        for name, crossing in self._layout.crossings.items():
+            circuits = map(self._layout.circuit, (*crossing.tracks, *crossing.approach))
+            if any(map(self._is_down, circuits)) or any(self._holds(r, name) for r in self.routes):
+                self.crossing_ms.setdefault(name, 1000 * crossing.seconds)
+            else:
+                self.crossing_ms.pop(name, None)
+
+    def _work_route(self, route: Route) -> None:
+        name, layout = route.name, self._layout
+        state = self.routes[name]
+        if not state.is_locked and all(self.detected(p) == lie for p, lie in route.lies.items()):
+            state = state._replace(is_locked=True)
+        before = layout.links.get(layout.signals[route.signal].entry)
+        rear = layout.circuit(before.track) if before else None
+        state = self.routes[name] = follow(route, state, rear, self.occupied, self.clearing)
+        if state.may_clear and self._is_way_clear(route):
+            state = state._replace(is_clear=True, has_cleared=True)
+        elif state.is_clear:
+            state = state._replace(is_clear=False, may_clear=False)
+        if route.group and not state.may_clear:
+            places = self._group_ahead(route, state).values()
+            if not state.reached or not all(self._is_way_clear(route, at) for at in places):
+                state = state._replace(group_may_clear=False)
+        is_in = state.is_in(route)
+        may_roll_on = route.overlap or route.overlap_tracks or state.reached < len(route.sections)
+        if is_in and may_roll_on and state.release_ms is None:
+            state = state._replace(release_ms=1000 * route.approach_seconds)
+        self.routes[name] = state
+        if state.release_ms == 0 or (is_in and state.released == state.left and not may_roll_on):
+            del self.routes[name]

@@ -16,13 +16,19 @@ class Step(NamedTuple):
     exit: str  # empty at the destination
 
     @property
-    def lie(self) -> str:
-        """Of this track's point. Empty where a move ends before a facing one."""
-        return self.exit if self.entry == "C" else self.entry
+    def start(self) -> End:
+        return End(self.track, self.entry)
 
-    @property
-    def is_possible(self) -> bool:
-        return not self.exit or (self.entry == "C") != (self.exit == "C")
+    def lies(self, layout: Layout) -> dict[str, str]:
+        """What it needs of this track's points. A move that ends here needs no facing one."""
+        moves = layout.moves[self.start]
+        if self.exit:
+            return moves[self.exit]
+        first, *others = moves.values()
+        return {p: lie for p, lie in first.items() if all(way[p] == lie for way in others)}
+
+    def is_possible(self, layout: Layout) -> bool:
+        return not self.exit or self.exit in layout.moves[self.start]
 
     def __str__(self) -> str:
         return f"{self.track}[{self.entry + self.exit if self.exit else 'TG'}]"
@@ -32,8 +38,15 @@ Steps = tuple[Step, ...]
 
 
 def _entries(layout: Layout, destination: Destination) -> list[End]:
+    """Into the last of its tracks that a move reaches."""
+    tracks = destination.tracks
+    if destination.end:
+        return [End(tracks[-1], destination.end)]
+    ends = (End(track, leg) for track in tracks for leg in layout.legs(track))
     return [
-        End(destination.track, leg) for leg in destination.end or layout.legs(destination.track)
+        end
+        for end in ends
+        if not any(on.track in tracks and on.track != end.track for on in layout.onward(end))
     ]
 
 
@@ -62,43 +75,36 @@ class Search:
         """Each destination and path, normal legs first."""
         layout, work = self._layout, 0
         path: list[Step] = []
-        taken: dict[str, str] = {}  # the lie on each track of the path
-        start = layout.signals[signal].entry
-        untried = [(0, Step(*start, leg)) for leg in reversed(layout.exits(start))]
+        taken: dict[str, dict[str, str]] = {}  # the lies on each track of the path
+        lies: dict[str, str] = {}
+        untried = [(0, step) for step in self._steps(layout.signals[signal].entry)]
         while untried:
             depth, step = untried.pop()
             while len(path) > depth:  # roll back to the facing point
-                del taken[path.pop().track]
+                for point in taken.pop(path.pop().track):
+                    del lies[point]
             work += 1 if step.exit else depth
             if work > self._limit:
                 raise InputError(
                     f"{layout.path}: signal {signal}: the search passed {self._limit} steps; "
                     "add destinations on the way, or raise --limit"
                 )
-            if step.track in taken or self._contradicts(step, taken):
+            needed = step.lies(layout)
+            if step.track in taken or (needed and not layout.allows(needed, lies)):
                 continue
             if not step.exit:
-                yield from ((name, (*path, step)) for name in self._goals[End(*step[:2])])
+                yield from ((name, (*path, step)) for name in self._goals[step.start])
                 continue
             path.append(step)
-            taken[step.track] = step.lie
+            taken[step.track] = needed
+            lies |= needed
             entry = layout.links.get(End(step.track, step.exit))
             if entry and entry in self._hopeful:
-                exits = [""] if entry in self._goals else reversed(layout.exits(entry))
-                untried += [(depth + 1, Step(*entry, leg)) for leg in exits]
+                untried += [(depth + 1, step) for step in self._steps(entry)]
 
-    def _contradicts(self, step: Step, taken: dict[str, str]) -> bool:
-        layout = self._layout
-        point = layout.tracks[step.track].point
-        if not point or not step.lie:
-            return False
-        if (
-            point in layout.pairs
-            and taken.get(layout.points[layout.pairs[point]], step.lie) != step.lie
-        ):
-            return True
-        crossed = (taken.get(layout.points[other]) for other in layout.crossing(point))
-        return step.lie == "R" and "R" in crossed
+    def _steps(self, entry: End) -> list[Step]:
+        exits = [""] if entry in self._goals else reversed(self._layout.moves[entry])
+        return [Step(*entry, leg) for leg in exits]
 
 
 def check_route(layout: Layout, signal: str, destination: str) -> None:
@@ -111,6 +117,8 @@ def check_route(layout: Layout, signal: str, destination: str) -> None:
                 f"{layout.path}: no {what} {name}; it has {', '.join(list(known)[:20])}"
             )
     start, goal = layout.signals[signal], layout.destinations[destination]
+    if start.kind == "distant":
+        raise InputError(f"{layout.path}: {signal} is a distant signal, and so has no route")
     if not goal.suits(start.shunts):
         raise InputError(
             f"{layout.path}: {destination} is a {goal.kind} destination, "
@@ -133,6 +141,8 @@ def station_paths(layout: Layout, limit: int) -> dict[tuple[str, str], list[Step
     }
     found: dict[tuple[str, str], list[Steps]] = {}
     for name, signal in layout.signals.items():
+        if signal.kind == "distant":
+            continue
         for destination, path in searches[signal.shunts].paths(name):
             found.setdefault((name, destination), []).append(path)
     for ends in layout.choices:
@@ -149,7 +159,7 @@ def contour(layout: Layout, signal: str, destination: str) -> list[Steps]:
         ends = (End(track, leg) for leg in layout.legs(track))
         return [(end.leg, layout.links[end]) for end in ends if end in layout.links]
 
-    goal = layout.destinations[destination].track
+    goal = layout.destinations[destination].tracks[-1]
     height, waiting = {goal: 0}, deque([goal])
     while waiting:
         track = waiting.popleft()

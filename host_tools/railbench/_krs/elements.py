@@ -34,6 +34,8 @@ _KIND_WORDS: dict[Kind, tuple[str, ...]] = {
 _SIGNAL_KINDS: dict[str, Kind] = {
     "home": "main_signal",
     "starting": "main_signal",
+    "block": "main_signal",
+    "distant": "main_signal",
     "call_on": "call_on_signal",
     "shunt": "shunt_signal",
     "shunt_indicator": "shunt_indicator",
@@ -120,12 +122,13 @@ def read_elements(path: Path, own_words: Mapping[str, Kind]) -> Elements:
 
 
 def elements_of(table: "Table") -> Elements:
-    """Numbered from 1, in the layout's order: points, signals, routes and tracks."""
+    """Numbered from 1, in the layout's order: points, signals, routes, circuits and crossings."""
     layout = table.layout
     parts: list[tuple[Kind, str]] = [("point", name) for name in layout.points]
     parts += [(_SIGNAL_KINDS[signal.kind], name) for name, signal in layout.signals.items()]
     parts += [("route", name) for name in table.routes]
-    parts += [("track", name) for name in layout.tracks]
+    parts += [("track", name) for name in layout.circuits]
+    parts += [("crossing", name) for name in layout.crossings]
     if len(parts) > 0xFFFF:
         raise InputError(f"{layout.path}: has more elements than there are ids")
     return Elements(Element(number, *part) for number, part in enumerate(parts, 1))

@@ -59,6 +59,10 @@ class InterlockedStation(Station):
         for name, (lie, _, has_failed) in logic.points.items():
             flags["point", name] = ["PF"] * has_failed + [f"M{lie}"] * logic.is_moving(name)
             flags["point", name] += [f"{lie}P"] * bool(logic.detected(name))
+        for name in logic.table.layout.crossings:
+            unclosed = "WARNING" if name in logic.crossing_ms else "OPEN"
+            flags["crossing", name] = ["CLOSED" if logic.is_closed(name) else unclosed]
+            flags["crossing", name] += ["FAULT"] * (name in logic.failed_crossings)
         clear = logic.clear_signals()
         for name in logic.table.layout.signals:
             flags["signal", name] = ["PROCEED" if name in clear else "STOP"]
@@ -98,12 +102,12 @@ class InterlockedStation(Station):
         """Yields once a step. The train appears before the signal, and waits for it to clear."""
         logic, layout = self.interlocking, self.interlocking.table.layout
         before = layout.links.get(layout.signals[route.signal].entry)
-        rear = before.track if before else None
+        rear = layout.circuit(before.track) if before else None
         if rear:
             logic.set_occupied(rear, True)
         while logic.clear_signals().get(route.signal) != route.name:
             yield
-        for track in [*(step.track for step in route.path), *[None] * leaves]:
+        for track in [*route.sections, *[None] * leaves]:
             yield from [None] * half_track
             if track:
                 logic.set_occupied(track, True)

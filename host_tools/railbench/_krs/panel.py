@@ -1,6 +1,6 @@
 """The station's live diagram in a browser."""
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from contextlib import AbstractContextManager
 from functools import partial
 from typing import Any
@@ -11,6 +11,7 @@ from railbench._krs.interlocked import InterlockedStation
 from railbench._output import template, translated
 
 _LAMPS = {"PF": "failed", "LK": "locked", "STOP": "stop", "PROCEED": "clear"}
+_LAMPS |= {"FAULT": "failed", "WARNING": "moving", "CLOSED": "locked"}
 
 
 class Panel:
@@ -48,8 +49,9 @@ class Panel:
             return {
                 "classes": classes,
                 "routes": list(logic.routes),
-                "occupied": list(logic.occupied),
-                "failed": [name for name, point in logic.points.items() if point.failed],
+                "occupied": self._occupied_tracks(),
+                "failed": [name for name, point in logic.points.items() if point.failed]
+                + sorted(logic.failed_crossings),
             }
 
     def act(self, action: str, name: str) -> str:
@@ -63,12 +65,24 @@ class Panel:
         logic, layout = self._station.interlocking, self._station.interlocking.table.layout
         for name in logic.routes:
             held = logic.held_tracks(name)
-            legs = route_legs(logic.table.routes[name])
-            yield from ((leg_key(track, leg), "lit") for track, leg in legs if track in held)
-        for track in logic.occupied:
+            for track, leg in route_legs(layout, logic.table.routes[name]):
+                if layout.circuit(track) in held:
+                    yield leg_key(track, leg), "lit"
+        for track in self._occupied_tracks():
             yield from ((leg_key(track, leg), "occupied") for leg in layout.legs(track))
-        for point, track in layout.points.items():
-            lie = logic.points[point].lie
-            yield leg_key(track, "R" if lie == "N" else "N"), "open"
-            if not logic.detected(point):
-                yield leg_key(track, lie), "moving"
+        for track in dict.fromkeys(layout.points.values()):
+            ways = [w for w in layout.ways(track) if w.lies.items() <= self._lies(w.lies).items()]
+            joined = [leg for way in ways for leg in (way.one, way.other)]
+            is_moving = not all(map(logic.detected, layout.tracks[track].point_names))
+            for leg in layout.legs(track):
+                if leg not in joined:
+                    yield leg_key(track, leg), "open"
+                elif is_moving and leg != "C":
+                    yield leg_key(track, leg), "moving"
+
+    def _lies(self, points: Iterable[str]) -> dict[str, str]:
+        return {point: self._station.interlocking.points[point].lie for point in points}
+
+    def _occupied_tracks(self) -> list[str]:
+        logic = self._station.interlocking
+        return [track for name in logic.occupied for track in logic.table.layout.circuits[name]]

@@ -90,8 +90,8 @@ def _deed(step: _Step, station: Station) -> tuple[str, Callable[[], None]]:
     table = station.interlocking.table
     known: dict[str, Collection[str | None]] = {
         "route": table.routes,
-        "track": table.layout.tracks,
-        "point": table.layout.points,
+        "track": [*table.layout.tracks, *table.layout.circuits],
+        "point": [*table.layout.points, *table.layout.crossings],
         "block": [destination.block for destination in table.layout.destinations.values()],
     }
     if name not in known[_SUBJECTS[action]]:
