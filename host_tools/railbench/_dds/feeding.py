@@ -1,7 +1,7 @@
 """Feeds a gateway. A log can wait for a slow subscriber, and a live line cannot."""
 
 import time
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Iterator
 
 from railbench._analysis import LiveSource
 from railbench._capture import MS, SECOND, now_ns
@@ -13,9 +13,26 @@ from railbench._link import Packet
 _DISCOVERY_SECONDS = 1
 _PARTING_SECONDS = 15  # Cyclone gives up on a silent subscriber after 10
 _LOG_BACKLOG = 100
+_READ_AHEAD_SECONDS = 0.01
 _TEND_SECONDS = 0.1
 _PAUSE_NS = 150 * MS
 _REPORT_NS = 5 * SECOND
+
+
+def _read_ahead(packets: Iterable[Packet]) -> Iterator[Packet]:
+    """Reading and writing push each other out of the CPU's caches, so they take long turns."""
+    ahead: list[Packet] = []
+    end = 0.0
+    try:
+        for packet in packets:
+            ahead.append(packet)
+            if time.monotonic() >= end:
+                yield from ahead
+                ahead, end = [], time.monotonic() + _READ_AHEAD_SECONDS
+    except Exception:  # what came before a log's damage is still published
+        yield from ahead
+        raise
+    yield from ahead
 
 
 class Feeder:
@@ -44,7 +61,7 @@ class Feeder:
 
     def feed_log(self, packets: Iterable[Packet], speed: float | None) -> None:
         gateway, started, first_ns = self._gateway, time.monotonic(), None
-        for packet in packets:
+        for packet in packets if speed else _read_ahead(packets):
             if speed:
                 first_ns = packet.time_ns if first_ns is None else first_ns
                 self.idle(started + (packet.time_ns - first_ns) / SECOND / speed - time.monotonic())

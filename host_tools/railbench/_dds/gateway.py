@@ -62,6 +62,7 @@ class Gateway:
         self.health = Health(
             self.writers[topics.HEALTH.name], link, station, is_live, self._withdraw
         )
+        self._decode = lru_cache(_MOST_CACHED)(link.decode)  # polls and acks repeat
         self._state_info = lru_cache(_MOST_CACHED)(self._make_state_info)
         self._answering: set[str] = set()  # channels on which responses were last heard
         self.renamed = [kind for kind in link.bits.names if _is_renamed(kind, link)]
@@ -85,7 +86,7 @@ class Gateway:
                 self.unusable += 1
             return
         self.frames += 1
-        message, channel = self._link.decode(packet.data), pair_of(packet.channel)
+        message, channel = self._decode(packet.data), pair_of(packet.channel)
         kind, seq, data = message
         self.health.hear(channel, packet.channel, kind in RESPONSES)
         if kind in RESPONSES:
