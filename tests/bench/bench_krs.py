@@ -5,6 +5,7 @@ import subprocess
 import sys
 import tempfile
 import time
+from collections import Counter
 from heapq import merge
 from pathlib import Path
 from typing import NamedTuple
@@ -148,17 +149,19 @@ def figures():
 def gateway_figures(log):
     write_log(log, [CHANNEL])
     samples = samples_of(log)
-    peer, ours = [], []
+    peer, ours, accepted, received = [], [], Counter(), Counter()
     for _ in range(3):
         peer.append(with_subscriber(lambda joined: bare_writes(samples, joined))[0])
         seconds, gateway, topics = with_subscriber(lambda joined: through_gateway(log, joined))
         ours.append(seconds)
+        accepted.update({name: outbox.accepted for name, outbox in gateway.outboxes.items()})
+        received.update(topics)
     what = "Its channel through DDS, against bare writes"
     yield against(what, CHANNEL, min(t.wall for t in ours), min(t.wall for t in peer), 0.8)
     yield against(
         "The same by CPU time", CHANNEL, min(t.cpu for t in ours), min(t.cpu for t in peer), 0.8
     )
     for plan in TOPICS:
-        sent, got = gateway.outboxes[plan.name].accepted, topics.count(plan.name)
+        sent, got = accepted[plan.name], received[plan.name]
         verdict = ("all", got == sent) if plan in (CONTROL, URGENT) else ()
-        yield Figure(f"{plan.name} received", f"{got} of {sent}", *verdict)
+        yield Figure(f"{plan.name} received, in all rounds", f"{got} of {sent}", *verdict)
