@@ -21,7 +21,7 @@ def figures():
         repeats=41,
     )
     seconds = median(tenfold for tenfold, _ in rounds) / 10
-    yield Figure(f"A table of {routes} routes", f"{seconds * 1000:.0f} ms", "1 s", seconds < 1)
+    yield Figure(f"A table of {routes} routes", f"{seconds * 1000:.0f} ms", "100 ms", seconds < 0.1)
     growth, slowing = more_entries / entries, median(10 * b / tenfold for tenfold, b in rounds)
     target = f"{growth:.1f}x, as the table"
     yield Figure(f"{more_routes} routes", f"{slowing:.1f}x as long", target, slowing <= growth)

@@ -7,6 +7,7 @@ from railbench._files.toml import read_toml
 from railbench._interlocking.layout_file import make_layout, read_layout
 from railbench._interlocking.running import Interlocking, Refused
 from railbench._interlocking.table import make_table
+from tests.interlocking.stations import cleared, drive
 
 
 @pytest.fixture
@@ -18,17 +19,6 @@ def passing(**tables):
     values = read_toml(EXAMPLES / "layouts" / "passing.toml")
     values |= {name: values.get(name, {}) | more for name, more in tables.items()}
     return Interlocking(make_table(make_layout(values)))
-
-
-def cleared(box, route):
-    box.set_route(route)
-    box.advance(4000)
-    assert route in box.clear_signals().values()
-
-
-def drive(box, *changes):
-    for change in changes:
-        box.set_occupied(change[1:], change[0] == "+")
 
 
 def test_the_signal_waits_for_the_points(box):

@@ -154,4 +154,4 @@ def test_paths_over_the_same_tracks_are_chosen_by_their_steps(railbench):
     railbench("interlock", "routes", "two.toml", "--from", "S", "--to", "BP", "--choose", 2)
     _, out, errors = railbench("interlock", "table", "two.toml")
     assert "1[R], 2[R]" in out
-    assert errors == "Signals with no route to any destination: Idle.\n"
+    assert errors == "two.toml: warning: signals.Idle: has no route to any destination\n"

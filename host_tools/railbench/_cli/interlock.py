@@ -91,6 +91,7 @@ def table(
         read_layout,
         table_json,
         terminal_table,
+        warning_lines,
         write_table,
     )
     from railbench._output import open_console
@@ -107,8 +108,7 @@ def table(
     if unchosen := [name for name, route in made.routes.items() if not route.is_chosen]:
         names = ", ".join(unchosen[:5]) + " ..." * (len(unchosen) > 5)
         say(f"Several paths, and no choice: {names}. See `interlock routes --choose`.")
-    if idle := made.layout.signals.keys() - {route.signal for route in made.routes.values()}:
-        say(f"Signals with no route to any destination: {', '.join(sorted(idle))}.")
+    say(*warning_lines(made))
 
 
 @app.command()

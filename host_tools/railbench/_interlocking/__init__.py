@@ -1,6 +1,7 @@
 """From a track layout to routes, an interlocking table, a diagram and a running interlocking."""
 
 from railbench._interlocking.check import check_table
+from railbench._interlocking.dangers import warning_lines
 from railbench._interlocking.diagram import draw, draw_preview, leg_key, route_legs
 from railbench._interlocking.export import table_json, terminal_table, write_table
 from railbench._interlocking.layout_file import read_layout, store_choice
@@ -31,5 +32,6 @@ __all__ = [
     "table_json",
     "terminal_table",
     "via_of",
+    "warning_lines",
     "write_table",
 ]

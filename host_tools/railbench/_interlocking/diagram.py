@@ -4,7 +4,7 @@ from collections.abc import Mapping
 from typing import Any
 
 from railbench._files import InputError
-from railbench._interlocking.layout import End, Layout
+from railbench._interlocking.layout import BRANCHES, End, Layout
 from railbench._interlocking.placement import place_tracks
 from railbench._interlocking.table import Route, Table
 from railbench._output import template
@@ -54,17 +54,19 @@ class _Geometry:
         """From the track's centre to its joint with the next."""
         x, y = self.centres[end.track]
         side, other = self.side(end), self._layout.links.get(end)
+        is_branch = end.leg in BRANCHES
         if not other:
-            return [(x, y), (x + side * _COLUMN / 2, y + (_ROW / 3 if end.leg == "R" else 0))]
+            rise = is_branch * (_ROW / 3 if end.leg == "R" else -_ROW / 3)
+            return [(x, y), (x + side * _COLUMN / 2, y + rise)]
         far_x, far_y = self.centres[other.track]
         if self.side(other) == side or (far_x - x) * side <= 0:  # a loop: go round
             turn = x + side * _COLUMN * 0.45
             below = max(y, far_y) + _ROW * 0.55
-            start = [] if end.leg == "R" else [(turn, y)]
+            start = [] if is_branch else [(turn, y)]
             return [(x, y), *start, (turn, below), ((x + far_x) / 2, below)]
-        if y == far_y or (end.leg == "R") == (other.leg == "R"):
+        if y == far_y or is_branch == (other.leg in BRANCHES):
             return [(x, y), ((x + far_x) / 2, (y + far_y) / 2)]
-        if end.leg == "R":
+        if is_branch:
             knee = x + side * _COLUMN * 0.4
             return [(x, y), (knee, far_y), (x + side * _COLUMN * 0.65, far_y)]
         return [(x, y), (far_x - side * _COLUMN * 0.65, y)]
@@ -86,9 +88,9 @@ def draw(layout: Layout, classes: Mapping[str, str] | None = None, caption: str 
             for leg in layout.legs(name)
         }
         x, y = geometry.centres[name]
-        goes_down = bool(track.point) and geometry.leg(End(name, "R"))[-1][1] > y
-        tracks.append({"name": name, "point": track.point, "legs": legs, "x": x, "y": y})
-        tracks[-1] |= {"label_y": y - 12 if goes_down or not track.point else y + 21, "stops": []}
+        goes_up = "R" in layout.legs(name) and geometry.leg(End(name, "R"))[-1][1] <= y
+        tracks.append({"name": name, "points": track.point_names, "legs": legs, "x": x, "y": y})
+        tracks[-1] |= {"label_y": y + 21 if goes_up else y - 12, "stops": []}
     by_name = {track["name"]: track for track in tracks}
     for name, destination in layout.destinations.items():
         by_name[destination.tracks[0]]["stops"].append(name)
@@ -108,6 +110,8 @@ def draw(layout: Layout, classes: Mapping[str, str] | None = None, caption: str 
         height=max(y for _, y in geometry.centres.values()) + _TOP - 10,
         tracks=tracks,
         signals=signals,
+        buffers=[geometry.leg(end)[-1] for end in sorted(layout.buffers)],
+        crossings={name: geometry.centres[x.tracks[0]] for name, x in layout.crossings.items()},
         classes=classes or {},
     )
 

@@ -9,10 +9,11 @@ from rich.table import Table as TerminalTable
 
 from railbench._files import InputError, replacing, write_csv, write_text, write_xlsx
 from railbench._interlocking.columns import COLUMNS, LOCKING_COLUMNS, Column
+from railbench._interlocking.dangers import find_dangers
 from railbench._interlocking.diagram import draw, preview_of
 from railbench._interlocking.library import plain_table_of
 from railbench._interlocking.table import Table
-from railbench._output import template
+from railbench._output import template, translated
 
 
 def _grid(table: Table, columns: tuple[Column, ...], language: str) -> list[list[str]]:
@@ -57,6 +58,7 @@ def _page(table: Table, language: str) -> str:
     return template(__file__, "interlocking.html", language).render(
         name=table.layout.name,
         diagram=draw(table.layout),
+        dangers=[(place, translated(text, language)) for place, text in find_dangers(table)],
         grid=_compact_grid(table, language),
         previews=[sorted(preview_of(table, route).items()) for route in table.routes.values()],
     )

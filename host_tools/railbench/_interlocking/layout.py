@@ -18,6 +18,7 @@ DestinationKind = Literal["main", "shunt", "common"]
 _Seconds = Annotated[int, Meta(ge=0, le=3600)]
 _Coordinate = Annotated[float, Meta(ge=-1e5, le=1e5)]
 
+NEAR_LEGS, BRANCHES = "CD", "RDL"  # at C's end of a track; off its straight way
 OPPOSITE = {"N": "R", "R": "N"}
 # Each kind's ways, normal first: two legs, and the lie of each of its points.
 WAYS = {
@@ -241,9 +242,9 @@ class Layout:
         for point, lie in lies.items():
             if given.get(point, lie) != lie:
                 return False
-            if any(both.get(other, lie) != lie for other in self.pairs.get(point, ())):
+            if OPPOSITE[lie] in map(both.get, self.pairs.get(point, ())):
                 return False
-            if lie == "R" and any(both.get(other) == "R" for other in self.crossing(point)):
+            if lie == "R" and "R" in map(both.get, self.crossing(point)):
                 return False
         return True
 

@@ -5,6 +5,7 @@ from os import PathLike, fspath
 from typing import Any
 
 from railbench._interlocking.columns import remarks
+from railbench._interlocking.dangers import find_dangers
 from railbench._interlocking.layout_file import read_layout
 from railbench._interlocking.search import DEFAULT_LIMIT
 from railbench._interlocking.table import Route, Table, make_table
@@ -45,6 +46,7 @@ class Row:
 class InterlockingTable:
     name: str
     routes: list[Row]
+    warnings: list[str] = field(default_factory=list)
 
 
 def interlocking_table(
@@ -58,7 +60,8 @@ def interlocking_table(
 
 
 def plain_table_of(table: Table) -> InterlockingTable:
-    return InterlockingTable(table.layout.name, [_row(route) for route in table.routes.values()])
+    rows = [_row(route) for route in table.routes.values()]
+    return InterlockingTable(table.layout.name, rows, list(map(str, find_dangers(table))))
 
 
 def _row(route: Route) -> Row:

@@ -4,7 +4,7 @@ from collections import defaultdict, deque
 from itertools import count
 from typing import NamedTuple
 
-from railbench._interlocking.layout import End, Layout
+from railbench._interlocking.layout import BRANCHES, NEAR_LEGS, End, Layout
 
 
 class Place(NamedTuple):
@@ -13,7 +13,7 @@ class Place(NamedTuple):
     facing: int  # 1 if its C end is on the left, else -1
 
     def side(self, leg: str) -> int:
-        return -self.facing if leg == "C" else self.facing
+        return -self.facing if leg in NEAR_LEGS else self.facing
 
 
 def _neighbours(layout: Layout, track: str) -> list[tuple[End, End]]:
@@ -29,7 +29,7 @@ def _facings(layout: Layout) -> dict[str, int]:
         while waiting:
             for end, other in _neighbours(layout, waiting.popleft()):
                 if other.track not in facing:
-                    same = (end.leg == "C") != (other.leg == "C")
+                    same = (end.leg in NEAR_LEGS) != (other.leg in NEAR_LEGS)
                     facing[other.track] = facing[end.track] * (1 if same else -1)
                     waiting.append(other.track)
     return facing
@@ -72,7 +72,7 @@ def _lines(layout: Layout) -> list[list[str]]:
         branches = []
         for track in line:
             for end, other in _neighbours(layout, track):
-                if "R" in (end.leg, other.leg):
+                if end.leg in BRANCHES or other.leg in BRANCHES:
                     branches.append(other.track)
                 elif other.track not in seen:
                     seen.add(other.track)
@@ -104,7 +104,7 @@ def place_tracks(layout: Layout) -> dict[str, Place]:
     for name, track in layout.tracks.items():
         if track.at:  # face the way that the designer's coordinates imply
             pulls = (
-                (places[other.track].x - track.at[0]) * (-1 if end.leg == "C" else 1)
+                (places[other.track].x - track.at[0]) * (-1 if end.leg in NEAR_LEGS else 1)
                 for end, other in _neighbours(layout, name)
             )
             places[name] = places[name]._replace(facing=-1 if sum(pulls) < 0 else 1)

@@ -3,7 +3,7 @@
 from collections.abc import Collection, Iterator, Mapping
 from typing import NamedTuple
 
-from railbench._interlocking.layout import OPPOSITE, End, Layout
+from railbench._interlocking.layout import NEAR_LEGS, OPPOSITE, End, Layout
 from railbench._interlocking.search import Step, Steps
 
 
@@ -18,15 +18,14 @@ class Flanks:
     def __init__(self, layout: Layout) -> None:
         self._layout = layout
         self._berths = {track for each in layout.destinations.values() for track in each.tracks}
-        self._found: dict[End, list[Guard]] = {}
+        self._found: dict[Step, list[Guard]] = {}
 
-    def of(self, step: Step) -> Iterator[Guard]:
-        used = step.entry + (step.exit or self._layout.exits(step.start))
-        for leg in self._layout.legs(step.track):
-            if leg not in used:
-                if (end := End(step.track, leg)) not in self._found:
-                    self._found[end] = list(self._outward(end))
-                yield from self._found[end]
+    def of(self, step: Step) -> list[Guard]:
+        if step not in self._found:
+            used = step.entry + (step.exit or self._layout.exits(step.start))
+            unused = (leg for leg in self._layout.legs(step.track) if leg not in used)
+            self._found[step] = [g for leg in unused for g in self._outward(End(step.track, leg))]
+        return self._found[step]
 
     def _outward(self, start: End) -> Iterator[Guard]:
         """To the first signal that faces the route, or point that can lead away from it."""
@@ -45,7 +44,7 @@ class Flanks:
     def _point_toward(self, end: End, needed: dict[str, str]) -> str:
         """The one of a track's points that chooses this leg."""
         is_three_way = self._layout.tracks[end.track].kind == "three_way"
-        is_second = end.leg == "L" if is_three_way else end.leg in "NR"
+        is_second = end.leg == "L" if is_three_way else end.leg not in NEAR_LEGS
         return list(needed)[-1 if is_second else 0]
 
 

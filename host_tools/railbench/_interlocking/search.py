@@ -21,7 +21,7 @@ class Step(NamedTuple):
 
     def lies(self, layout: Layout) -> dict[str, str]:
         """What it needs of this track's points. A move that ends here needs no facing one."""
-        moves = layout.moves[self.start]
+        moves = layout.moves[End(self.track, self.entry)]
         if self.exit:
             return moves[self.exit]
         first, *others = moves.values()
@@ -187,7 +187,7 @@ def passes(path: Steps, tracks: Iterable[str]) -> bool:
 def chosen_paths(paths: list[Steps], via: list[str]) -> list[Steps]:
     """Those that pass `via`. One that passes nothing else on the way stands alone."""
     exact = [path for path in paths if [step.track for step in path] == via]
-    return exact or [path for path in paths if passes(path, via)]
+    return exact or [path for path in paths if not via or passes(path, via)]
 
 
 def via_of(path: Steps, paths: list[Steps]) -> list[str]:

@@ -69,12 +69,14 @@ class Route:
 class Table:
     layout: Layout
     routes: dict[str, Route]
+    tracks_on_paths: frozenset[str] = frozenset()  # those not chosen too
 
 
 def make_table(layout: Layout, limit: int | None = None) -> Table:
     flanks, signals = Flanks(layout), set()
     routes: dict[str, Route] = {}
-    for ends, paths in station_paths(layout, limit or DEFAULT_LIMIT).items():
+    found = station_paths(layout, limit or DEFAULT_LIMIT)
+    for ends, paths in found.items():
         route = _RouteMaker(layout, flanks, *ends).make(paths, is_first=ends[0] not in signals)
         signals.add(route.signal)
         if routes.setdefault(route.name, route) is not route:
@@ -85,7 +87,8 @@ def make_table(layout: Layout, limit: int | None = None) -> Table:
                 cause = f"conditional: unknown signal or route {condition.lock}"
                 raise InputError(f"{layout.path}: routes.{route.name}: {cause}")
     _lock_conflicting_routes(layout, list(routes.values()))
-    return Table(layout, routes)
+    passed = (step.track for paths in found.values() for path in paths for step in path)
+    return Table(layout, routes, frozenset(passed))
 
 
 class _RouteMaker:

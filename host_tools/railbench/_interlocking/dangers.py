@@ -1,0 +1,118 @@
+"""What looks dangerous in a layout, though it makes a table."""
+
+from collections.abc import Iterator
+from itertools import combinations
+from typing import NamedTuple
+
+from railbench._interlocking.layout import End, Layout
+from railbench._interlocking.table import Table
+from railbench._output import Phrase
+
+_MOST_NAMED = 6
+
+
+class Danger(NamedTuple):
+    place: str  # a key in the layout's file
+    text: str
+
+    def __str__(self) -> str:
+        return f"{self.place}: {self.text}"
+
+
+def find_dangers(table: Table) -> list[Danger]:
+    return [
+        *_unguarded_ends(table),
+        *_passed_signals(table),
+        *_undeclared_crossovers(table.layout),
+        *_unused_parts(table),
+    ]
+
+
+def warning_lines(table: Table) -> list[str]:
+    return [f"{table.layout.path.name}: warning: {danger}" for danger in find_dangers(table)]
+
+
+def _some(names: list[str]) -> str:
+    return ", ".join(names[:_MOST_NAMED]) + " ..." * (len(names) > _MOST_NAMED)
+
+
+def _unguarded_ends(table: Table) -> Iterator[Danger]:
+    layout = table.layout
+    stops = layout.buffers | layout.line_ends
+    routes_at: dict[tuple[str, End], list[str]] = {}
+    for route in table.routes.values():
+        last = route.path[-1]
+        for leg in layout.exits(last.start) if not route.block else ():
+            end = End(last.track, leg)
+            # A layout that declares no stop at all is taken to have one at each open end.
+            is_open = bool(stops) and end not in stops
+            if layout.links[end] not in layout.signals_at if end in layout.links else is_open:
+                routes_at.setdefault((route.destination, end), []).append(route.name)
+    for (destination, end), names in routes_at.items():
+        text = Phrase(
+            "no signal or buffer stands at {end}, the end of {routes}",
+            end=str(end),
+            routes=_some(names),
+        )
+        yield Danger(f"destinations.{destination}", text)
+
+
+def _passed_signals(table: Table) -> Iterator[Danger]:
+    for route in table.routes.values():
+        if route.passed_signals:
+            text = Phrase(
+                "passes {signals} at stop; list it in `group`, or put a destination before it",
+                signals=_some(route.passed_signals),
+            )
+            yield Danger(f"routes.{route.name}", text)
+
+
+def _next_point(layout: Layout, end: End, over: str) -> End | None:
+    """The leg that is met from this one, past any tracks of the shape `over`."""
+    met = layout.links.get(end)
+    while met and layout.tracks[met.track].shape == over:
+        met = next(layout.onward(met), None)
+    return met if met and layout.tracks[met.track].point else None
+
+
+def _undeclared_crossovers(layout: Layout) -> Iterator[Danger]:
+    point_on = {name: track.point for name, track in layout.tracks.items() if track.point}
+    straight = {track: _next_point(layout, End(track, "N"), "plain") for track in point_on}
+    crossovers = []
+    for one in point_on:
+        other = _next_point(layout, End(one, "R"), "diamond")
+        # Two points whose normal legs meet as well make a loop.
+        if other and other.leg == "R" and one < other.track and straight[one] != (other.track, "N"):
+            crossovers.append((one, other.track))
+    for one, two in crossovers:
+        if point_on[two] not in layout.machine(point_on[one]):
+            text = Phrase(
+                "{one} and {other} look like a crossover, but are not in `pairs`",
+                one=point_on[one],
+                other=point_on[two],
+            )
+            yield Danger(f"tracks.{one}", text)
+    bare = [each for each in crossovers if layout.links[End(each[0], "R")].track == each[1]]
+    for first, second in combinations(bare, 2):
+        is_declared = any(
+            point_on[b] in layout.crossing(point_on[a]) for a in first for b in second
+        )
+        if {straight[track] for track in first} == {(t, "N") for t in second} and not is_declared:
+            text = Phrase(
+                "the crossovers of {one} and {other} look crossed, but are not in `scissors`",
+                one=point_on[first[0]],
+                other=point_on[second[0]],
+            )
+            yield Danger(f"tracks.{first[0]}", text)
+
+
+def _unused_parts(table: Table) -> Iterator[Danger]:
+    layout, routes = table.layout, table.routes.values()
+    signals = {name for route in routes for name in (route.signal, *route.group)}
+    for name in layout.signals:
+        if name not in signals and name not in layout.distants:
+            yield Danger(f"signals.{name}", Phrase("has no route to any destination"))
+    watched = {circuit for route in routes for circuit in route.approach + route.overlap_tracks}
+    for name in layout.tracks:
+        if name not in table.tracks_on_paths and layout.circuit(name) not in watched:
+            yield Danger(f"tracks.{name}", Phrase("no route uses it"))
