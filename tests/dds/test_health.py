@@ -120,14 +120,14 @@ def test_an_unplugged_port_and_a_killed_gateway(start, tmp_path):
         return [json.loads(line) for line in read_until(subscriber.stdout, text)]
 
     (tmp_path / "p.toml").write_text('link = "krs"\ntiming.timeout_ms = 60000')
-    early = start("subscribe", "--seconds", 90)
+    early = start("subscribe", "--seconds", 90, "--withdrawals")
     with closing(Adapter(tmp_path / "port")) as port:
         gateway = start("gateway", "port", "--profile", "p.toml")
         read_until(gateway.stderr, "Publishing")
         port.write(frame("update", 1, "000701"))
         until(early, '"element_id": 7')
     assert until(early, "withdrawn")[-1]["states"] == []
-    late = start("subscribe", "--seconds", 90)
+    late = start("subscribe", "--seconds", 90, "--withdrawals")
     assert [line["state"] for line in until(late, "LinkHealth")] == ["lost"]
     with closing(Adapter(tmp_path / "port")) as port:
         read_until(gateway.stderr, "is back")
@@ -140,6 +140,19 @@ def test_an_unplugged_port_and_a_killed_gateway(start, tmp_path):
         False,
         8,
     )
+
+
+@pytest.mark.parametrize("topics", [(), ("--topic", "state")])
+def test_unasked_every_json_line_has_a_state(topics, start, tmp_path):
+    subscriber = start("subscribe", "--seconds", 90, *topics)
+    with closing(Adapter(tmp_path / "port")) as port:
+        read_until(start("gateway", "port").stderr, "Publishing")
+        port.write(frame("update", 1, "000701"))
+        lines = read_until(subscriber.stdout, '"element_id": 7')
+    assert "not current" in "".join(read_until(subscriber.stderr, "no longer known: 1"))
+    subscriber.terminate()
+    lines += subscriber.stdout
+    assert [json.loads(line)["states"][0]["status"] for line in lines] == [1]
 
 
 @pytest.mark.skipif(not shutil.which("strace"), reason="strace is not installed")

@@ -92,6 +92,9 @@ def subscribe(
         int, Option(min=0, max=10**9, help="Thin out each element's normal states.")
     ] = 0,
     count: Annotated[int | None, Option(min=1, help="Stop after this many samples.")] = None,
+    withdrawals: Annotated[
+        bool, Option("--withdrawals", help="List failures and withdrawn elements, in JSON too.")
+    ] = False,
     domain: _Domain = 0,
     interface: _Interface = None,
     peer: _Peers = None,
@@ -113,7 +116,9 @@ def subscribe(
     )
 
     plans = find_topics(topic or ())
-    filters = Filters(station or (), known_types(kinds or ()), separation_ms)
+    # A program that has not asked for withdrawals may take every line to have a state.
+    listed = withdrawals if withdrawals or as_json else None
+    filters = Filters(station or (), known_types(kinds or ()), separation_ms, listed)
     line = json_line if as_json else plain_line
     with until_stopped(seconds) as is_stopped, joining(network) as participant:
         subscription = Subscription(participant, network.group_qos, plans, filters, plain, say)

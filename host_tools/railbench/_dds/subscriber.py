@@ -6,7 +6,7 @@ import time
 from collections import Counter
 from collections.abc import Callable, Collection, Iterator, Sequence
 from dataclasses import asdict, is_dataclass
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, TypeGuard
 
 from cyclonedds.core import InstanceState
 from cyclonedds.domain import DomainParticipant
@@ -36,6 +36,8 @@ class Filters(NamedTuple):
     stations: Collection[str] = ()
     types: Collection[str] = ()
     separation_ms: int = 0  # between one element's normal states
+    # Whether failures and withdrawals are listed among the samples. None lists what suits a person.
+    withdrawals: bool | None = None
 
     def passes(self, sample: Sample) -> bool:
         if self.stations and sample.station not in self.stations:
@@ -78,7 +80,9 @@ class Subscription:
         self._say = say
         self._holdings = Holdings()
         self._lists_health = HEALTH in plans
-        self._lists_failures = all(plan in plans for plan in TOPICS) and not filters.types
+        self._lists_withdrawals = self._lists_health or filters.withdrawals is not False
+        is_unfiltered = all(plan in plans for plan in TOPICS) and not filters.types
+        self._lists_failures = is_unfiltered if filters.withdrawals is None else filters.withdrawals
         self._started_ns = time.time_ns()
         subscriber = Subscriber(participant, group_qos)
         self._readers: dict[str, DataReader[Any]] = {}
@@ -95,6 +99,15 @@ class Subscription:
     def take(self, most: int | None = None) -> tuple[list[Shown], int]:
         """What has come, and how much of it counts: news of a failure that was not asked for does
         not. It waits a moment if nothing has come."""
+        shown, count = self._take(most)
+        if self._lists_withdrawals:
+            return shown, count
+        gone = {(s.station, s.channel, s.element_id) for _, s in shown if _is_withdrawal(s)}
+        for place, size in Counter(f"{s} {c}".rstrip() for s, c, _ in sorted(gone)).items():
+            self._say(f"{place}: elements no longer known: {size}. --withdrawals lists them.")
+        return [pair for pair in shown if not _is_withdrawal(pair[1])], count
+
+    def _take(self, most: int | None) -> tuple[list[Shown], int]:
         taken = [(name, s) for name, reader in self._readers.items() for s in reader.take(_BATCH)]
         if not taken:
             self._say(*unread_writers(self._readers))
@@ -158,6 +171,10 @@ class Subscription:
             last = self._numbers.get(info.publication_handle, number - 1)
             self.missed[topic] += number - last - 1 if number > last else -(self.missed[topic] > 0)
             self._numbers[info.publication_handle] = max(last, number)
+
+
+def _is_withdrawal(sample: Sample | LinkHealth) -> TypeGuard[Update]:
+    return isinstance(sample, Update) and sample.head.type == WITHDRAWN
 
 
 def _fields(sample: Sample | LinkHealth) -> dict[str, Any]:
