@@ -3,6 +3,9 @@
 import json
 import random
 import shutil
+import signal
+import socket
+import struct
 import subprocess
 import sys
 from contextlib import closing
@@ -13,7 +16,15 @@ import pytest
 
 from atpbus._tap_format import FRAMING, HELLO
 from railbench._analysis import searching
-from railbench._capture import LineSettings, Listener, SerialLine, device_servers, open_capture
+from railbench._capture import (
+    LineSettings,
+    Listener,
+    PortLostError,
+    ReopeningLine,
+    SerialLine,
+    device_servers,
+    open_capture,
+)
 from railbench._link.envelope import envelope_of
 from tests.device_server import DeviceServer
 from tests.krs.stations import TABLE_4, frame
@@ -81,6 +92,15 @@ def test_commands_switch_rts_only_when_asked(command, rts, server, railbench):
         assert server.port.values("rts") == [False]
 
 
+@pytest.mark.skipif(sys.platform == "win32", reason="has no hang-up")
+def test_a_closed_terminal_releases_the_driver(server, spawn):
+    ldts = spawn("ldts", "--port", server.url, "--rts", "high", "--baud", 50, "--state", "s.json")
+    wait_until(lambda: server.port.values("data"), 30)
+    ldts.send_signal(signal.SIGHUP)
+    assert ldts.wait(30) == 1
+    assert_switched(server.port, True)
+
+
 def test_conform_switches_rts(server, railbench):
     railbench("conform", "--dut", "eis", "--port", server.url, "--rts", "high", "--only", "scan")
     assert_switched(server.port, True)
@@ -103,6 +123,53 @@ def test_the_fixture_rests_at_the_level_that_it_is_given(server, tmp_path):
 def test_a_port_without_rts_is_refused(refused, tmp_path):
     with closing(Adapter(tmp_path / "tty")) as adapter:
         assert "no RTS to switch" in refused("ldts", "--port", adapter.path, "--rts", "high")
+
+
+@pytest.mark.parametrize(
+    "command",
+    [
+        ("conform", "--dut", "mmi1", "--port", "sim://"),
+        ("conform", "--dut", "mmi1", "--port", "no-port", "--board"),
+        ("replay", TABLE_4, "--port", "sim://krs", "--node", "CH08 TX"),
+    ],
+)
+def test_rts_is_refused_where_no_adapter_sends(command, refused):
+    assert "--rts: is for an adapter" in refused(*command, "--rts", "high")
+
+
+@pytest.mark.parametrize(("command", "rts"), [(["sniff"], "low"), (["ldts", "--port"], "always")])
+def test_rts_is_refused_on_a_plain_socket(command, rts, server, refused):
+    url = server.url.replace("rfc2217", "socket")
+    assert "no RTS to switch" in refused(*command, url, "--rts", rts, "--seconds", 1)
+
+
+def test_a_connection_that_the_server_has_reset_is_closed():
+    with socket.create_server(("127.0.0.1", 0)) as server:
+        url = f"socket://127.0.0.1:{server.getsockname()[1]}"
+        with SerialLine(url, LineSettings(9600)) as line:
+            connection = line._port._socket
+            with server.accept()[0] as theirs:
+                theirs.setsockopt(socket.SOL_SOCKET, socket.SO_LINGER, struct.pack("ii", 1, 0))
+            with pytest.raises(PortLostError):
+                line.read(line.now() + 10_000 * MS)
+    assert connection.fileno() == -1
+
+
+def test_a_port_that_failed_in_sending_is_reopened_though_it_still_hears(server, monkeypatch):
+    def stall(_):
+        raise OSError("the server does not answer")
+
+    gaps = []
+    with ReopeningLine(server.url, LineSettings(9600), "high") as line:
+        line.on_gap = gaps.append
+        with monkeypatch.context() as patch:
+            patch.setattr(device_servers.Rfc2217Port, "flush", stall)
+            line.write(b"a")
+            wait_until(lambda: line.read(line.now() + MS) or gaps, 10)
+        wait_until(lambda: line.read(line.now() + MS) or gaps[1:], 10)
+        line.write(b"b")
+    assert gaps == ["the port was lost", "the port is back"]
+    assert server.port.values("data") == [b"a", b"b"]
 
 
 @pytest.mark.parametrize(("options", "level"), [((), False), (("--rts", "low"), True)])

@@ -105,6 +105,8 @@ def open_live_source(
         raise InputError(f"{ports[-1]}: one port too many for the {link.title}")
     if is_tap and rts:
         raise InputError("--rts: is for an adapter, and a tap never drives the line")
+    if rts and all(port.lower().startswith("socket://") for port in ports):
+        raise InputError(f"{ports[0]}: has no RTS to switch; leave `rts` out, or use rfc2217://")
     channels = dict(zip(link.directions if ports[1:] else ("",), ports, strict=False))
     with Listener(channels, _TAP_CONSOLE if is_tap else link.line, rts) as listener:
         yield LiveSource(listener, link, is_tap)

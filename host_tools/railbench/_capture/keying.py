@@ -26,8 +26,7 @@ class Keyer:
 
     def write(self, data: bytes) -> None:
         with self._changed:
-            if self._failure:
-                raise self._failure
+            self.raise_failure()
             if not self._thread:
                 self._thread = threading.Thread(target=self._release_each, daemon=True)
                 self._thread.start()
@@ -38,6 +37,10 @@ class Keyer:
             finally:
                 self._writes.append((time.perf_counter(), len(data)))
                 self._changed.notify()
+
+    def raise_failure(self) -> None:
+        if self._failure:
+            raise self._failure
 
     def close(self) -> None:
         """Lets the last byte out first."""
@@ -54,7 +57,7 @@ class Keyer:
                 with self._changed:
                     if not self._writes:
                         self._is_on, self._port.rts = False, not self._level
-        except Exception as error:  # the next write raises it
+        except Exception as error:  # the next read or write raises it
             self._failure = error
             with self._changed, suppress(OSError):
                 self._port.rts = not self._level

@@ -158,10 +158,10 @@ class SerialLine:
         # An ESP32 board is held in reset, or sent to its bootloader, while the two lines differ.
         self._port = opened or open_port(name, *settings, rts=rest, dtr=rest or not is_listening)
         self._keyer = None
+        if rts and not is_listening and not self.set_lines(self._port.dtr, rest):
+            self.close()
+            raise InputError(f"{name}: has no RTS to switch; leave `rts` out")
         if rts in ("high", "low") and not is_listening:
-            if not self.set_lines(self._port.dtr, rest):
-                self.close()
-                raise InputError(f"{name}: has no RTS to switch; leave `rts` out")
             is_remote = isinstance(self._port, Rfc2217Port)
             self._keyer = Keyer(self._port, not rest, settings.char_ns, is_remote)
         try:
@@ -180,6 +180,8 @@ class SerialLine:
 
     def read(self, until_ns: int) -> bytes:
         with self._guarded():
+            if self._keyer:  # a port that can no longer send is lost, even if it still hears
+                self._keyer.raise_failure()
             while not (data := self._port.read(4096)) and (left := until_ns - now_ns()) > 0:
                 if self._handle is None:
                     time.sleep(min(left / 1e9, 0.001))
@@ -223,8 +225,11 @@ class SerialLine:
     def close(self) -> None:
         if self._keyer:
             self._keyer.close()
+        connection = getattr(self._port, "_socket", None)
         with suppress(*PORT_FAILURES):
             self._port.close()
+        if connection:  # pyserial leaves it open if the server has reset it
+            connection.close()
 
     @contextmanager
     def _guarded(self) -> Iterator[None]:

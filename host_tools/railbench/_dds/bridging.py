@@ -43,6 +43,8 @@ def bridge(
     is_live = all(map(is_port, sources))
     if sources[1:] and not is_live:
         raise InputError(f"{' '.join(sources)}: expected one log, or ports that exist")
+    if choices.rts and not is_live:
+        raise InputError(f"--rts: is for an adapter, and {sources[0]} is no port")
     name = station or Path(sources[0]).stem
     with ExitStack() as stack:
         if is_live:

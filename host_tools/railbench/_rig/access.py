@@ -36,6 +36,16 @@ class Access:
     ) -> Self:
         if bool(port) == bool(rig_file):
             raise InputError("give either --port or --rig")
+        access = cls._find(choices, port, is_board, rig_file)
+        if choices.rts and not access.adapter:
+            sender = "a simulation" if access.is_simulated else "a board"
+            raise InputError(f"--rts: is for an adapter, and here {sender} sends; leave it out")
+        return access
+
+    @classmethod
+    def _find(
+        cls, choices: Choices, port: str | None, is_board: bool, rig_file: str | None
+    ) -> Self:
         if port and port not in (SIMULATED_BUS, SIMULATED_KRS):
             if not is_board:
                 return cls(choices, port, None)
