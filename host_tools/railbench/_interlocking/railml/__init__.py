@@ -1,0 +1,1 @@
+"""Makes a layout from a railML 2 or 3 file."""
