@@ -29,6 +29,32 @@ _Limit = Annotated[
 _Output = Annotated[Path | None, Option("--output", "-o", metavar="FILE")]
 
 
+@app.command("import")
+def import_(
+    file: Annotated[Path, Argument(metavar="FILE", help="railML 2 or 3.")],
+    output: Annotated[Path, Option("--output", "-o", metavar="LAYOUT.toml")],
+    force: Annotated[bool, Option("--force", help="Replace LAYOUT.toml if it exists.")] = False,
+    as_json: Json = False,
+) -> None:
+    """Make a layout from a railML file."""
+    from dataclasses import asdict
+
+    from railbench._files import InputError, refuse_overwriting, write_text
+    from railbench._interlocking import import_railml
+    from railbench._output import printable
+
+    refuse_overwriting(output, [file])
+    if output.is_file() and not force:  # a layout is edited by hand after its import
+        raise InputError(f"{output}: exists already; choose another name, or give --force")
+    imported = import_railml(file)
+    write_text(output, imported.text)
+    say(f"Wrote {output}.")
+    if as_json:
+        print(json.dumps({key: each for key, each in asdict(imported).items() if key != "text"}))
+    else:
+        print(*map(printable, imported.lines()), sep="\n")
+
+
 @app.command()
 def routes(
     layout: _Layout,

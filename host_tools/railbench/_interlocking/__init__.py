@@ -7,6 +7,7 @@ from railbench._interlocking.export import table_json, terminal_table, write_tab
 from railbench._interlocking.layout_file import read_layout, store_choice
 from railbench._interlocking.library import interlocking_table
 from railbench._interlocking.listing import find_paths, impossible_moves, path_lines
+from railbench._interlocking.railml.importing import import_railml
 from railbench._interlocking.running import Interlocking, Refused
 from railbench._interlocking.search import DEFAULT_LIMIT, via_of
 from railbench._interlocking.table import Route, Table, make_table
@@ -21,6 +22,7 @@ __all__ = [
     "draw",
     "draw_preview",
     "find_paths",
+    "import_railml",
     "impossible_moves",
     "interlocking_table",
     "leg_key",

@@ -1,0 +1,104 @@
+"""From a railML file to a layout's text, with an account of what was left out and assumed."""
+
+import json
+import re
+from collections import Counter
+from collections.abc import Iterator
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+from railbench._interlocking.layout_file import make_layout
+from railbench._interlocking.railml.document import Element, read_xml
+from railbench._interlocking.railml.routes import Comparison, compare_routes, listed_routes
+from railbench._interlocking.railml.station import Station
+from railbench._interlocking.railml.version2 import read_version2
+from railbench._interlocking.railml.version3 import read_version3
+
+# These describe the file, or are read whole.
+_NOT_EQUIPMENT = {"metadata", "common", "topology", "infrastructureVisualizations", "signalIL"}
+_HOLDERS = {"infrastructure", "interlocking", "assetsForIL", "assetsForInterlocking"}
+_MOST_SPOTS = 20_000
+
+
+@dataclass
+class Imported:
+    text: str
+    counts: dict[str, int]
+    assumed: list[str]
+    left_out: list[str]
+    routes: Comparison | None
+
+    def lines(self) -> Iterator[str]:
+        yield ", ".join(f"{what}: {n}" for what, n in self.counts.items()).replace("_", " ")
+        yield from (f"Assumed: {each}" for each in self.assumed)
+        yield from (f"Left out: {each}" for each in self.left_out)
+        if routes := self.routes:
+            yield f"Of the file's {routes.in_file} routes, {routes.agreeing} agree with ours."
+            yield from (f"Differs: {each}" for each in routes.differences)
+            if routes.only_ours:
+                yield f"Only ours: {', '.join(routes.only_ours)}"
+
+
+def import_railml(path: Path) -> Imported:
+    root = read_xml(path)
+    if root.tag.lower() != "railml" and root.tag != "infrastructure":
+        root.refuse("not railML, whose first element is railml or railML")
+    is_third = root.all("infrastructure", "topology")
+    network = read_version3(root) if is_third else read_version2(root)
+    if not network.edges:
+        root.refuse("has no tracks of railML 2, and no microscopic netElements of railML 3")
+    if sum(len(edge.spots) + 1 for edge in network.edges) > _MOST_SPOTS:
+        root.refuse(f"more than {_MOST_SPOTS} tracks and devices, the limit; export one station")
+    station = Station(network)
+    layout = make_layout(station.values, path)
+    counts = {
+        "tracks": len(layout.tracks),
+        "track_circuits": len(layout.circuits),
+        "points": len(layout.points),
+        "signals": len(layout.signals),
+        "destinations": len(layout.destinations),
+        "level_crossings": len(layout.crossings),
+    }
+    left_out = network.left_out
+    if unread := _unread(root, {*network.used, *listed_routes(root)}):
+        left_out.append(", ".join(f"{count} {tag}" for tag, count in unread.items()))
+    routes = compare_routes(root, station, layout)
+    return Imported(_toml(station.values), counts, network.assumed, left_out, routes)
+
+
+def _unread(root: Element, used: set[Element]) -> Counter[str]:
+    """The outermost things with an id or a position that nothing was made of."""
+    counts, waiting = Counter[str](), root.children[::-1]
+    while waiting:
+        element = waiting.pop()
+        if element.tag in _NOT_EQUIPMENT or element.tag in ("trackBegin", "trackEnd"):
+            continue
+        if element in used:
+            waiting += element.children[::-1] if element.all("trackTopology") else []
+        elif element.tag not in _HOLDERS and (element.get("id") or element.get("pos")):
+            counts[element.tag] += 1
+        else:
+            waiting += element.children[::-1]
+    return counts
+
+
+def _toml(values: dict[str, Any]) -> str:
+    """One line to a thing, as the examples are written."""
+
+    def key(name: str) -> str:
+        return name if re.fullmatch(r"[A-Za-z0-9_-]+", name) else inline(name)
+
+    def inline(value: Any) -> str:
+        if not isinstance(value, dict):
+            return json.dumps(value, ensure_ascii=False)
+        pairs = ", ".join(f"{name} = {inline(each)}" for name, each in value.items())
+        return f"{{ {pairs} }}" if pairs else "{}"
+
+    lines = ["# Imported from railML. It declares no pairs, scissors, fouling, overlaps or blocks."]
+    for name, value in values.items():
+        if value and isinstance(value, list):
+            lines += ["", f"{name} = [", *(f"    {inline(each)}," for each in value), "]"]
+        elif value:
+            lines += ["", f"[{name}]", *(f"{key(k)} = {inline(v)}" for k, v in value.items())]
+    return "\n".join(lines) + "\n"
