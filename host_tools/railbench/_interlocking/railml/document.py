@@ -1,6 +1,7 @@
 """XML from a stranger: no DTD, and so no entities, and bounds on its size."""
 
 import math
+import re
 from collections.abc import Iterator
 from dataclasses import dataclass, field
 from pathlib import Path
@@ -12,6 +13,12 @@ from railbench._files import InputError, read_bytes, read_text
 _DEEPEST = 64
 _MOST_ELEMENTS = 300_000
 _LARGEST_NUMBER = 1e9
+# Unicode and Korean are told by their bytes, as in every other input; these cannot be.
+_CODE_PAGE = re.compile(
+    rb"""\s*<\?xml\s[^>]{0,60}encoding\s*=\s*["']"""
+    rb"""((?:iso-?8859|latin|windows-125|cp125|koi8|shift.jis|euc-jp|gb|big5)[\w-]{0,8})["']""",
+    re.IGNORECASE,
+)
 
 
 @dataclass(eq=False, slots=True)
@@ -88,18 +95,22 @@ class Index:
         return first
 
 
-def read_xml(path: Path) -> Element:
+def _decode(path: Path) -> str:
+    """Editors save a file in Unicode without changing its declaration, so a mark outranks that."""
+    data = read_bytes(path)
+    if not (declared := _CODE_PAGE.match(data)):
+        return read_text(path)
+    encoding = declared[1].decode()
     try:
-        return _parse(read_bytes(path), path)
-    except (LookupError, UnicodeError, _EncodingError):
-        return _parse(read_text(path), path)
+        return data.decode(encoding)
+    except (LookupError, UnicodeError):
+        raise InputError(f"{path}: not text in {encoding}, as it says; save it as UTF-8") from None
 
 
-class _EncodingError(Exception):
-    """Expat knows no multi-byte encoding but Unicode's, and so not EUC-KR."""
-
-
-def _parse(data: bytes | str, path: Path) -> Element:
+def read_xml(path: Path) -> Element:
+    text = _decode(path)
+    if declaration := re.match(r"\s*<\?xml\s[^>]*>", text):  # some writers indent it
+        text = "\n" * declaration[0].count("\n") + text[declaration.end() :]
     parser = expat.ParserCreate()
     stack, count = [Element(path, 0, "", {})], 0
 
@@ -122,12 +133,8 @@ def _parse(data: bytes | str, path: Path) -> Element:
         "a DOCTYPE is not accepted, nor are entities; railML needs neither"
     )
     try:
-        parser.Parse(data, True)
+        parser.Parse(text, True)
     except expat.ExpatError as error:
         cause = expat.ErrorString(error.code)
         raise InputError(f"{path}: line {error.lineno}: not valid XML: {cause}") from None
-    except InputError:
-        raise
-    except ValueError:
-        raise _EncodingError from None
     return stack[0].children[0]

@@ -5,6 +5,9 @@ from typing import Literal, NamedTuple
 
 from railbench._interlocking.railml.document import Element
 
+NEAR = 20  # metres within which a signal stands at a detector, or at an end; assumed
+SLACK = 1.0  # metres by which a rounded position may lie off its track
+
 Point = tuple[float, float]
 SpotKind = Literal["signal", "detector", "derailer", "crossing", "buffer", "line_end"]
 

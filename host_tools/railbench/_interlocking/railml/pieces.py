@@ -9,9 +9,7 @@ from typing import NamedTuple
 from railbench._interlocking.layout import WAYS
 from railbench._interlocking.railml.document import Element
 from railbench._interlocking.railml.junctions import find_junctions
-from railbench._interlocking.railml.network import Edge, Network, Point, Port, Spot
-
-NEAR = 20  # metres within which a signal stands at a detector
+from railbench._interlocking.railml.network import NEAR, Edge, Network, Point, Port, Spot
 
 
 @dataclass(eq=False)

@@ -5,6 +5,7 @@ from itertools import pairwise
 
 from railbench._interlocking.railml.document import Element, Index
 from railbench._interlocking.railml.network import (
+    SLACK,
     Edge,
     Network,
     Passage,
@@ -30,7 +31,6 @@ _TYPES = {"main": "", "combined": "", "": "", "distant": "distant", "shunting": 
 _FUNCTIONS = {"home": "home", "exit": "starting", "blocking": "block"}
 _BOARDS = {"speed", "milepost", "catenary", "braking", "trainRadio", "levelCrossing", "line"}
 _SLIPS = ("simpleSwitchCrossing", "doubleSwitchCrossing")
-_SLACK = 1.0  # metres by which a rounded position may lie off its track
 
 
 def read_version2(root: Element) -> Network:
@@ -90,11 +90,11 @@ class _Reader:
         if not 0 <= high - low <= 1e6:
             end.refuse(f"pos: the track would be {high - low:g} m long")
         at = {each: each.number("pos") for each in placed}
-        off = [each for each in placed if not low - _SLACK <= at[each] <= high + _SLACK]
+        off = [each for each in placed if not low - SLACK <= at[each] <= high + SLACK]
         if off:
             shift = low - begin.number("absPos") if begin.get("absPos") else 0
             at |= {each: at[each] + shift for each in placed if not each.get("absPos")}
-            if not all(low - _SLACK <= position <= high + _SLACK for position in at.values()):
+            if not all(low - SLACK <= position <= high + SLACK for position in at.values()):
                 off[0].refuse(f"pos: off its track, which runs from {low:g} to {high:g}")
             self.network.assumed.append(
                 f"{track}: its positions are mileages, since some lie off the track otherwise"

@@ -5,6 +5,8 @@ from itertools import pairwise
 
 from railbench._interlocking.railml.document import Element, Index
 from railbench._interlocking.railml.network import (
+    NEAR,
+    SLACK,
     Edge,
     Network,
     Passage,
@@ -108,15 +110,14 @@ class _Reader:
             self.network.left_out.append(f"the lengths of {unknown} net elements, which have none")
 
     def _passage(self, relation: Element) -> Passage | None:
+        elements = {x: self._elements.follow(relation.one(f"element{x}")) for x in "AB"}
+        if not all(element in self._edges for element in elements.values()):
+            return None
         ports = []
-        for letter in "AB":
-            element = self._elements.follow(relation.one(f"element{letter}"))
+        for letter, element in elements.items():
             if (side := relation.number(f"positionOn{letter}")) not in (0, 1):
                 relation.refuse(f"positionOn{letter}: expected 0 or 1")
-            if element in self._edges:
-                ports.append(Port(self._edges[element], int(side)))
-        if len(ports) < 2:
-            return None
+            ports.append(Port(self._edges[element], int(side)))
         if (way := relation.get("navigability")) not in ("Both", "None", "AB", "BA"):
             relation.refuse("navigability: expected Both, None, AB or BA")
         if way in ("AB", "BA"):
@@ -135,8 +136,11 @@ class _Reader:
                 position = place.number("intrinsicCoord") * edge.length
             else:
                 place.refuse("needs an intrinsicCoord, or a pos on an element with a length")
-            if not -1 <= position <= edge.length + 1:
-                place.refuse("lies off its netElement")
+            if (excess := max(-position, position - edge.length)) > NEAR:
+                continue
+            if excess > SLACK:
+                cause = "it is at the end of its netElement, and not just past it"
+                self.network.assumed.append(f"{thing}: {cause}")
             places.append((place, edge, min(max(position, 0), edge.length)))
         return places
 
@@ -165,7 +169,7 @@ class _Reader:
             for _, edge, position in self._places(thing)
         ]
         if not ports:
-            return network.leave_out(thing, "it has no place on the tracks")
+            return network.leave_out(thing, "it has no spotLocation that lies on a track")
         network.switches[ports[0]] = thing
         network.passages += [Passage(thing, *pair, is_open=False) for pair in pairwise(ports)]
         return None
@@ -178,7 +182,7 @@ class _Reader:
         if kind == "detector" and thing.get("type") not in _JOINTS:
             cause = f"a {thing.get('type')[:40]} bounds no track circuit"
         if not places:
-            cause = "it has no spotLocation on the tracks"
+            cause = "it has no spotLocation that lies on a track"
         for place, edge, position in places if kind in ("crossing", "detector") else places[:1]:
             direction = place.get("applicationDirection")
             if kind == "signal" and direction not in ("normal", "reverse"):
