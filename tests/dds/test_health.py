@@ -3,6 +3,7 @@
 import json
 import re
 import shutil
+import signal
 import subprocess
 import sys
 from contextlib import closing
@@ -59,6 +60,7 @@ def bench(domain, monkeypatch):
         bench = Bench(participant)
         clock = SimpleNamespace(monotonic=lambda: bench.now, time_ns=health.time.time_ns)
         monkeypatch.setattr(health, "time", clock)
+        monkeypatch.setattr(health, "_uptime", clock.monotonic)
         bench.start()
         bench.hear("update", "000701 000808")
         assert bench.news() == ["waiting", "up", "update N7", "update U8"]
@@ -85,6 +87,36 @@ def test_a_link_with_one_port_lost_is_partial(bench):
     assert bench.news() == ["lost", "withdrawn N7", "withdrawn U8", "partial", "update N7"]
     bench.hear("poll", channel="TX")
     assert bench.news() == ["up"]
+
+
+def test_what_waited_out_a_stall_is_passed_on_and_is_never_current(bench):
+    def turn(seconds, *heard):
+        bench.now += seconds
+        bench.gateway.health.begin_turn()
+        bench.hear(*heard)
+        return bench.news()
+
+    assert turn(0, "ack") == turn(3, "ack") == []
+    assert turn(60, "ack") == ["lost", "withdrawn N7", "withdrawn U8"]
+    assert turn(0.1, "update", "000808") == ["update U8"]
+    assert turn(0.5, "poll") == ["withdrawn U8"]
+    assert turn(0.1, "ack") == bench.news(bench.subscribe()) == ["up"]
+
+
+@pytest.mark.skipif(sys.platform == "win32", reason="cannot freeze a process")
+def test_a_gateway_that_thaws_offers_no_old_state(start, tmp_path):
+    (tmp_path / "p.toml").write_text('link = "krs"\ntiming.timeout_ms = 60000')
+    subscriber = start("subscribe", "--seconds", 40, "--withdrawals")
+    with closing(Adapter(tmp_path / "port")) as port:
+        gateway = start("gateway", "port", "--profile", "p.toml")
+        read_until(gateway.stderr, "Publishing")
+        port.write(frame("update", 1, "000701"))
+        read_until(subscriber.stdout, '"element_id": 7')
+        gateway.send_signal(signal.SIGSTOP)
+        read_until(subscriber.stdout, "withdrawn")
+        gateway.send_signal(signal.SIGCONT)
+        assert json.loads(read_until(subscriber.stdout, "held up")[-1])["state"] == "lost"
+        assert not start("subscribe", "--topic", "state", "--seconds", 2).communicate()[0]
 
 
 def test_a_reader_that_knows_nothing_of_health_sees_disposal(bench):

@@ -76,6 +76,7 @@ class Feeder:
     def feed_live(self, source: LiveSource) -> None:
         packetizer = source.link.packetizer(source.resolution_ns)
         for batch in source.batches_until(self._is_stopped):
+            self._gateway.health.begin_turn()
             now = batch[-1].time_ns if batch else now_ns()
             packets = [packet for record in batch for packet in packetizer.feed(record)]
             for packet in packets + packetizer.release(now - _PAUSE_NS):

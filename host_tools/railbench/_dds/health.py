@@ -1,5 +1,6 @@
 """Publishes whether each link is heard, and so whether its state is current."""
 
+import sys
 import time
 from collections.abc import Callable
 from dataclasses import dataclass, field
@@ -8,6 +9,7 @@ from typing import Any
 from cyclonedds.pub import DataWriter
 
 from railbench._capture import MS, SECOND
+from railbench._dds.topics import LEASE_SECONDS
 from railbench._dds.types import LinkHealth
 from railbench._krs import KrsLink, pair_of
 
@@ -15,6 +17,15 @@ WAITING, UP, PARTIAL, SILENT, LOST = "waiting", "up", "partial", "silent", "lost
 REPLAY, ENDED, STOPPED = "replay", "ended", "stopped"
 GONE = "gone"  # never published: a subscriber's word for a gateway whose liveliness has run out
 _BEAT_SECONDS = 1
+_STALL_SECONDS = LEASE_SECONDS - _BEAT_SECONDS  # by then a subscriber may have given us up
+_CATCH_UP_SECONDS = 0.5  # for what the port has held meanwhile
+
+
+def _uptime() -> float:
+    """It runs on while the computer sleeps, which `monotonic` does only on Windows."""
+    if sys.platform == "win32":
+        return time.monotonic()
+    return time.clock_gettime(getattr(time, "CLOCK_BOOTTIME", time.CLOCK_MONOTONIC))
 
 
 @dataclass
@@ -44,6 +55,8 @@ class Health:
         self._patience = (timing.poll_ms + timing.timeout_ms * (timing.retries + 1)) * MS / SECOND
         self._links: dict[str, _Link] = {}
         self._beaten = 0.0
+        self._turned: float | None = None
+        self._stall: tuple[float, str] | None = None  # when we will have caught up, and the reason
         if is_live:
             self._link("")
 
@@ -51,7 +64,7 @@ class Health:
         link = self._links.get(name) or self._link(name)
         if is_response:
             link.answered = time.monotonic()
-        if link.is_whole:
+        if link.is_whole or self._stall:
             return
         link.missing.pop(direction, None)
         if is_response or link.health.state == PARTIAL:
@@ -67,6 +80,18 @@ class Health:
                 if direction:
                     link.missing[direction] = reason
                 self._fail(link, LOST, reason)
+
+    def begin_turn(self) -> None:
+        """Before each batch from the ports. What waited out a stall is old, and may have holes."""
+        now = _uptime()
+        last, self._turned = self._turned, now
+        if last is not None and now - last > _STALL_SECONDS:
+            self._stall = now + _CATCH_UP_SECONDS, f"the gateway was held up for {now - last:.0f} s"
+        if self._stall:
+            end, reason = self._stall
+            self.lose("", reason)
+            if now >= end:
+                self._stall = None
 
     def end_log(self) -> None:
         for link in self._links.values():
