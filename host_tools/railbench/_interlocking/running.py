@@ -300,7 +300,7 @@ class Interlocking:
                         point=point,
                         route=name,
                     )
-            for track in filter(self._is_down, self._layout.detectors(point)):
+            for track in filter(self._is_down, self.table.detectors(point)):
                 yield Phrase("point {point} is under a train on {track}", point=point, track=track)
             if self.points[point].failed:
                 yield Phrase("point {point} has failed", point=point)

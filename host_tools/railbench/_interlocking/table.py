@@ -70,6 +70,10 @@ class Table:
     layout: Layout
     routes: dict[str, Route]
     tracks_on_paths: frozenset[str] = frozenset()  # those not chosen too
+    left_out: frozenset[tuple[str, str]] = frozenset()  # by an editor: a point, and its detector
+
+    def detectors(self, point: str) -> list[str]:
+        return [each for each in self.layout.detectors(point) if (point, each) not in self.left_out]
 
 
 def make_table(layout: Layout, limit: int | None = None) -> Table:
