@@ -53,7 +53,7 @@ def follow(
         reached += 1
     # A shunting move may leave vehicles behind.
     may_part = route.kind.startswith("shunt") and last > 0
-    has_left_rear = state.has_left_rear or (reached > 0 and (may_part or not is_in_rear))
+    has_left_rear = state.has_left_rear or (any(is_on[:reached]) and (may_part or not is_in_rear))
     left = next((at for at in range(released, left) if is_on[at]), left)
     while has_left_rear and left < last and not is_on[left] and any(is_on[left + 1 : reached]):
         left += 1
