@@ -1,0 +1,1 @@
+"""Explores the running interlocking against trains that move on the layout."""
