@@ -1,4 +1,4 @@
-"""Safety, judged from the layout and the points' real positions, and not from the table."""
+"""What a proof leaves out: many routes at once, and failed points. The layout is the judge."""
 
 import random
 from contextlib import suppress
@@ -49,75 +49,6 @@ def act(box, method, *arguments):
     for point, track in box.table.layout.points.items():
         assert box.points[point].lie == before[point].lie or track not in box.occupied
     assert_safe(box)
-
-
-def explore(table, most_trains, most_failures):
-    """Every order of commands, track changes, failures and timers. Counts the states."""
-    box, layout = Interlocking(table), table.layout
-
-    def snapshot():
-        points = tuple(p._replace(moving_ms=2 * bool(p.moving_ms)) for p in box.points.values())
-        routes = ((n, s._replace(release_ms=s.release_ms and 2)) for n, s in box.routes.items())
-        return frozenset(box.occupied), points, frozenset(routes)
-
-    def actions(occupied, points, routes):
-        yield from (("set_route", name) for name in table.routes)
-        for track in layout.tracks:
-            if track in occupied or len(occupied) < most_trains:
-                yield "set_occupied", track, track not in occupied
-        for name, point in zip(layout.points, points, strict=True):
-            yield "move_point", name, "N" if point.lie == "R" else "R"
-            if point.failed or sum(each.failed for each in points) < most_failures:
-                yield "set_failed", name, not point.failed
-            if point.moving_ms:
-                yield "advance", name
-        for name, state in routes:
-            yield "cancel_route", name
-            if state.release_ms:
-                yield "advance", name
-
-    seen = {snapshot()}
-    waiting = list(seen)
-    for state in waiting:
-        for method, subject, *more in actions(*state):
-            box.occupied, box.routes, box.clearing = set(state[0]), dict(state[2]), {}
-            box.points = dict(zip(layout.points, state[1], strict=True))
-            if method == "advance":  # this timer runs out before any other
-                timers, field = (
-                    (box.points, "moving_ms")
-                    if subject in box.points
-                    else (box.routes, "release_ms")
-                )
-                timers[subject], subject = timers[subject]._replace(**{field: 1}), 1
-            act(box, method, subject, *more)
-            if (after := snapshot()) not in seen:
-                seen.add(after)
-                waiting.append(after)
-    return len(seen)
-
-
-@pytest.mark.parametrize(
-    ("trains", "failures"), [(2, 0), (1, 1), pytest.param(6, 2, marks=pytest.mark.campaign)]
-)
-def test_the_passing_station_is_safe_in_every_state(trains, failures):
-    states = explore(make_table(read_layout("passing")), trains, failures)
-    print(states, "states")
-    assert states > 5000
-
-
-@pytest.mark.parametrize(
-    ("remove", "harm"),
-    [
-        (lambda route: route.locked_routes.remove("2A-1P"), "two conflicting signals"),
-        (lambda route: route.points.clear(), "a clear signal leads|a point moves in a locked"),
-        (lambda route: route.control.remove("1T"), "leads to a train"),
-    ],
-)
-def test_removing_a_lock_from_the_table_is_caught(remove, harm):
-    table = make_table(read_layout("passing"))
-    remove(table.routes["1A-1P"])
-    with pytest.raises(AssertionError, match=harm):
-        explore(table, 2, 0)
 
 
 def run_at_random(table, seed):

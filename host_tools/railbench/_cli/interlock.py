@@ -1,6 +1,7 @@
 """`railbench interlock`."""
 
 import json
+import shlex
 from enum import StrEnum, auto
 from pathlib import Path
 from typing import Annotated
@@ -8,7 +9,7 @@ from typing import Annotated
 import typer
 from typer import Argument, Option
 
-from railbench._cli.options import Json, Language, LanguageName, Sheets, say
+from railbench._cli.options import EditedTable, Json, Language, LanguageName, Sheets, say
 
 app = typer.Typer(
     name="interlock", help="Routes, tables and diagrams from a track layout.", rich_markup_mode=None
@@ -163,6 +164,58 @@ def check(
             f"{len(made.routes)} routes in the layout; differences: {len(differences) or 'none'}."
         )
     raise typer.Exit(1 if differences else 0)
+
+
+@app.command()
+def prove(
+    layout: _Layout,
+    table: EditedTable = None,
+    trains: Annotated[int, Option(min=1, max=4, help="How many may run at once.")] = 2,
+    output: Annotated[
+        Path | None,
+        Option("--output", "-o", metavar="FILE", help="A failure's steps, for `eis --script`."),
+    ] = None,
+    states: Annotated[int | None, Option(min=1, help="The most that may be explored.")] = None,
+    sheet: Sheets = None,
+    limit: _Limit = None,
+    as_json: Json = False,
+) -> None:
+    """Run trains through the station in every order, and look for harm."""
+    from railbench._files import only_sheets, refuse_overwriting, write_text
+    from railbench._interlocking import (
+        edited_table,
+        make_table,
+        proof_fields,
+        proof_lines,
+        prove_table,
+        read_layout,
+        replay_script,
+        warning_lines,
+    )
+    from railbench._output import printable, showing_progress
+
+    made = make_table(read_layout(layout), limit)
+    refuse_overwriting(output, [made.layout.path, *filter(None, [table])])
+    say(*warning_lines(made))
+    if table:
+        with only_sheets(sheet):
+            made, notes = edited_table(made, table)
+        say(*notes)
+    with showing_progress("Proving"):
+        proof = prove_table(made, trains, states)
+    if as_json:
+        print(json.dumps(proof_fields(proof), indent=1, ensure_ascii=False))
+    else:
+        print(*map(printable, proof_lines(proof)), sep="\n")
+    if output and proof.harm:
+        script, is_same = replay_script(proof)
+        write_text(output, script)
+        words = ["--layout", layout, *(["--table", str(table)] if table else []), "--script"]
+        replay = shlex.join([*words, str(output)])
+        say(f"To watch it: railbench eis --port loop:// --panel {replay}")
+        if not is_same:
+            say("It needs a point or relay slower than usual, so the replay ends otherwise.")
+    raise typer.Exit(0 if proof.verdict == "proved" else 1)
 
 
 @app.command()

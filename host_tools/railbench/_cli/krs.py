@@ -23,6 +23,7 @@ def eis(
     layout: Annotated[
         str | None, Option(metavar="FILE", help="A layout, or an example: yard, passing, large.")
     ] = None,
+    table: options.EditedTable = None,
     script: Annotated[Path | None, Option(metavar="FILE", help="What happens, and when.")] = None,
     replay: Annotated[Path | None, Option(metavar="LOG", help="Serve a log's states.")] = None,
     channel: Annotated[str | None, Option(help="Which of the log's channels.")] = None,
@@ -46,11 +47,11 @@ def eis(
     from railbench._files import refuse_overwriting
     from railbench._krs import EisEmulation
 
-    files = filter(None, (script, replay, Path(layout or "")))
+    files = filter(None, (script, replay, table, Path(layout or "")))
     refuse_overwriting(output, [*choices.files, *files])
     link = choices.krs_link()
     layout = layout or (None if choices.elements or replay else "passing")
-    emulation = EisEmulation(link, layout, point_seconds, fault or (), script)
+    emulation = EisEmulation(link, layout, point_seconds, fault or (), script, table)
     if replay:
         with open_source(replay, choices, say) as source:
             emulation.add_replay(source, channel, speed or 1)

@@ -38,6 +38,9 @@ _Parts = Annotated[
         help="pcapng, pcap, a text log, hex or binary; or a capture's parts.",
     ),
 ]
+EditedTable = Annotated[
+    Path | None, Option(metavar="FILE", help="A hand-edited table, in place of the layout's own.")
+]
 Sheets = Annotated[
     list[str] | None, Option("--sheet", metavar="NAME", help="Read this worksheet of a workbook.")
 ]

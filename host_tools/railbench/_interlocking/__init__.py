@@ -3,10 +3,14 @@
 from railbench._interlocking.check import check_table
 from railbench._interlocking.dangers import warning_lines
 from railbench._interlocking.diagram import draw, draw_preview, leg_key, route_legs
+from railbench._interlocking.edited import edited_table
 from railbench._interlocking.export import table_json, terminal_table, write_table
 from railbench._interlocking.layout_file import read_layout, store_choice
 from railbench._interlocking.library import interlocking_table
 from railbench._interlocking.listing import find_paths, impossible_moves, path_lines
+from railbench._interlocking.proof.explore import prove_table
+from railbench._interlocking.proof.replay import replay_script
+from railbench._interlocking.proof.report import proof_fields, proof_lines
 from railbench._interlocking.railml.importing import import_railml
 from railbench._interlocking.running import Interlocking, Refused
 from railbench._interlocking.search import DEFAULT_LIMIT, via_of
@@ -21,6 +25,7 @@ __all__ = [
     "check_table",
     "draw",
     "draw_preview",
+    "edited_table",
     "find_paths",
     "import_railml",
     "impossible_moves",
@@ -28,7 +33,11 @@ __all__ = [
     "leg_key",
     "make_table",
     "path_lines",
+    "proof_fields",
+    "proof_lines",
+    "prove_table",
     "read_layout",
+    "replay_script",
     "route_legs",
     "store_choice",
     "table_json",

@@ -27,9 +27,10 @@ class EisEmulation:
         point_seconds: float,
         faults: Iterable[str],
         script: Path | None,
+        table: Path | None = None,
     ) -> None:
         self._faults = [parse_fault(text) for text in faults]
-        self.station = make_station(link, layout, point_seconds)
+        self.station = make_station(link, layout, point_seconds, table)
         self._cues = [read_script(script, self.station)] if script else []
         self._lock = threading.Lock()  # against the panel's threads
 

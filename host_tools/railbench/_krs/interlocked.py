@@ -2,8 +2,17 @@
 
 from collections.abc import Callable, Iterator
 from functools import partial
+from pathlib import Path
 
-from railbench._interlocking import Interlocking, Refused, Route, make_table, read_layout
+from railbench._files import InputError
+from railbench._interlocking import (
+    Interlocking,
+    Refused,
+    Route,
+    edited_table,
+    make_table,
+    read_layout,
+)
 from railbench._krs.elements import elements_of
 from railbench._krs.link import KrsLink
 from railbench._krs.profile import Kind
@@ -117,12 +126,19 @@ class InterlockedStation(Station):
             rear = track
 
 
-def make_station(link: KrsLink, layout: str | None, point_seconds: float) -> Station:
+def make_station(
+    link: KrsLink, layout: str | None, point_seconds: float, edited: Path | None = None
+) -> Station:
     """A link with no element list is given the layout's."""
     if not layout:
+        if edited:
+            raise InputError("--table: needs --layout, the station that it is for")
         return Station(link)
     table = make_table(read_layout(layout))
     link.elements = link.elements or elements_of(table)
+    if edited:
+        table, notes = edited_table(table, edited)
+        link.elements.notes += notes
     station = InterlockedStation(link, Interlocking(table, round(1000 * point_seconds)))
     if names := station.unlisted:
         link.elements.notes.append(

@@ -19,7 +19,7 @@ from railbench._link import Source
 _SUBJECTS = {
     **dict.fromkeys(("train", "set", "cancel"), "route"),
     **dict.fromkeys(("occupy", "vacate"), "track"),
-    **dict.fromkeys(("fail", "mend"), "point"),
+    **dict.fromkeys(("normal", "reverse", "fail", "mend"), "point"),
     **dict.fromkeys(("block", "unblock"), "block"),
 }
 
@@ -41,6 +41,8 @@ class _Step(Strict):
     cancel: str | None = None
     occupy: str | None = None
     vacate: str | None = None
+    normal: str | None = None
+    reverse: str | None = None
     fail: str | None = None
     mend: str | None = None
     block: str | None = None
