@@ -38,6 +38,8 @@ class Imported:
             yield from (f"Differs: {each}" for each in routes.differences)
             if routes.only_ours:
                 yield f"Only ours: {', '.join(routes.only_ours)}"
+            if to_ends := routes.only_ours_to_ends:
+                yield f"Only ours, to a buffer stop or line end: {', '.join(to_ends)}"
 
 
 def import_railml(path: Path) -> Imported:

@@ -3,6 +3,7 @@
 from collections import defaultdict
 from dataclasses import dataclass, field
 
+from railbench._files import InputError
 from railbench._interlocking.layout import Layout, route_name
 from railbench._interlocking.railml.document import Element, Index
 from railbench._interlocking.railml.station import Station, label
@@ -14,7 +15,8 @@ class Comparison:
     in_file: int
     agreeing: int = 0
     differences: list[str] = field(default_factory=list)
-    only_ours: list[str] = field(default_factory=list)
+    only_ours: list[str] = field(default_factory=list)  # to a signal
+    only_ours_to_ends: list[str] = field(default_factory=list)  # which many files never list
 
 
 def listed_routes(root: Element) -> list[Element]:
@@ -23,14 +25,25 @@ def listed_routes(root: Element) -> list[Element]:
 
 def compare_routes(root: Element, station: Station, layout: Layout) -> Comparison | None:
     routes = listed_routes(root)
-    return _Comparer(root, station, layout).compare(routes) if routes else None
+    if not routes:
+        return None
+    try:
+        paths = station_paths(layout, DEFAULT_LIMIT)
+    except InputError:  # the layout is still worth having
+        return Comparison(len(routes), 0, ["none was compared: a signal has too many paths"])
+    return _Comparer(root, station, layout, paths).compare(routes)
 
 
 class _Comparer:
-    def __init__(self, root: Element, station: Station, layout: Layout) -> None:
-        self._station, self._layout = station, layout
+    def __init__(
+        self,
+        root: Element,
+        station: Station,
+        layout: Layout,
+        paths: dict[tuple[str, str], list[Steps]],
+    ) -> None:
+        self._station, self._layout, self._paths = station, layout, paths
         self._index = Index(list(root.walk()), "element")
-        self._paths = station_paths(layout, DEFAULT_LIMIT)
         self._goals: defaultdict[str, list[str]] = defaultdict(list)
         for signal, goal in self._paths:
             self._goals[signal].append(goal)
@@ -47,7 +60,11 @@ class _Comparer:
                 result.differences.append(f"{label(route) or route}: {cause}")
             else:
                 result.agreeing += 1
-        result.only_ours = [route_name(*ends) for ends in self._paths if ends not in self._matched]
+        for signal, goal in self._paths:
+            if (signal, goal) not in self._matched:
+                to_end = goal in self._station.end_goals
+                ours = result.only_ours_to_ends if to_end else result.only_ours
+                ours.append(route_name(signal, goal))
         return result
 
     def _target(self, holder: Element, key: str = "ref") -> Element:

@@ -51,6 +51,7 @@ class Station:
         self._tracks = self._name_tracks()
         self._destinations: dict[str, Any] = {}
         ends = self._ends()
+        self.end_goals = set(self._destinations)
         self.values: dict[str, Any] = {
             "links": self._links(),
             **ends,

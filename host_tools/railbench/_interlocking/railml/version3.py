@@ -49,14 +49,18 @@ class _Reader:
         self._relations = Index(relations, "netRelation")
         things = root.all("infrastructure", "functionalInfrastructure", "*", "*")
         self._edges = {each: _edge(each) for each in _microscopic(topology, elements)}
+        self._mileages = {each: _mileages(each) for each in self._edges}
         network.edges += self._edges.values()
         self._draw(root)
         self._measure(root, [each for each in things if each.tag == "track"])
         self._passages = {each: p for each in relations if (p := self._passage(each))}
         self._interlocked: dict[str, Element] = {}
+        self._demarcating: set[str] = set()
         for each in root.walk():
             if each.tag == "signalIL":
                 self._interlocked[each.within("refersTo", "ref")] = each
+            elif each.tag == "hasDemarcatingTraindetector":
+                self._demarcating.add(each.get("ref"))
         for thing in things:
             if thing.tag in ("switchIS", "crossing"):
                 self._junction(thing)
@@ -85,15 +89,10 @@ class _Reader:
             for each in root.all("common", "positioning", "*", "linearPositioningSystem")
             if each.get("units").lower() in ("m", "km", "metres", "meters", "kilometres")
         }
-        for element in self._edges:
-            ends: defaultdict[str, dict[float, float]] = defaultdict(dict)
-            for place in element.all("associatedPositioningSystem", "intrinsicCoordinate"):
-                for each in place.all("linearCoordinate"):
-                    system = each.get("positioningSystemRef")
-                    ends[system][place.number("intrinsicCoord")] = each.number("measure")
-            for system, at in ends.items():
-                if system in metres and 0 in at and 1 in at and at[0] != at[1]:
-                    lengths[element] = abs(at[1] - at[0]) * metres[system]
+        for element, mileages in self._mileages.items():
+            for system, (first, last) in mileages.items():
+                if system in metres:
+                    lengths[element] = abs(last - first) * metres[system]
         for track in tracks:
             parts = track.all("linearLocation", "associatedNetElement")
             covered = [self._elements.follow(part, "netElementRef") for part in parts]
@@ -128,14 +127,10 @@ class _Reader:
     def _places(self, thing: Element) -> list[tuple[Element, Edge, float]]:
         places = []
         for place in thing.all("spotLocation"):
-            if not (edge := self._edges.get(self._elements.follow(place, "netElementRef"))):
+            element = self._elements.follow(place, "netElementRef")
+            if not (edge := self._edges.get(element)):
                 continue
-            if place.get("pos") and edge.is_measured:
-                position = place.number("pos")
-            elif place.get("intrinsicCoord"):
-                position = place.number("intrinsicCoord") * edge.length
-            else:
-                place.refuse("needs an intrinsicCoord, or a pos on an element with a length")
+            position = self._position(place, element)
             if (excess := max(-position, position - edge.length)) > NEAR:
                 continue
             if excess > SLACK:
@@ -143,6 +138,17 @@ class _Reader:
                 self.network.assumed.append(f"{thing}: {cause}")
             places.append((place, edge, min(max(position, 0), edge.length)))
         return places
+
+    def _position(self, place: Element, element: Element) -> float:
+        edge = self._edges[element]
+        if place.get("pos") and edge.is_measured:
+            return place.number("pos")
+        if place.get("intrinsicCoord"):
+            return place.number("intrinsicCoord") * edge.length
+        for each in place.all("linearCoordinate"):
+            if ends := self._mileages[element].get(each.get("positioningSystemRef")):
+                return (each.number("measure") - ends[0]) * edge.length / (ends[1] - ends[0])
+        place.refuse("needs an intrinsicCoord, or a pos or mileage on an element that has one")
 
     def _junction(self, thing: Element) -> None:
         network, ports = self.network, []
@@ -179,8 +185,9 @@ class _Reader:
         if kind == "line_end" and thing.get("isOpenEnd") not in ("true", "1"):
             return
         role, cause = self._role(thing) if kind == "signal" else ("", "")
-        if kind == "detector" and thing.get("type") not in _JOINTS:
-            cause = f"a {thing.get('type')[:40]} bounds no track circuit"
+        is_joint = thing.get("type") in _JOINTS or thing.get("id") in self._demarcating
+        if kind == "detector" and not is_joint:
+            cause = "it is no joint or axle counter, and no tvdSection ends at it"
         if not places:
             cause = "it has no spotLocation that lies on a track"
         for place, edge, position in places if kind in ("crossing", "detector") else places[:1]:
@@ -196,8 +203,9 @@ class _Reader:
     def _role(self, signal: Element) -> tuple[str, str]:
         """Its kind, and why it is left out if it is."""
         interlocked = self._interlocked.get(signal.get("id"))
-        said = interlocked.get("function") if interlocked else ""
-        said = said or signal.within("isTrainMovementSignal", "type")
+        said = signal.within("isTrainMovementSignal", "type")
+        if interlocked and said not in ("distant", "repeater", "shunting"):
+            said = interlocked.get("function") or said
         uses = [each.tag for each in signal.children if each.tag.startswith("is")]
         uses = [use for use in uses if use != "isValid"]
         if said == "repeater":
@@ -215,6 +223,18 @@ def _microscopic(topology: Element, elements: list[Element]) -> list[Element]:
         listed[level.get("descriptionLevel") == "Micro"].update(refs)
     coarse = listed[False] - listed[True]
     return [e for e in elements if e.get("id") not in coarse and not e.all("*", "elementPart")]
+
+
+def _mileages(element: Element) -> dict[str, tuple[float, float]]:
+    """Of its two ends, in each positioning system."""
+    found: defaultdict[str, dict[float, float]] = defaultdict(dict)
+    for place in element.all("associatedPositioningSystem", "intrinsicCoordinate"):
+        for each in place.all("linearCoordinate"):
+            system = each.get("positioningSystemRef")
+            found[system][place.number("intrinsicCoord")] = each.number("measure")
+    return {
+        system: (at[0], at[1]) for system, at in found.items() if {0, 1} <= {*at} and at[0] != at[1]
+    }
 
 
 def _point(element: Element) -> Point:
