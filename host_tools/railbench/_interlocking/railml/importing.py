@@ -12,13 +12,14 @@ from railbench._interlocking.layout_file import make_layout
 from railbench._interlocking.railml.document import Element, read_xml
 from railbench._interlocking.railml.routes import Comparison, compare_routes, listed_routes
 from railbench._interlocking.railml.station import Station
-from railbench._interlocking.railml.version2 import read_version2
+from railbench._interlocking.railml.version2 import SPOTS, read_version2
 from railbench._interlocking.railml.version3 import read_version3
 
 # These describe the file, or are read whole.
 _NOT_EQUIPMENT = {"metadata", "common", "topology", "infrastructureVisualizations", "signalIL"}
 _HOLDERS = {"infrastructure", "interlocking", "assetsForIL", "assetsForInterlocking"}
-_MOST_SPOTS = 20_000
+_COUNTED = {"track", "switch", "crossing", "connection", "netElement", "spotLocation", *SPOTS}
+_MOST_COUNTED = 20_000
 
 
 @dataclass
@@ -46,12 +47,12 @@ def import_railml(path: Path) -> Imported:
     root = read_xml(path)
     if root.tag.lower() != "railml" and root.tag != "infrastructure":
         root.refuse("not railML, whose first element is railml or railML")
+    if sum(each.tag in _COUNTED for each in root.walk()) > _MOST_COUNTED:
+        root.refuse(f"more than {_MOST_COUNTED} tracks and devices, the limit; export one station")
     is_third = root.all("infrastructure", "topology")
     network = read_version3(root) if is_third else read_version2(root)
     if not network.edges:
         root.refuse("has no tracks of railML 2, and no microscopic netElements of railML 3")
-    if sum(len(edge.spots) + 1 for edge in network.edges) > _MOST_SPOTS:
-        root.refuse(f"more than {_MOST_SPOTS} tracks and devices, the limit; export one station")
     station = Station(network)
     layout = make_layout(station.values, path)
     counts = {

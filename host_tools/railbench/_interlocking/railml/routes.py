@@ -2,12 +2,16 @@
 
 from collections import defaultdict
 from dataclasses import dataclass, field
+from itertools import islice
 
 from railbench._files import InputError
 from railbench._interlocking.layout import Layout, route_name
 from railbench._interlocking.railml.document import Element, Index
 from railbench._interlocking.railml.station import Station, label
 from railbench._interlocking.search import DEFAULT_LIMIT, Steps, station_paths
+
+_MOST_STEPS = 10_000_000  # of the search, shared among the signals
+_MOST_ONWARD = 200  # signals that are tried in following one of the file's routes
 
 
 @dataclass
@@ -27,8 +31,9 @@ def compare_routes(root: Element, station: Station, layout: Layout) -> Compariso
     routes = listed_routes(root)
     if not routes:
         return None
+    limit = min(DEFAULT_LIMIT, _MOST_STEPS // max(len(layout.signals), 1))
     try:
-        paths = station_paths(layout, DEFAULT_LIMIT)
+        paths = station_paths(layout, limit)
     except InputError:  # the layout is still worth having
         return Comparison(len(routes), 0, ["none was compared: a signal has too many paths"])
     return _Comparer(root, station, layout, paths).compare(routes)
@@ -100,7 +105,7 @@ class _Comparer:
             if chain := self._chain(signal, goal):
                 self._matched.update(chain)
                 return "ours stop on the way: " + ", then ".join(route_name(*e) for e in chain)
-            return f"no path leads from {signal} to {goal} in the direction of both"
+            return f"we find no way from {signal} to {goal} in the direction of both"
         self._matched.add((signal, goal))
         lies = self._lies(route)
         wrong = [self._clashes(path, lies) for path in self._paths[signal, goal]]
@@ -123,7 +128,7 @@ class _Comparer:
         """The fewest routes of ours that lead there, one after another."""
         came_by: dict[str, tuple[str, str] | None] = {signal: None}
         waiting = [signal]
-        for start in waiting:
+        for start in islice(waiting, _MOST_ONWARD):
             if goal in self._goals[start]:
                 chain = [(start, goal)]
                 while before := came_by[chain[-1][0]]:

@@ -15,7 +15,7 @@ from railbench._interlocking.railml.network import (
     SpotKind,
 )
 
-_SPOTS: dict[str, SpotKind] = {
+SPOTS: dict[str, SpotKind] = {
     "signal": "signal",
     "trainDetector": "detector",
     "trackCircuitBorder": "detector",
@@ -30,6 +30,7 @@ _ENDS: dict[str, SpotKind] = {
 _TYPES = {"main": "", "combined": "", "": "", "distant": "distant", "shunting": "shunt"}
 _FUNCTIONS = {"home": "home", "exit": "starting", "blocking": "block"}
 _BOARDS = {"speed", "milepost", "catenary", "braking", "trainRadio", "levelCrossing", "line"}
+_MOST_BENDS = 100  # that are followed between two switches
 _SLIPS = ("simpleSwitchCrossing", "doubleSwitchCrossing")
 
 
@@ -59,7 +60,7 @@ class _Reader:
         topology = track.one("trackTopology")
         begin, end = topology.one("trackBegin"), topology.one("trackEnd")
         nodes = [e for e in topology.all("connections", "*") if e.tag in ("switch", "crossing")]
-        things = [e for e in track.walk() if e.tag in _SPOTS and e.get("pos")]
+        things = [e for e in track.walk() if e.tag in SPOTS and e.get("pos")]
         at = self._positions(track, begin, end, nodes + things)
         nodes.sort(key=at.__getitem__)
         marks = [at[each] for each in (begin, *nodes, end)]
@@ -76,12 +77,13 @@ class _Reader:
             find = bisect_right if thing.get("dir") == "down" else bisect_left
             number = min(max(find(marks, at[thing]) - 1, 0), len(edges) - 1)
             self._spot(thing, edges[number], at[thing] - marks[number])
-        on_line = [begin, end, *nodes, *(e for e in things if _SPOTS[e.tag] == "detector")]
+        on_line = [begin, end, *nodes, *(e for e in things if SPOTS[e.tag] == "detector")]
         shape = sorted((at[e], point) for e in on_line if (point := self._point(e)))
         places = [position for position, _ in shape]
         for edge, (low, high) in zip(edges, pairwise(marks), strict=True):
-            near = shape[max(bisect_left(places, low) - 1, 0) : bisect_right(places, high) + 1]
-            edge.shape = [(position - low, point) for position, point in near[:1000]]
+            first = max(bisect_left(places, low) - 1, 0)
+            near = shape[first : min(bisect_right(places, high) + 1, first + _MOST_BENDS)]
+            edge.shape = [(position - low, point) for position, point in near]
 
     def _positions(
         self, track: Element, begin: Element, end: Element, placed: list[Element]
@@ -165,7 +167,7 @@ class _Reader:
             self.network.assumed.append(f"{node}: its one curve leads to the outgoing connection")
 
     def _spot(self, thing: Element, edge: Edge, position: float) -> None:
-        spot = Spot(_SPOTS[thing.tag], thing, position, thing.get("dir") == "up")
+        spot = Spot(SPOTS[thing.tag], thing, position, thing.get("dir") == "up")
         if spot.kind == "signal":
             kind = thing.get("type")
             boards = [each.tag for each in thing.children if each.tag in _BOARDS]
