@@ -209,6 +209,15 @@ def test_a_derailer_placed_by_mileage_is_locked(imported):
     assert routes == LOOP_ROUTES | {name: {"D": "R", "2": "R"} for name in ("LE-E", "B-LWP")}
 
 
+def test_a_point_is_normal_as_preferred_or_else_straight(imported):
+    def straight(xml):
+        return xml.replace('netRelationRef="w1l0"', 'netRelationRef="w1l0" radius="0"')
+
+    preferred = '<switchIL id="il" preferredPosition="left"><refersTo ref="1"/></switchIL>'
+    assert imported(straight(loop3()))[2]["A-LEP"] == {"1": "N"}
+    assert imported(straight(loop3(preferred)))[2]["A-LEP"] == {"1": "R"}
+
+
 def test_a_distant_signal_stays_one_whatever_its_function(imported):
     distant = signal("V", "w", 10, "normal", '<isTrainMovementSignal type="distant"/>')
     function = '<signalIL id="il" function="entry"><refersTo ref="V"/></signalIL>'

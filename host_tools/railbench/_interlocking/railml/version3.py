@@ -57,7 +57,7 @@ class _Reader:
         self._interlocked: dict[str, Element] = {}
         self._demarcating: set[str] = set()
         for each in root.walk():
-            if each.tag == "signalIL":
+            if each.tag in ("signalIL", "switchIL"):
                 self._interlocked[each.within("refersTo", "ref")] = each
             elif each.tag == "hasDemarcatingTraindetector":
                 self._demarcating.add(each.get("ref"))
@@ -156,15 +156,12 @@ class _Reader:
         if thing.get("type") == "switchCrossingPart":
             return
         branches = [each for each in thing.children if each.tag.endswith("Branch")]
-        normal = thing.get("defaultCourse") or thing.get("continueCourse")
-        if not normal and (turning := thing.get("branchCourse")):
-            normal = "left" if turning == "right" else "right"
+        normal = self._normal_course(thing)
         for branch in branches:
             relation = self._relations.follow(branch, "netRelationRef")
             if passage := self._passages.get(relation):
                 course = branch.tag.removesuffix("Branch")
-                is_straight = bool(branch.get("radius")) and not branch.number("radius")
-                is_normal = course in (normal, "straight") or (is_straight and not normal)
+                is_normal = course in (normal, "straight")
                 self._passages[relation] = passage._replace(is_normal=is_normal, course=course)
                 ports.append(passage.one)
         for each in thing.all("external"):
@@ -179,6 +176,23 @@ class _Reader:
         network.switches[ports[0]] = thing
         network.passages += [Passage(thing, *pair, is_open=False) for pair in pairwise(ports)]
         return None
+
+    def _normal_course(self, switch: Element) -> str:
+        """A straight branch outranks continueCourse, which some editors leave at one value."""
+        interlocked = self._interlocked.get(switch.get("id"))
+        straight = [
+            course
+            for course in ("left", "right")
+            for branch in switch.all(f"{course}Branch")
+            if branch.get("radius") and not branch.number("radius")
+        ]
+        return (
+            (interlocked and interlocked.get("preferredPosition"))
+            or switch.get("defaultCourse")
+            or (straight[0] if len(straight) == 1 else "")
+            or switch.get("continueCourse")
+            or {"left": "right", "right": "left"}.get(switch.get("branchCourse"), "")
+        )
 
     def _spot(self, thing: Element) -> None:
         kind, places = _SPOTS[thing.tag], self._places(thing)
