@@ -49,6 +49,13 @@ def test_no_exchange_is_judged_in_the_capture_or_in_any_part(away, tmp_path):
     assert sum(not each.raw for each in library.read(tmp_path / "a.pcapng")) == 2
 
 
+@pytest.mark.parametrize("command", ["decode", "verify"])
+def test_a_gap_names_its_direction(command, railbench, tmp_path):
+    assert (
+        f"{PORT_LOST} (RX)" in railbench(command, store(tmp_path / "a.pcapng", traffic("RX"))[0])[1]
+    )
+
+
 def test_an_excerpt_knows_of_a_port_that_was_lost_before_it(tmp_path):
     excerpts = Excerpts(tmp_path / "a.pcapng", KRS.interface(20 * MS, KRS.directions), 4000 * MS)
     for record in traffic("RX", back_at=99):

@@ -11,7 +11,7 @@ from railbench._link.messages import Messages, Signals
 from railbench._link.packets import BAD_CHARACTER, BAD_CRC, EDGE, GAP, JUNK, Packet, Packetizer
 from railbench._link.policy import Standing
 from railbench._link.rules import Checker, Rule
-from railbench._output import Phrase
+from railbench._output import Phrase, joined
 
 UNFRAMED_LANE = Phrase("unframed")
 
@@ -121,6 +121,8 @@ class SerialLink(Link):
         if not packet.fault:
             return self.describe_frame(packet)
         text = packet.detail if packet.fault in (GAP, BAD_CHARACTER) else brief_hex(packet.data)
+        if packet.fault == GAP and packet.channel:  # which of two ports to look at
+            text = joined(" ", (text, f"({packet.channel})"))
         return Description(UNFRAMED_LANE, packet.fault, text)
 
     def sender_of(self, packet: Packet) -> str:
@@ -150,7 +152,7 @@ class SerialLink(Link):
         elif packet.fault == BAD_CHARACTER and checker.fails("framing", False):
             checker.report("framing", packet.channel, BAD_CHARACTER, packet.detail, Phrase("none"))
         elif packet.fault == GAP:
-            checker.note_gap(packet.detail)
+            checker.note_gap(packet.detail, packet.channel)
         elif packet.fault == EDGE:
             checker.note(Phrase("the recording starts or ends in mid-frame"))
 

@@ -8,7 +8,7 @@ from railbench._capture import SECOND, span
 from railbench._link.packets import FILL, Packet
 from railbench._link.policy import ASSUMED, Policy, Standing
 from railbench._link.results import Finding, Outage
-from railbench._output import Phrase, Summary
+from railbench._output import Phrase, Summary, joined
 
 _LONGEST_SILENCE_NS = 10 * SECOND
 # A capture stores them in English.
@@ -194,8 +194,9 @@ class Checker:
     def note(self, text: str) -> None:
         self.events.append(Event(self.time_ns, self.packets, text))
 
-    def note_gap(self, reason: str) -> None:
-        self.note(Phrase("gap: {reason}", reason=_GAP_REASONS.get(reason, reason)))
+    def note_gap(self, reason: str, channel: str = "") -> None:
+        text = Phrase("gap: {reason}", reason=_GAP_REASONS.get(reason, reason))
+        self.note(joined(" ", (text, f"({channel})")) if channel else text)
 
     def verdict(self, rule: str) -> str:
         if rule in self.waivers:
