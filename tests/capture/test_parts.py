@@ -28,6 +28,7 @@ def test_parts_are_one_capture_however_they_are_named(railbench):
     paths = record()
     for names in (paths, paths[::-1], ["a-*.pcapng"], ["a-00??.pcapng"], ["a.pcapng"]):
         assert verdict(railbench, *names) == (24, [])
+    assert f"of {len(paths)} parts, to {paths[-1].name}" in railbench("verify", "a.pcapng")[2]
     assert len(railbench("decode", *paths)[1].splitlines()) == 24
     assert len(list(library.read("a-*.pcapng"))) == library.verify("a.pcapng").frames == 24
 

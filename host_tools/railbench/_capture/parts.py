@@ -44,6 +44,7 @@ def join_parts(whole: Capture, opener: Callable[[Path], AbstractContextManager[C
     if not whole.settings:
         raise InputError(f"{whole.path}: not recorded by railbench, so it is read only on its own")
     paths = [whole.path, *whole.hints.parts]
+    whole.notes.append(f"{whole.path}: read as one capture of {len(paths)} parts, to {paths[-1]}")
     state: list[Any] = [0, whole.progress]  # how many parts are done, and the open one's progress
     whole.progress = lambda: (state[0] + state[1]()) / len(paths)
 
