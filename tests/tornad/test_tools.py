@@ -178,5 +178,5 @@ def test_vme_values_that_cannot_be_read_are_noted(railbench):
     found, errors = traced(railbench, "7566D5 49(D)\n7566D6 read 12\n7566D6 x\n7566D7 12\n")
     assert [access.get("values") for access in found] == [[0x49], None, None, [0x12]]
     assert "line 1: 49 is not the character 'D'" in errors
-    assert "line 2: values left unread, since 'read' is not hex" in errors
+    assert "line 2: values left unread, since 'read' is not hex of 1, 2 or 4 bytes" in errors
     assert "likewise in 1 more" in errors

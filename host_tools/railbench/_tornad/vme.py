@@ -92,7 +92,7 @@ def _value(cell: str, place: str, notes: list[str]) -> int | None:
     if cell in ("", "-", "--"):
         return None
     if not (found := _VALUE.fullmatch(cell.replace(" ", ""))):
-        raise ValueError(f"{cell[:20]!r} is not hex, such as 4C")
+        raise ValueError(f"{cell[:20]!r} is not hex of 1, 2 or 4 bytes, such as 4C")
     value = int(found[1], 16)
     if found[2] and ord(found[2]) != value:
         notes.append(f"{place}: {found[1]} is not the character {found[2]!r}; the hex is taken")
