@@ -22,7 +22,7 @@ from railbench._dds.subscriber import Filters, Subscription, plain_line
 from railbench._dds.topics import HEALTH, NORMAL, TOPICS, URGENT
 from railbench._link.packets import GAP, Packet
 from tests.krs.stations import KRS, frame
-from tests.live import Adapter, read_until
+from tests.live import Adapter, read_until, wait_until
 
 
 class Bench:
@@ -87,6 +87,26 @@ def test_a_link_with_one_port_lost_is_partial(bench):
     assert bench.news() == ["lost", "withdrawn N7", "withdrawn U8", "partial", "update N7"]
     bench.hear("poll", channel="TX")
     assert bench.news() == ["up"]
+
+
+def test_a_gateway_that_stops_withdraws_all(bench):
+    bench.gateway.health.stop()
+    assert bench.news() == ["stopped", "withdrawn N7", "withdrawn U8"]
+
+
+def test_a_gateway_that_hangs_is_gone_though_its_process_lives(bench):
+    assert wait_until(bench.news, 30) == ["gone", "withdrawn N7", "withdrawn U8"]
+
+
+def test_health_beats_each_second_and_says_whether_state_is_current(bench):
+    topic = Topic(bench.participant, HEALTH.name, HEALTH.type)
+    reader = DataReader(bench.participant, topic, HEALTH.reader)
+    reader.take(9)
+    beats = []
+    for seconds in (1, 0.5, 0.5, 3):
+        bench.wait(seconds)
+        beats.append([sample.is_current for sample in reader.take(9)][-1:])
+    assert beats == [[True], [], [True], [False]]
 
 
 def test_what_waited_out_a_stall_is_passed_on_and_is_never_current(bench):
