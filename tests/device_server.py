@@ -39,7 +39,7 @@ class DeviceServer:
         self.talk = lambda port: b""
         self._listener = socket.create_server(("127.0.0.1", 0))
         self.url = f"rfc2217://127.0.0.1:{self._listener.getsockname()[1]}"
-        self._clients, self._forgotten = {}, []
+        self._clients, self._accepted = {}, []
         self._is_done = self.must_forget = False
         self._thread = threading.Thread(target=self._serve)
         self._thread.start()
@@ -47,14 +47,13 @@ class DeviceServer:
     def close(self):
         self._is_done = True
         self._thread.join()
-        for each in (self._listener, *self._clients, *self._forgotten):
+        for each in (self._listener, *self._accepted):
             each.close()
 
     def _serve(self):
         due = 0
         while not self._is_done:
             if self.must_forget:  # the connections stay open, and nobody serves them
-                self._forgotten += self._clients
                 self._clients, self.must_forget = {}, False
             for ready in select.select([self._listener, *self._clients], [], [], 0.005)[0]:
                 with suppress(OSError):
@@ -67,6 +66,7 @@ class DeviceServer:
 
     def _accept(self):
         client, _ = self._listener.accept()
+        self._accepted.append(client)  # also one that has gone before it is greeted
         client.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
         self._clients[client] = PortManager(self.port, SimpleNamespace(write=client.sendall))
 
