@@ -32,7 +32,7 @@ def test_a_route_may_end_on_its_signals_first_track():
     cleared(box, "H-1P")
     drive(box, "+WT", "+1T", "-1T", 9000)
     assert "H-1P" in box.routes
-    drive(box, "+1T", "-WT")
+    drive(box, "+1T", "-WT", 2000)
     assert not box.routes
 
 
@@ -165,3 +165,102 @@ def test_a_track_that_no_route_uses_is_warned_of():
 @pytest.mark.parametrize("name", ["passing", "yard", "large"])
 def test_the_examples_have_no_warning(name):
     assert not warned(make_table(read_layout(name)))
+
+
+ONE_TRACK = (
+    "WT.N-21T.C 21T.N-1T.C 21T.R-2T.C",
+    "H:21T.C:home",
+    {"1P": "1T"},
+    {"1T": {"circuit": "21T"}},
+)
+
+
+@pytest.mark.parametrize("choice", [{}, {"release_seconds": 10}])
+@pytest.mark.parametrize(
+    "changes",
+    [
+        ("+21T", "-21T"),
+        ("+WT", "+21T", "-21T"),
+        ("+WT", "+21T", "-WT", 100, "+WT", "-21T"),
+    ],
+)
+def test_a_blip_does_not_release_a_route_of_one_circuit(changes, choice):
+    box = working(*ONE_TRACK, routes={"H-1P": choice})
+    cleared(box, "H-1P")
+    drive(box, *changes, 600_000)
+    assert box.held_points("H-1P") == {"21": "N"}
+    drive(box, "+WT", "+21T", "-WT", 2000)
+    assert not box.routes
+
+
+def test_a_route_of_one_circuit_with_nothing_in_rear_is_freed_by_time():
+    box = working("1T.N-ET.C", "H:1T.C:home S:ET.C:starting", {"1P": "1T"})
+    cleared(box, "H-1P")
+    drive(box, "+1T", "-1T", 89_999)
+    assert "H-1P" in box.routes
+    drive(box, 1)
+    assert not box.routes
+
+
+def test_a_vehicle_at_a_call_ons_destination_does_not_complete_a_blip():
+    box = working(FORK[0], "C:21T.C:call_on", FORK[2])
+    drive(box, "+1T")
+    cleared(box, "C-1P")
+    drive(box, "+21T", "-21T", 600_000)
+    assert box.held_points("C-1P") == {"21": "N"}
+
+
+def test_an_overlap_stays_locked_when_the_point_behind_the_train_is_free():
+    box = working(
+        "WT.N-21T.C 21T.N-1T.C 1T.N-X.C 21T.R-2T.C 2T.N-X.D X.N-ET.C X.R-FT.C",
+        "H:21T.C:home S:X.C:starting",
+        {"1P": "1T", "EP": "ET", "FP": "FT"},
+        {"X": {"kind": "diamond"}},
+        routes={"H-1P": {"overlap_tracks": ["X"]}},
+        flank=False,
+    )
+    cleared(box, "H-1P")
+    drive(box, "+WT", "+21T", "-WT", "+1T", "-21T", 2000)
+    with pytest.raises(Refused, match="X is still locked by H-1P"):
+        box.set_route("H-FP")
+    cleared(box, "S-EP")
+
+
+def test_an_overlap_over_a_scissors_locks_the_other_crossover():
+    box = working(
+        "W.N-A.C " + CROSSED[0],
+        "H:A.C:home " + CROSSED[1],
+        {"AP": "A"} | CROSSED[2],
+        pairs=[["1A", "1B"], ["2A", "2B"]],
+        scissors=[["1A", "2A"]],
+        routes={"H-AP": {"overlap": {"1A": "R"}}},
+    )
+    box.move_point("2A", "R")
+    cleared(box, "H-AP")
+    assert box.held_points("H-AP") == {"1A": "R", "1B": "R", "2A": "N", "2B": "N"}
+
+
+def test_an_overlap_that_does_not_reach_its_point_is_warned_of():
+    links, *rest = DIRECT
+    links = links.replace("21T.N-ET.C", "21T.N-22T.C 22T.N-ET.C 22T.R-GT.N")
+    (warning,) = warned(station(links, *rest, routes={"H-1P": {"overlap": {"22": "N"}}}))[-1:]
+    assert warning.startswith("routes.H-1P: the overlap does not lead to 22")
+    whole = station(links, *rest, routes={"H-1P": {"overlap": {"21": "N", "22": "N"}}})
+    assert "overlap" not in str(warned(whole))
+
+
+def test_circuits_that_cannot_follow_a_train_are_warned_of():
+    (warning,) = warned(station(*FORK, {"WT": {"circuit": "21T"}}))
+    assert warning.startswith("signals.1A: stands inside the circuit 21T")
+    links = "W.N-A.C A.N-B.C B.N-C.C C.N-E.C"
+    (warning,) = warned(station(links, "H:A.C:home", {"EP": "E"}, {"C": {"circuit": "A"}}))
+    assert warning.startswith("routes.H-EP: leaves the circuit A and enters it again")
+
+
+def test_a_train_anywhere_in_a_destination_holds_the_signal_at_its_end():
+    links = "W.N-A.C A.N-B.C B.N-21T.C 21T.N-ET.C 21T.R-GT.C"
+    box = working(links, "H:A.C:home S:21T.C:starting", {"1P": ["A", "B"], "EP": "ET"})
+    cleared(box, "S-EP")
+    drive(box, "+A")
+    box.cancel_route("S-EP")
+    assert box.held_points("S-EP") == {"21": "N"}

@@ -1,10 +1,10 @@
 """What looks dangerous in a layout, though it makes a table."""
 
 from collections.abc import Iterator
-from itertools import combinations
+from itertools import combinations, groupby
 from typing import NamedTuple
 
-from railbench._interlocking.layout import End, Layout
+from railbench._interlocking.layout import Choice, End, Layout
 from railbench._interlocking.table import Table
 from railbench._output import Phrase
 
@@ -23,6 +23,8 @@ def find_dangers(table: Table) -> list[Danger]:
     return [
         *_unguarded_ends(table),
         *_passed_signals(table),
+        *_misplaced_joints(table),
+        *_short_overlaps(table),
         *_undeclared_crossovers(table.layout),
         *_unused_parts(table),
     ]
@@ -65,6 +67,41 @@ def _passed_signals(table: Table) -> Iterator[Danger]:
                 signals=_some(route.passed_signals),
             )
             yield Danger(f"routes.{route.name}", text)
+
+
+def _misplaced_joints(table: Table) -> Iterator[Danger]:
+    """Where the track circuits cannot tell how far a train has come."""
+    layout = table.layout
+    for entry, names in layout.signals_at.items():
+        circuit, rear = layout.circuit(entry.track), layout.links.get(entry)
+        if rear and layout.circuit(rear.track) == circuit:
+            text = Phrase(
+                "stands inside the circuit {circuit}, so a train that waits there keeps it at stop",
+                circuit=circuit,
+            )
+            yield from (Danger(f"signals.{name}", text) for name in names)
+    for route in table.routes.values():
+        met = [each for each, _ in groupby(layout.circuit(step.track) for step in route.path)]
+        for circuit in dict.fromkeys(each for each in met if met.count(each) > 1):
+            text = Phrase(
+                "leaves the circuit {circuit} and enters it again, so its release is not safe",
+                circuit=circuit,
+            )
+            yield Danger(f"routes.{route.name}", text)
+
+
+def _short_overlaps(table: Table) -> Iterator[Danger]:
+    layout = table.layout
+    for route in table.routes.values():
+        locked = {*route.sections, *route.overlap_tracks}
+        for point in layout.choices.get((route.signal, route.destination), Choice()).overlap:
+            if locked.isdisjoint(layout.circuit(layout.points[p]) for p in layout.machine(point)):
+                text = Phrase(
+                    "the overlap does not lead to {point}, so its track is not locked; "
+                    "list the points on the way, or put it in `flank`",
+                    point=point,
+                )
+                yield Danger(f"routes.{route.name}", text)
 
 
 def _next_point(layout: Layout, end: End, over: str) -> End | None:

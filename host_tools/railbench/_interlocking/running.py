@@ -264,14 +264,19 @@ class Interlocking:
             elif state.reached:  # the point that kept the two apart may be behind the train
                 held = self.held_tracks(name)
                 shared = [track for track in route.claimed if track in held]
-                shared += [track for track in self._fouling(other, held) if track in route.sections]
+                if route.signal not in leads_to(self._layout, other):
+                    held = held + other.overlap_tracks
+                shared += [track for track in self._taken(other, held) if track in route.sections]
                 for track in shared:
                     yield Phrase("{track} is still locked by {route}", track=track, route=name)
 
-    def _fouling(self, route: Route, held: list[str]) -> Iterator[str]:
-        for step in route.path:
-            if self._layout.circuit(step.track) in held:
-                yield from self._layout.fouling(step.track, route.points)
+    def _taken(self, route: Route, held: list[str]) -> Iterator[str]:
+        """The circuits that it holds, and those that foul its way over them."""
+        layout = self._layout
+        beyond = [track for circuit in route.overlap_tracks for track in layout.circuits[circuit]]
+        for track in (*(step.track for step in route.path), *beyond):
+            if (circuit := layout.circuit(track)) in held:
+                yield from (circuit, *layout.fouling(track, route.lies))
 
     def _hindrances(self, route: Route) -> Iterator[str]:
         yield from (
@@ -379,6 +384,8 @@ class Interlocking:
             state = state._replace(is_locked=True)
         before = layout.links.get(layout.signals[route.signal].entry)
         rear = layout.circuit(before.track) if before else None
+        if rear in route.sections:  # the signal stands inside a circuit
+            rear = None
         state = self.routes[name] = follow(route, state, rear, self.occupied, self.clearing)
         if state.may_clear and self._is_way_clear(route):
             state = state._replace(is_clear=True, has_cleared=True)
@@ -390,8 +397,9 @@ class Interlocking:
                 state = state._replace(group_may_clear=False)
         is_in = state.is_in(route)
         may_roll_on = route.overlap or route.overlap_tracks or state.reached < len(route.sections)
-        if is_in and may_roll_on and state.release_ms is None:
+        must_wait = may_roll_on or state.is_in_doubt(route)
+        if is_in and must_wait and state.release_ms is None:
             state = state._replace(release_ms=1000 * route.approach_seconds)
         self.routes[name] = state
-        if state.release_ms == 0 or (is_in and state.released == state.left and not may_roll_on):
+        if state.release_ms == 0 or (is_in and state.released == state.left and not must_wait):
             del self.routes[name]

@@ -190,6 +190,12 @@ class _RouteMaker:
             for own in self._layout.machine(point):
                 if overlap.setdefault(own, lie) != lie or points.get(own, lie) != lie:
                     self._refuse(f"overlap: {own} would be needed both ways")
+        for point in [point for point, lie in overlap.items() if lie == "R"]:
+            for across in self._layout.crossing(point):
+                if "R" in (overlap.setdefault(across, "N"), points.get(across)):
+                    self._refuse(
+                        f"overlap: {point} and {across} would be reverse across a scissors"
+                    )
         return overlap
 
     def _flank(self, path: Steps, needed: dict[str, str]) -> tuple[dict[str, str], list[str]]:
@@ -223,6 +229,9 @@ class _RouteMaker:
         entry = layout.signals[self._ends[0]].entry
         if rear := layout.links.get(entry):
             yield rear.track
+            # A train anywhere in a destination may be rolling up to the signal at its end.
+            for berth in (d.tracks for d in layout.destinations.values() if rear.track in d.tracks):
+                yield from berth[::-1] if berth[-1] == rear.track else berth
         for distant, main in layout.distants.items():
             if main == self._ends[0]:
                 yield from sighted_from(layout, layout.signals[distant].entry, entry)
