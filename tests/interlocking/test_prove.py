@@ -190,3 +190,48 @@ def test_a_cancel_ahead_of_a_train_that_runs_through_is_caught(monkeypatch):
     assert prove_table(table, trains=1).verdict == "proved"
     monkeypatch.setattr(running, "leads_to", lambda layout, route: [])
     assert prove_table(table, trains=1).verdict == "failed"
+
+
+LINE = "W.N-A.C A.N-B.C B.N-C.C C.N-E.C"
+ENDS = {"BP": "B", "EP": "E"}
+
+
+@pytest.mark.parametrize(
+    ("signals", "destinations", "keys"),
+    [
+        ("H:A.C:home S:C.C:starting T:E.C:starting", ENDS | {"CP": "C"}, {}),
+        ("H:A.C:home S:C.C:starting", ENDS, {"routes": {"H-BP": {"release_seconds": 10}}}),
+        ("H:B.C:call_on S:C.C:block", ENDS, {}),
+        ("H:A.C:call_on S:C.C:block", ENDS, {"routes": {"H-BP": {"release_seconds": 60}}}),
+        ("H:A.C:block D:B.C:distant:S S:E.C:home:ttb", {"CP": "C", "EP": "E"}, {}),
+        ("H:A.C:home S:C.C:starting X:C.N:home", ENDS, {"line_ends": ["W.C", "E.N"]}),
+    ],
+)
+def test_sound_lines_are_proved(signals, destinations, keys):
+    if "X:" in signals:  # the other way ends at a signal too, and the line outside has a block
+        signals += " Y:A.N:starting"
+        destinations = destinations | {"WP": {"track": "W", "block": "WB"}}
+    assert prove_table(station(LINE, signals, destinations, **keys)).verdict == "proved"
+
+
+def test_a_destination_is_run_to_its_end_whichever_way_it_is_listed():
+    for tracks in (["B", "A", "W"], ["W", "A", "B"]):
+        table = station(LINE, "H:C.N:home S:A.N:starting", {"WP": tracks})
+        assert prove_table(table).harm.kind == "passed_at_stop"
+
+
+def test_a_level_crossing_that_the_table_leaves_out_is_met_open():
+    table = station(LINE, "H:A.C:home", {"EP": "E"}, crossings={"X1": {"tracks": ["B"]}})
+    assert prove_table(table).verdict == "proved"
+    table.routes["H-EP"].crossings.clear()
+    assert prove_table(table).harm.kind == "open_crossing"
+
+
+def test_a_fault_that_only_a_long_train_shows_is_caught(monkeypatch):
+    def confused(route, state, rear, occupied, clearing):
+        state = follow(route, state, rear, occupied, clearing)
+        return state._replace(release_ms=0) if {"W", "A", "B", "C"} <= occupied else state
+
+    follow = running.follow
+    monkeypatch.setattr(running, "follow", confused)
+    assert prove_table(station(LINE, "H:A.C:home", {"EP": "E"}), trains=1).verdict == "failed"

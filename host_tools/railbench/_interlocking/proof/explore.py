@@ -38,7 +38,7 @@ def prove_table(
     table: Table, trains: int = 2, limit: int | None = None, only: str | None = None
 ) -> Proof:
     """With `only`, just the studies which have that route."""
-    ends = {name: (route.signal, route.destination) for name, route in table.routes.items()}
+    ends = {n: (r.signal, r.destination, r.path[-1].track) for n, r in table.routes.items()}
     ground, machine = Ground(table.layout, ends), Machine(table)
     proof = Proof(table, trains, limit or DEFAULT_STATES, prelude=machine.prelude)
     for study in studies(table, ground, trains):

@@ -37,7 +37,8 @@ class Start(NamedTuple):
 
 
 class Ground:
-    def __init__(self, layout: Layout, routes: dict[str, tuple[str, str]]) -> None:
+    def __init__(self, layout: Layout, routes: dict[str, tuple[str, str, str]]) -> None:
+        """Each route is a signal, a destination, and the last track of it that a train enters."""
         self.layout = layout
         self.orders = {name: self._order(*ends) for name, ends in routes.items()}
         self.places = {point: number for number, point in enumerate(layout.points)}
@@ -58,7 +59,7 @@ class Ground:
         self.run = cache(self._run)
         self.fouled = cache(self._fouled)
 
-    def _order(self, signal: str, destination: str) -> Order:
+    def _order(self, signal: str, destination: str, last: str) -> Order:
         layout = self.layout
         start, tracks = layout.signals[signal], layout.destinations[destination].tracks
         seconds = layout.choices.get((signal, destination), Choice()).approach_seconds
@@ -66,9 +67,7 @@ class Ground:
             seconds = _STOPPING_SECONDS.get(start.kind, _OTHER_STOPPING_SECONDS)
         berth = frozenset(map(layout.circuit, tracks))
         is_on_sight = start.kind in ("call_on", "shunt_indicator")
-        return Order(
-            signal, tracks[-1], berth, start.shunts or is_on_sight, is_on_sight, 1000 * seconds
-        )
+        return Order(signal, last, berth, start.shunts or is_on_sight, is_on_sight, 1000 * seconds)
 
     def _over_plain(self, end: End) -> tuple[list[str], End]:
         """The plain tracks beyond an end, and the last end among them."""
@@ -144,6 +143,12 @@ class Ground:
             waiting += [on for on in onward if on not in waiting]
         return {each.track for each in waiting}
 
+    def _inward(self, entry: End, count: int) -> Iterator[End]:
+        """The ends by which a train enters so many plain tracks on its way here."""
+        for _ in range(count):
+            rear = self.layout.links[entry]
+            yield (entry := End(rear.track, self.layout.exits(rear)))
+
     def start(self, signal: str) -> Start:
         """Before the signal, or before its distant signal if only plain track lies between."""
         layout, entry = self.layout, self.layout.signals[signal].entry
@@ -156,7 +161,8 @@ class Ground:
             if behind in layout.signals_at or rear.track not in self.sighted.get(entry, ()):
                 break
             front = rear
-        if end in layout.links or end in layout.buffers:
+        is_behind_signal = any(end in layout.signals_at for end in self._inward(entry, len(line)))
+        if end in layout.links or end in layout.buffers or is_behind_signal:
             return Start(front.track, front)
         ends = layout.destinations.values()
         blocks = (each.block for each in ends if each.block and set(each.tracks) & set(line))

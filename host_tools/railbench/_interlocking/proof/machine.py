@@ -37,11 +37,22 @@ def perform(box: Interlocking, act: Act) -> None:
 class View:
     """One state, as it is seen from the lineside."""
 
-    __slots__ = ("after", "clear", "lies", "moving", "routes", "saved", "settled", "timers")
+    __slots__ = (
+        "after",
+        "clear",
+        "closed",
+        "lies",
+        "moving",
+        "routes",
+        "saved",
+        "settled",
+        "timers",
+    )
 
     def __init__(self, box: Interlocking, saved: Saved) -> None:
         self.saved = saved
         self.clear = box.clear_signals()
+        self.closed = [name for name in box.crossing_ms if box.is_closed(name)]
         self.lies = "".join([point.lie for point in box.points.values()])
         self.moving = [name for name, point in box.points.items() if point.moving_ms]
         self.routes = tuple(box.routes)

@@ -20,18 +20,24 @@ def _bounds(proof: Proof) -> Iterator[str]:
         "may be called to move."
     )
     yield (
-        "A train is shorter than any track, keeps its direction, follows the points as they lie "
-        "and obeys signals. Having seen one clear, it may pass it at stop within the approach time."
+        "A train keeps its direction, follows the points as they lie and obeys signals. Having "
+        "seen one clear, it may pass it at stop within the approach time."
     )
     yield (
-        "A track circuit may blip, or lose its shunt for less than its pick-up delay: one at a "
-        "time, any number of times with a route alone, and otherwise once."
+        "Trains are shorter than any track; points, relays and barriers come to rest between "
+        "steps; and there is at most one track circuit fault. For a train alone on a route, each "
+        "of these three limits is lifted in turn, though faults never overlap."
     )
     yield (
-        "With a route alone, points, relays and barriers take any time. With more, they come to "
-        "rest between steps."
+        "A fault is a blip on the path of one of those routes, which ends before anything else "
+        "happens unless the timing is free, and even then before a release timer does; or a loss "
+        "of shunt within the pick-up delay, while no train moves and no timer ends. A signal that "
+        "drops before a train after a fault is no failure."
     )
-    yield "No point or crossing fails, no train overruns into an overlap, and none runs away."
+    yield (
+        "No point or crossing fails, no train overruns and none runs away. So overlaps and flank "
+        "protection are not put to the test; `interlock check` finds those missing."
+    )
 
 
 def proof_lines(proof: Proof) -> Iterator[str]:
@@ -46,7 +52,8 @@ def proof_lines(proof: Proof) -> Iterator[str]:
     else:
         yield f"{name}: proved within the bounds below."
         yield "No collision, no point moving under or before a train, no signal passed at stop,"
-        yield "no route released before a train, and no two signals clear over the same rails."
+        yield "no route released before a train, no crossing open on a route, and no two signals"
+        yield "clear over the same rails."
     yield f"Bounds ({work}):"
     yield from (f"- {bound}" for bound in _bounds(proof))
 

@@ -14,6 +14,7 @@ class Study(NamedTuple):
     tracks: tuple[str, ...]  # of its routes' paths
     is_timed: bool = False  # points and relays may be slower than anything else
     faults_recur: bool = False
+    is_long: bool = False  # its train may stand on any number of tracks
 
 
 def studies(table: Table, ground: Ground, trains: int) -> Iterator[Study]:
@@ -30,6 +31,7 @@ def studies(table: Table, ground: Ground, trains: int) -> Iterator[Study]:
         alone = study((route,), starts[route.name])
         yield alone._replace(is_timed=True)
         yield alone._replace(faults_recur=True)
+        yield alone._replace(is_long=True)
     if trains == 1:  # with more, one of them runs through
         for route in routes:
             for onward in routes:

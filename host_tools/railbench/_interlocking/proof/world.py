@@ -5,7 +5,7 @@ from itertools import combinations
 from typing import NamedTuple
 
 from railbench._interlocking.layout import End
-from railbench._interlocking.proof.ground import Ground, Start
+from railbench._interlocking.proof.ground import Ground, Order, Start
 from railbench._interlocking.proof.machine import Act, Machine, View
 from railbench._interlocking.proof.studies import Study
 
@@ -82,11 +82,14 @@ class World:
         for number, train in enumerate(trains):
             if train.stage in ("away", "due"):
                 yield from self._arrivals(state, number)
-            elif len(train.on) == 2:
+                continue
+            if len(train.on) > 1:
                 yield self._draw_up(state, number)
-            elif train.front:
+            if train.front and (len(train.on) < 2 or self._study.is_long):
                 yield from self._advances(state, number, train.front)
         for timer, left in view.timers.items():
+            if timer.verb == "route" and fault and fault is not SPENT:
+                continue  # a circuit that stays down so long has failed, and is no blip
             after = self._stopped(trains, timer.name, left) if timer.verb == "route" else trains
             yield self._move(state, (_WAITS[timer.verb], 0, timer.name), (timer,), after, fault)
         yield from self._faults(state)
@@ -163,6 +166,8 @@ class World:
     def _look(self, train: Train, view: View) -> Train:
         if not (front := train.front):
             return train
+        if train.route and self._ground.orders[train.route].is_on_sight:
+            return train  # the next signal may be clear for the vehicle before it
         if not train.is_halted:
             front = self._ground.run(front, train.route, view.lies).front
         if (entry := self._ground.links.get(front)) and (route := self._shown(entry, view)):
@@ -184,9 +189,18 @@ class World:
 
     def _stopped(self, trains: tuple[Train, ...], route: str, waited_ms: int) -> tuple[Train, ...]:
         """One that has not passed the signal in all its stopping time stands before it."""
-        if waited_ms < self._ground.orders[route].stopping_ms:
+        order = self._ground.orders[route]
+        if order.is_on_sight and not order.berth.isdisjoint(self._shunted(trains)):
+            trains = tuple(self._drawn_up(t, order) if t.route == route else t for t in trains)
+        if waited_ms < order.stopping_ms:
             return trains
         return tuple(t._replace(seen=None) if t.seen == route else t for t in trains)
+
+    def _drawn_up(self, train: Train, order: Order) -> Train:
+        """One that is called on, and has come up to an occupied destination, stays there."""
+        entry = self._ground.links.get(train.front) if train.front else None
+        is_up = entry and self._circuit[entry.track] in order.berth
+        return Train("here", train.on) if is_up else train
 
     def _train_move(
         self, state: State, number: int, train: Train, pattern: str, name: str, *more: Act
@@ -222,7 +236,8 @@ class World:
         view, first = state.view, self.start.view
         if start.track and not start.line and (view.timers or {*view.routes} != {*first.routes}):
             return False
-        needed = self._ground.near(start.line or filter(None, [start.track]))
+        way = self._way(Train(front=start.front), view.lies)  # from a distant signal to its own
+        needed = self._ground.near(start.line or filter(None, [start.track, *way]))
         for other, train in zip(self._study.starts, state.trains, strict=True):
             taken = other.line if train.stage == "due" else train.on + self._way(train, view.lies)
             if not needed.isdisjoint(self._ground.near(taken)):
@@ -233,20 +248,22 @@ class World:
 
     def _draw_up(self, state: State, number: int) -> Move:
         train = state.trains[number]
-        tail, head = train.on
+        tail, head, *_ = train.on
         start = self._study.starts[number]
         is_in = tail in start.line and head not in start.line
         more = [Act("unblock", start.block)] if start.block and is_in else []
-        train = train._replace(on=(head,))
+        train = train._replace(on=train.on[1:])
         return self._train_move(state, number, train, "train {0} clears {1}", tail, *more)
 
     def _advances(self, state: State, number: int, front: End) -> Iterator[Move]:
         ground, view, train = self._ground, state.view, state.trains[number]
         if not (entry := ground.links.get(front)):
-            if front not in self._layout.buffers and not train.is_halted:
+            if front not in self._layout.buffers and not train.is_halted and len(train.on) < 2:
                 gone = Train("gone")
                 yield self._train_move(state, number, gone, "train {0} leaves {1}", front.track)
             return
+        if self._study.is_long and entry.track in train.on:
+            return  # round a loop, it has come up to its own tail
         harm, signals = None, self._layout.signals_at.get(entry)
         if signals and not train.route:
             if not train.seen:
@@ -268,6 +285,9 @@ class World:
         elif order and train.front not in ground.links:
             text = f"train {number + 1} is led to {track}, which is not on the route {train.route}"
             harm = Harm("misrouted", text)
+        for name, crossing in self._layout.crossings.items() if order else ():
+            if track in crossing.tracks and name not in view.closed:
+                harm = harm or Harm("open_crossing", f"train {number + 1} meets {name} not closed")
         if collision := self._collision(state, number, track):
             if order and order.is_on_sight and self._circuit[track] in order.berth:
                 train = Train("here", train.on)  # it draws up to the other, and stays
