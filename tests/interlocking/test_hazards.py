@@ -264,3 +264,14 @@ def test_a_train_anywhere_in_a_destination_holds_the_signal_at_its_end():
     drive(box, "+A")
     box.cancel_route("S-EP")
     assert box.held_points("S-EP") == {"21": "N"}
+
+
+def test_a_level_crossing_in_a_destination_stays_closed_until_the_train_is_past():
+    crossings = {"X1": {"tracks": ["C"], "seconds": 1}}
+    box = working("W.N-A.C A.N-B.C B.N-C.C", "H:A.C:home", {"1P": ["B", "C"]}, crossings=crossings)
+    cleared(box, "H-1P")
+    drive(box, "+W", "+A", "-W", "+B", "-A", 600_000)
+    assert box.is_closed("X1")
+    box.cancel_route("H-1P")
+    drive(box, 90_000)
+    assert not box.routes

@@ -11,6 +11,7 @@ from railbench._interlocking import (
     make_table,
     prove_table,
     read_layout,
+    replay_script,
     running,
     write_table,
 )
@@ -235,3 +236,27 @@ def test_a_fault_that_only_a_long_train_shows_is_caught(monkeypatch):
     follow = running.follow
     monkeypatch.setattr(running, "follow", confused)
     assert prove_table(station(LINE, "H:A.C:home", {"EP": "E"}), trains=1).verdict == "failed"
+
+
+@pytest.mark.parametrize("circuit", ["A", "B", "C", "E"])
+@pytest.mark.parametrize("opposing", ["home", "block"])
+def test_a_circuit_left_out_is_found_though_a_ttb_route_opposes(circuit, opposing):
+    table = station(LINE, f"H:A.C:home X:C.N:{opposing}", {"EP": "E", "WP": "W"})
+    assert prove_table(table).verdict == "proved"
+    table.routes["H-EP"].control.remove(circuit)
+    proof = prove_table(table, only="H-EP")
+    assert proof.verdict == "failed"
+    assert replay_script(proof)[1]
+
+
+def test_a_block_left_out_is_found_though_no_route_comes_from_it():
+    table = station(LINE, "H:A.C:home", {"EP": {"track": "E", "block": "EB"}})
+    assert prove_table(table).verdict == "proved"
+    table.routes["H-EP"].block = None
+    assert prove_table(table).harm.kind == "collision"
+
+
+def test_a_destination_with_a_level_crossing_in_it_is_proved():
+    crossings = {"X1": {"tracks": ["C"]}}
+    table = station(LINE, "H:A.C:home", {"EP": ["B", "C", "E"]}, crossings=crossings)
+    assert prove_table(table).verdict == "proved"

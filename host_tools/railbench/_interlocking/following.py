@@ -96,7 +96,7 @@ def follow(
     elif not is_timed and (has_come_on or any(is_on[released : min(reached, last)])):
         release_ms = None
     return state._replace(
-        may_clear=state.may_clear and not reached,
+        may_clear=state.may_clear and not (reached and (not last or sections[0] in route.control)),
         reached=reached,
         left=left,
         released=released,

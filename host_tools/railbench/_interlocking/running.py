@@ -352,6 +352,13 @@ class Interlocking:
             and all(self.is_closed(x) for x in route.crossings if self._holds(route.name, x))
         )
 
+    def _is_plain(self, route: Route, start: int) -> bool:
+        """Whether no pointwork or level crossing lies on its path from this section on."""
+        layout, ahead = self._layout, route.sections[start:]
+        crossed = [track for name in route.crossings for track in layout.crossings[name].tracks]
+        tracks = (step.track for step in route.path if layout.circuit(step.track) in ahead)
+        return all(layout.tracks[t].shape == "plain" and t not in crossed for t in tracks)
+
     def _holds(self, name: str, crossing: str) -> bool:
         circuits = map(self._layout.circuit, self._layout.crossings[crossing].tracks)
         is_on_route = crossing in self.table.routes[name].crossings
@@ -398,7 +405,12 @@ class Interlocking:
         is_in = state.is_in(route)
         may_roll_on = route.overlap or route.overlap_tracks or state.reached < len(route.sections)
         must_wait = may_roll_on or state.is_in_doubt(route)
-        if is_in and must_wait and state.release_ms is None:
+        if (
+            is_in
+            and must_wait
+            and state.release_ms is None
+            and self._is_plain(route, state.reached)
+        ):
             state = state._replace(release_ms=1000 * route.approach_seconds)
         self.routes[name] = state
         if state.release_ms == 0 or (is_in and state.released == state.left and not must_wait):

@@ -57,7 +57,7 @@ def prove_table(
 def _search(world: World, proof: Proof) -> None:
     """Once a failure is known, only a shorter one is looked for."""
     came: _Came = {world.start: None}
-    level, depth = [world.start], 1
+    level, depth = [world.start], 1 + len(world.opening)
     while level and not (proof.moves and depth >= len(proof.moves)):
         following = []
         for state in level:
@@ -67,11 +67,12 @@ def _search(world: World, proof: Proof) -> None:
             proof.states += 1
             for move in world.moves(state):
                 if move.harm:
-                    proof.moves = [*_moves_to(state, came), move]
+                    proof.moves = [*world.opening, *_moves_to(state, came), move]
                     return
                 if not proof.conflict and len(move.state.view.clear) > 1:
                     if harm := world.conflict(move.state.view):
-                        proof.conflict = [*_moves_to(state, came), move._replace(harm=harm)]
+                        before = *world.opening, *_moves_to(state, came)
+                        proof.conflict = [*before, move._replace(harm=harm)]
                 after = move.state
                 # A fault that has left no trace adds nothing.
                 if after not in came and not (

@@ -12,9 +12,13 @@ def _bounds(proof: Proof) -> Iterator[str]:
     else:
         yield (
             f"Up to {proof.trains} trains, on every choice of as many routes that come near one "
-            "another; and a train on each route with a vehicle standing on or beside its path. "
-            "Other routes are not set meanwhile, but for those that normally stand at proceed."
+            "another; and a train on each route with a vehicle standing on or beside its path, or "
+            "coming from its block."
         )
+    yield (
+        "Other routes are not set meanwhile. Those that normally stand at proceed do so, but are "
+        "cancelled first where a route could not be set otherwise."
+    )
     yield (
         "At any moment those routes may be set or cancelled, and a point under or before a train "
         "may be called to move."

@@ -41,6 +41,9 @@ def studies(table: Table, ground: Ground, trains: int) -> Iterator[Study]:
     for route in routes:
         for track in sorted(ground.near(step.track for step in route.path)):
             yield study((route,), starts[route.name], Start(track, None))
+        if block := layout.destinations[route.destination].block:
+            last = route.path[-1].track
+            yield study((route,), starts[route.name], Start(last, None, frozenset([last]), block))
     reach = {route.name: _reach(ground, route, starts[route.name]) for route in routes}
     for chosen in combinations_with_replacement(routes, trains):
         if _are_joined([reach[route.name] for route in chosen]):

@@ -60,6 +60,21 @@ class World:
         self._commands = [Act(verb, name) for name in study.routes for verb in ("set", "cancel")]
         self._guards: dict[tuple[tuple[Train, ...], str], dict[str, Harm]] = {}
         self.start = State(machine.start, (Train(),) * len(study.starts))
+        self.opening = self._clear_the_way()
+
+    def _clear_the_way(self) -> list[Move]:
+        """Another TTB route may keep one of ours from ever being set, and so from being tried."""
+        view, ours = self.start.view, self._study.routes
+        if all(r in view.routes or self._machine.do(view, Act("set", r)) is not view for r in ours):
+            return []
+        moves = []
+        for route in (route for route in view.routes if route not in ours):
+            for act in (Act("cancel", route), Act("route", route)):
+                if route in self.start.view.routes:
+                    words = _WAITS.get(act.verb, "cancel {1}"), 0, route
+                    moves.append(self._move(self.start, words, (act,), self.start.trains, None))
+                    self.start = moves[-1].state
+        return moves
 
     def moves(self, state: State) -> Iterator[Move]:
         view, trains, fault = state
@@ -194,7 +209,15 @@ class World:
             trains = tuple(self._drawn_up(t, order) if t.route == route else t for t in trains)
         if waited_ms < order.stopping_ms:
             return trains
-        return tuple(t._replace(seen=None) if t.seen == route else t for t in trains)
+        stopped = []
+        for train in trains:
+            if train.seen == route:
+                train = train._replace(seen=None)
+            elif train.route == route and train.is_warned:  # and so does one in the destination
+                if self._circuit[train.on[-1]] in order.berth:
+                    train = Train("here", train.on, train.front, is_halted=True)
+            stopped.append(train)
+        return tuple(stopped)
 
     def _drawn_up(self, train: Train, order: Order) -> Train:
         """One that is called on, and has come up to an occupied destination, stays there."""
