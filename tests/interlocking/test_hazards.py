@@ -275,3 +275,11 @@ def test_a_level_crossing_in_a_destination_stays_closed_until_the_train_is_past(
     box.cancel_route("H-1P")
     drive(box, 90_000)
     assert not box.routes
+
+
+def test_a_scissors_is_warned_of_though_its_crossovers_have_tracks_of_their_own():
+    links = CROSSED[0].replace("1AT.R-1BT.R", "1AT.R-X.C X.N-1BT.R")
+    assert warned(station(links, *CROSSED[1:], pairs=[["2A", "2B"]])) == [
+        "tracks.1AT: 1A and 1B look like a crossover, but are not in `pairs`",
+        "tracks.1AT: the crossovers of 1A and 2A look crossed, but are not in `scissors`",
+    ]

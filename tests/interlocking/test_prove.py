@@ -205,6 +205,7 @@ ENDS = {"BP": "B", "EP": "E"}
         ("H:B.C:call_on S:C.C:block", ENDS, {}),
         ("H:A.C:call_on S:C.C:block", ENDS, {"routes": {"H-BP": {"release_seconds": 60}}}),
         ("H:A.C:block D:B.C:distant:S S:E.C:home:ttb", {"CP": "C", "EP": "E"}, {}),
+        ("D:A.C:distant:H H:C.C:home M:C.C:shunt", {"EP": "E"}, {}),
         ("H:A.C:home S:C.C:starting X:C.N:home", ENDS, {"line_ends": ["W.C", "E.N"]}),
     ],
 )
@@ -256,7 +257,23 @@ def test_a_block_left_out_is_found_though_no_route_comes_from_it():
     assert prove_table(table).harm.kind == "collision"
 
 
-def test_a_destination_with_a_level_crossing_in_it_is_proved():
-    crossings = {"X1": {"tracks": ["C"]}}
+@pytest.mark.parametrize("track", ["B", "C", "E"])
+def test_a_destination_with_a_level_crossing_in_it_is_proved(track):
+    crossings = {"X1": {"tracks": [track]}}
     table = station(LINE, "H:A.C:home", {"EP": ["B", "C", "E"]}, crossings=crossings)
     assert prove_table(table).verdict == "proved"
+
+
+def test_no_train_is_put_where_it_could_only_be_on_a_route():
+    signals = "S:A.C:block T:B.C:starting D:A.N:distant:H H:W.N:home X:C.N:block"
+    ends = {"AP": {"track": "A"}, "WP": "W", "EP": "E"}
+    assert prove_table(station(LINE, signals, ends)).verdict == "proved"
+
+
+@pytest.mark.parametrize("first", ["", "F:A.C:home"])
+def test_an_approach_that_stops_short_of_the_distant_signal_is_found(first):
+    table = station(LINE, first + " D:C.C:distant:H H:E.C:home", {"CP": "C", "EP": "E"})
+    assert prove_table(table).verdict == "proved"
+    table.routes["H-EP"].approach.remove("B")
+    # A train that comes by a route is known from that route.
+    assert prove_table(table).verdict == ("proved" if first else "failed")

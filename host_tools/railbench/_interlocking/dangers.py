@@ -1,6 +1,6 @@
 """What looks dangerous in a layout, though it makes a table."""
 
-from collections.abc import Iterator
+from collections.abc import Container, Iterator
 from itertools import combinations, groupby
 from typing import NamedTuple
 
@@ -104,20 +104,30 @@ def _short_overlaps(table: Table) -> Iterator[Danger]:
                 yield Danger(f"routes.{route.name}", text)
 
 
-def _next_point(layout: Layout, end: End, over: str) -> End | None:
-    """The leg that is met from this one, past any tracks of the shape `over`."""
+def _next_point(layout: Layout, end: End, over: Container[str]) -> End | None:
+    """The leg that is met from this one, past any of the tracks `over`."""
     met = layout.links.get(end)
-    while met and layout.tracks[met.track].shape == over:
+    while met and met.track in over:
         met = next(layout.onward(met), None)
     return met if met and layout.tracks[met.track].point else None
 
 
 def _undeclared_crossovers(layout: Layout) -> Iterator[Danger]:
     point_on = {name: track.point for name, track in layout.tracks.items() if track.point}
-    straight = {track: _next_point(layout, End(track, "N"), "plain") for track in point_on}
+    plain = {name for name, track in layout.tracks.items() if track.shape == "plain"}
+    # Several tracks, or one on which trains stop, are a line of their own and no crossover.
+    stops = {track for each in layout.destinations.values() for track in each.tracks}
+    stops |= {entry.track for entry in layout.signals_at}
+    between = {name for name, track in layout.tracks.items() if track.kind == "diamond"}
+    between |= {
+        name
+        for name in plain - stops
+        if plain.isdisjoint(on.track for leg in "CN" for on in layout.onward(End(name, leg)))
+    }
+    straight = {track: _next_point(layout, End(track, "N"), plain) for track in point_on}
     crossovers = []
     for one in point_on:
-        other = _next_point(layout, End(one, "R"), "diamond")
+        other = _next_point(layout, End(one, "R"), between)
         # Two points whose normal legs meet as well make a loop.
         if other and other.leg == "R" and one < other.track and straight[one] != (other.track, "N"):
             crossovers.append((one, other.track))
@@ -129,7 +139,7 @@ def _undeclared_crossovers(layout: Layout) -> Iterator[Danger]:
                 other=point_on[two],
             )
             yield Danger(f"tracks.{one}", text)
-    bare = [each for each in crossovers if layout.links[End(each[0], "R")].track == each[1]]
+    bare = [each for each in crossovers if _next_point(layout, End(each[0], "R"), plain)]
     for first, second in combinations(bare, 2):
         is_declared = any(
             point_on[b] in layout.crossing(point_on[a]) for a in first for b in second

@@ -352,6 +352,11 @@ class Interlocking:
             and all(self.is_closed(x) for x in route.crossings if self._holds(route.name, x))
         )
 
+    def _may_be_short(self, route: Route) -> bool:
+        """Of pointwork or a crossing on its destination's last circuit, which may only blip."""
+        is_behind = any(map(self._is_down, route.berth[:-1]))
+        return is_behind and not self._is_plain(route, len(route.sections) - 1)
+
     def _is_plain(self, route: Route, start: int) -> bool:
         """Whether no pointwork or level crossing lies on its path from this section on."""
         layout, ahead = self._layout, route.sections[start:]
@@ -404,7 +409,7 @@ class Interlocking:
                 state = state._replace(group_may_clear=False)
         is_in = state.is_in(route)
         may_roll_on = route.overlap or route.overlap_tracks or state.reached < len(route.sections)
-        must_wait = may_roll_on or state.is_in_doubt(route)
+        must_wait = may_roll_on or state.is_in_doubt(route) or (is_in and self._may_be_short(route))
         if (
             is_in
             and must_wait

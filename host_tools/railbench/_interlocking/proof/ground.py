@@ -150,20 +150,19 @@ class Ground:
             yield (entry := End(rear.track, self.layout.exits(rear)))
 
     def start(self, signal: str) -> Start:
-        """Before the signal, or before its distant signal if only plain track lies between."""
+        """Before the signal, or before its distant signal if the train comes from outside."""
         layout, entry = self.layout, self.layout.signals[signal].entry
         if not (front := layout.links.get(entry)):
             return Start("", End("", str(entry)))
         line, end = self._over_plain(entry)
-        for _ in line[1:]:
-            behind = End(front.track, layout.exits(front))
-            rear = layout.links[behind]
-            if behind in layout.signals_at or rear.track not in self.sighted.get(entry, ()):
-                break
-            front = rear
-        is_behind_signal = any(end in layout.signals_at for end in self._inward(entry, len(line)))
+        inward = list(self._inward(entry, len(line)))
+        is_behind_signal = any(each in layout.signals_at for each in inward)
         if end in layout.links or end in layout.buffers or is_behind_signal:
             return Start(front.track, front)
+        for each in inward[:-1]:
+            if layout.links[each].track not in self.sighted.get(entry, ()):
+                break
+            front = layout.links[each]
         ends = layout.destinations.values()
         blocks = (each.block for each in ends if each.block and set(each.tracks) & set(line))
         return Start(front.track, front, frozenset(line), next(blocks, None))

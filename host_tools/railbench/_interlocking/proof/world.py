@@ -186,7 +186,10 @@ class World:
         if not train.is_halted:
             front = self._ground.run(front, train.route, view.lies).front
         if (entry := self._ground.links.get(front)) and (route := self._shown(entry, view)):
-            is_told = not self._ground.sighted.get(entry, set()).isdisjoint(train.on)
+            is_repeated = route in map(view.clear.get, self._layout.distants)
+            is_told = is_repeated and not self._ground.sighted.get(entry, set()).isdisjoint(
+                train.on
+            )
             if route != train.seen and (
                 front == train.front or train.route in view.routes or is_told
             ):
@@ -259,8 +262,7 @@ class World:
         view, first = state.view, self.start.view
         if start.track and not start.line and (view.timers or {*view.routes} != {*first.routes}):
             return False
-        way = self._way(Train(front=start.front), view.lies)  # from a distant signal to its own
-        needed = self._ground.near(start.line or filter(None, [start.track, *way]))
+        needed = self._ground.near(start.line or filter(None, [start.track]))
         for other, train in zip(self._study.starts, state.trains, strict=True):
             taken = other.line if train.stage == "due" else train.on + self._way(train, view.lies)
             if not needed.isdisjoint(self._ground.near(taken)):
