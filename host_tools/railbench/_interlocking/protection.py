@@ -6,10 +6,21 @@ from typing import NamedTuple
 from railbench._interlocking.layout import NEAR_LEGS, OPPOSITE, End, Layout
 from railbench._interlocking.search import Step, Steps
 
+Berths = dict[str, list[list[str]]]
+
 
 class Guard(NamedTuple):
     name: str
     order: str  # a point's lie, or "stop" for a signal
+
+
+def berths_by_track(layout: Layout) -> Berths:
+    """For each track, the tracks of each destination that it is in."""
+    berths: Berths = {}
+    for destination in layout.destinations.values():
+        for track in destination.tracks:
+            berths.setdefault(track, []).append(destination.tracks)
+    return berths
 
 
 class Flanks:
@@ -17,7 +28,7 @@ class Flanks:
 
     def __init__(self, layout: Layout) -> None:
         self._layout = layout
-        self._berths = {track for each in layout.destinations.values() for track in each.tracks}
+        self._berths = berths_by_track(layout)
         self._found: dict[Step, list[Guard]] = {}
 
     def of(self, step: Step) -> list[Guard]:

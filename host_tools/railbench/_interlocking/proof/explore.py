@@ -1,5 +1,8 @@
 """A breadth-first search of each study, and what may be said afterwards."""
 
+import gc
+from collections.abc import Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass, field
 
 from railbench._interlocking.proof.ground import Ground
@@ -34,6 +37,19 @@ class Proof:
         return "failed" if self.moves else "incomplete" if self.is_cut_short else "proved"
 
 
+@contextmanager
+def _uncollected() -> Iterator[None]:
+    """Python's collector would go over the states again and again, for a third of the time."""
+    was_enabled = gc.isenabled()
+    gc.disable()
+    try:
+        yield
+    finally:
+        if was_enabled:
+            gc.enable()
+
+
+@_uncollected()
 def prove_table(
     table: Table, trains: int = 2, limit: int | None = None, only: str | None = None
 ) -> Proof:
@@ -46,6 +62,7 @@ def prove_table(
             continue
         if len(machine) > _MOST_VIEWS:
             machine = Machine(table)
+            gc.collect()
         _search(World(ground, machine, study), proof)
         if proof.is_cut_short:
             break
