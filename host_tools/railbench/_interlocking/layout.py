@@ -17,6 +17,7 @@ SignalKind = Literal["home", "starting", "call_on", "shunt", "shunt_indicator", 
 DestinationKind = Literal["main", "shunt", "common"]
 _Seconds = Annotated[int, Meta(ge=0, le=3600)]
 _Coordinate = Annotated[float, Meta(ge=-1e5, le=1e5)]
+_Spot = tuple[_Coordinate, _Coordinate]  # in columns and rows
 
 NEAR_LEGS, BRANCHES = "CD", "RDL"  # at C's end of a track; off its straight way
 OPPOSITE = {"N": "R", "R": "N"}
@@ -49,13 +50,15 @@ class Way(NamedTuple):
 class Track(Strict):
     point: str | None = None
     fouling: list[str] | dict[Lie, list[str]] = []  # always, or for each lie of its point
-    at: tuple[_Coordinate, _Coordinate] | None = None
+    at: _Spot | None = None
     kind: TrackKind | None = None
     points: list[str] = []
     derailer: str | None = None
     circuit: str | None = None
     length: Annotated[float, Meta(gt=0, le=1e6)] | None = None
     pickup_ms: Annotated[int, Meta(ge=0, le=60_000)] = 2000
+    legs: dict[Leg, Annotated[list[_Spot], Meta(min_length=1)]] = {}  # bends and end, from `at`
+    label: _Spot | None = None
 
     @property
     def shape(self) -> str:
@@ -73,6 +76,8 @@ class Signal(Strict):
     approach: list[str] = []
     repeats: str | None = None
     ttb: bool = False
+    side: Literal["left", "right"] | None = None  # of the driver
+    label: _Spot | None = None
 
     @property
     def entry(self) -> End:
@@ -88,6 +93,7 @@ class Destination(Strict):
     end: Leg | None = None
     kind: DestinationKind = "common"
     block: str | None = None
+    label: _Spot | None = None
 
     @property
     def tracks(self) -> list[str]:

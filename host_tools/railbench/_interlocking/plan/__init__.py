@@ -1,0 +1,1 @@
+"""Places a station's tracks, and draws its plan as SVG or DXF."""
