@@ -100,10 +100,7 @@ def test_names_stay_text(railbench, nasty, page):
     page.goto(Path("t.html").resolve().as_uri())
     page.click(f"text={NASTY}-2P")
     assert page.locator(".lit").count() == 4
-    assert page.locator("[data-signal]:has(.stop)").all_text_contents() == [
-        "\n\n\n2A\n",
-        "\n\n\n4B\n",
-    ]
+    assert page.locator("[data-signal]:has(.stop) text").all_text_contents() == ["2A", "4B"]
 
 
 def test_a_route_preview(railbench, refused):

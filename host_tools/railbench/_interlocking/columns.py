@@ -1,6 +1,6 @@
 """The table's columns: their headings, and what each route puts in them."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Collection, Mapping
 from typing import NamedTuple
 
 from railbench._interlocking.table import Route
@@ -97,3 +97,9 @@ COLUMNS = (
 )
 # The rest only restate the route's name, or inform.
 LOCKING_COLUMNS = COLUMNS[5:-1]
+
+
+def used_columns(routes: Collection[Route]) -> tuple[Column, ...]:
+    """For a page or a terminal: the name, the locks and the remarks, where any route has some."""
+    columns = (COLUMNS[0], *LOCKING_COLUMNS, COLUMNS[-1])
+    return tuple(column for column in columns if any(map(column.entries, routes)))

@@ -4,7 +4,7 @@ from railbench._output.language import Phrase, in_english, joined, translated
 from railbench._output.progress import showing_progress
 from railbench._output.serving import CannotServe, serving
 from railbench._output.summary import Summary, count_table
-from railbench._output.templating import template
+from railbench._output.templating import legible, template
 from railbench._output.terminal import filled_table, open_console, plain_table, printable
 
 __all__ = [
@@ -15,6 +15,7 @@ __all__ = [
     "filled_table",
     "in_english",
     "joined",
+    "legible",
     "open_console",
     "plain_table",
     "printable",

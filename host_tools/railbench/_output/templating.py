@@ -22,7 +22,7 @@ def template(module_file: str, name: str, language: str = "en") -> "Template":
     return _environment(Path(module_file).parent, str(language)).get_template(name)
 
 
-def _legible(value: object) -> object:
+def legible(value: object) -> object:
     """No control character is lawful in XML, even escaped, so each is spelt out."""
     if type(value) is str and not value.isprintable():
         return _CONTROL.sub(lambda found: repr(found[0])[1:-1], value)
@@ -41,7 +41,7 @@ def _environment(package: Path, language: str) -> "Environment":
         trim_blocks=True,
         lstrip_blocks=True,
         keep_trailing_newline=True,
-        finalize=lambda value: _legible(translate(value)),
+        finalize=lambda value: legible(translate(value)),
     )
     environment.globals |= {"_": Phrase, "language": language}
     environment.filters["translated"] = translate
