@@ -146,6 +146,24 @@ def test_clicks_operate_the_station(spawn, page, tmp_path):
         page.wait_for_selector("#diagram.stale")
 
 
+def test_the_panel_throws_a_point_works_a_block_and_counts_down(spawn, page, tmp_path):
+    with panel(spawn, tmp_path) as (_, address):
+        page.goto(address)
+        page.click("[data-throw='22'] text")
+        page.wait_for_selector("[data-key='leg:N:22T'].open", state="attached")
+        page.click("[data-block='EB'] text")
+        page.wait_for_selector("[data-key='block:EB'].occupied")
+        page.click("[data-signal='3B'] rect")
+        page.click("[data-destination='EP']")
+        page.wait_for_selector("#message:has-text('the block EB is not clear')")
+        page.click("[data-track='WT'] text")
+        page.click("[data-signal='1A'] rect")
+        page.click("[data-destination='1P']")
+        page.wait_for_selector("[data-key='signal:1A'].clear")
+        page.click("text=Cancel 1A-1P")
+        page.wait_for_selector("#routes output:has-text('released in 8')")
+
+
 def test_the_panel_and_its_refusals_may_be_in_korean(spawn, page, tmp_path):
     with panel(spawn, tmp_path, "--lang", "ko") as (eis, address):
         page.goto(address)

@@ -8,11 +8,11 @@ from pathlib import Path
 
 from railbench._capture import Rts, now_ns
 from railbench._files import InputError
+from railbench._interlocking import Panel
 from railbench._krs.eis import Eis
 from railbench._krs.faults import parse_fault
 from railbench._krs.interlocked import InterlockedStation, make_station
 from railbench._krs.link import KrsLink
-from railbench._krs.panel import Panel
 from railbench._krs.playing import open_line, play
 from railbench._krs.script import read_script, replay_cues
 from railbench._link import Source
@@ -57,7 +57,8 @@ class EisEmulation:
                 return
             if not isinstance(station, InterlockedStation):
                 raise InputError("--panel: needs --layout, to draw the station")
-            with serving(Panel(self._eis, station, self._lock, language), *panel_address) as url:
+            panel = Panel(station.interlocking, self._eis.carry_out, self._lock, language)
+            with serving(panel, *panel_address) as url:
                 yield url
 
     def play(self, is_stopped: Callable[[], bool]) -> None:

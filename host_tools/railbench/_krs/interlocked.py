@@ -1,7 +1,6 @@
 """A station whose statuses come from the running interlocking, and whose trains obey it."""
 
-from collections.abc import Callable, Iterator
-from functools import partial
+from collections.abc import Iterator
 from pathlib import Path
 
 from railbench._files import InputError
@@ -9,6 +8,7 @@ from railbench._interlocking import (
     Interlocking,
     Refused,
     Route,
+    actions_of,
     edited_table,
     make_table,
     read_layout,
@@ -40,28 +40,17 @@ class InterlockedStation(Station):
         self._forced: dict[int, int] = {}
         self._trains: list[Iterator[None]] = []
         self._spare_ms = 0
-        self.actions: dict[str, Callable[[str], None]] = {
-            "set": interlocking.set_route,
-            "cancel": interlocking.cancel_route,
-            "normal": partial(interlocking.move_point, lie="N"),
-            "reverse": partial(interlocking.move_point, lie="R"),
-            "occupy": partial(interlocking.set_occupied, is_occupied=True),
-            "vacate": partial(interlocking.set_occupied, is_occupied=False),
-            "fail": partial(interlocking.set_failed, has_failed=True),
-            "mend": partial(interlocking.set_failed, has_failed=False),
-            "block": partial(interlocking.set_blocked, is_blocked=True),
-            "unblock": partial(interlocking.set_blocked, is_blocked=False),
-        }
+        self.actions = actions_of(interlocking)
 
     def statuses(self) -> dict[int, int]:
-        flags, bits = self.flags(), self.link.bits
+        flags, bits = self._flags(), self.link.bits
         wired = {
             e.id: bits.status(e.kind, flags.get((_family(e.kind), e.name), ()))
             for e in self._wired.values()
         }
         return self._statuses | wired | self._forced
 
-    def flags(self) -> dict[tuple[str, str], list[str]]:
+    def _flags(self) -> dict[tuple[str, str], list[str]]:
         """By family and name."""
         logic = self.interlocking
         flags = {("track", name): ["OCCUPIED"] for name in logic.occupied}
