@@ -1,7 +1,7 @@
 """Reads and validates a layout file, and stores the designer's choice of path in it."""
 
 import re
-from collections.abc import Collection, Iterable
+from collections.abc import Callable, Collection, Iterable
 from itertools import pairwise
 from pathlib import Path
 from typing import Any, NoReturn, TypeVar, get_args
@@ -32,6 +32,7 @@ from railbench._interlocking.layout import (
     TrackKind,
     route_name,
 )
+from railbench._interlocking.layout_text import revised_text
 
 _T = TypeVar("_T")
 
@@ -61,9 +62,24 @@ def make_layout(values: dict[str, Any], path: Path = Path("layout")) -> Layout:
     return _Builder(convert(values, _File, path), path).layout
 
 
+def unfinished_layout(values: dict[str, Any], path: Path) -> tuple[Layout, list[str]]:
+    """As much as can be drawn, and all its errors. Only a wrong key or type is raised."""
+    errors: list[str] = []
+    layout = _Builder(convert({"tracks": {}} | values, _File, path), path, errors).layout
+
+    def is_there(track: str, leg: str = "C") -> bool:
+        return track in layout.tracks and leg in layout.legs(track)
+
+    layout.signals = {n: s for n, s in layout.signals.items() if is_there(*s.entry)}
+    layout.crossings = {n: x for n, x in layout.crossings.items() if is_there(x.tracks[0])}
+    goals = layout.destinations.items()
+    layout.destinations = {name: goal for name, goal in goals if all(map(is_there, goal.tracks))}
+    return layout, errors
+
+
 class _Builder:
-    def __init__(self, file: _File, path: Path) -> None:
-        self._path = path
+    def __init__(self, file: _File, path: Path, errors: list[str] | None = None) -> None:
+        self._path, self._errors = path, errors
         tracks = self._each("tracks", file.tracks, Track, TrackKind)
         signals = self._each("signals", file.signals, Signal, SignalKind)
         destinations = self._each("destinations", file.destinations, Destination, DestinationKind)
@@ -71,32 +87,44 @@ class _Builder:
         crossings = self._each("crossings", file.crossings, LevelCrossing, None)
         layout = Layout(path, name, tracks, signals, destinations, crossings, file.flank)
         self.layout = layout
-        if not tracks:
+        if not tracks and errors is None:
             self._refuse("tracks", "there are none")
-        self._check_names()
+        self._try(self._check_names)
         self._sections = {*tracks, *layout.circuits}
         for name, track in tracks.items():
-            self._check_track(name, track)
-        self._check_equipment()
+            self._check_shape(f"tracks.{name}", track)
+            self._try(self._check_track, name, track)
+        for name, signal in signals.items():
+            self._try(self._check_signal, f"signals.{name}", signal)
+        for name, crossing in crossings.items():
+            self._try(self._check_crossing, f"crossings.{name}", crossing)
         for number, ends in enumerate(file.links, 1):
-            self._link(f"links {number}", *ends)
+            self._try(self._link, f"links {number}", *ends)
         for key, closed in (("buffers", layout.buffers), ("line_ends", layout.line_ends)):
             for number, text in enumerate(getattr(file, key), 1):
-                closed.add(self._free_end(f"{key} {number}", text))
+                self._try(self._close, f"{key} {number}", text, closed)
         for name, destination in destinations.items():
-            self._check_run(f"destinations.{name}", destination.tracks)
+            self._try(self._check_destination, f"destinations.{name}", destination)
         for number, points in enumerate(file.pairs, 1):
-            self._pair(f"pairs {number}", points)
+            self._try(self._pair, f"pairs {number}", points)
         for number, crossed in enumerate(file.scissors, 1):
-            self._cross(f"scissors {number}", *crossed)
+            self._try(self._cross, f"scissors {number}", *crossed)
         for key, choice in self._each("routes", file.routes, Choice, None).items():
-            self._choose(f"routes.{key}", key, choice)
+            self._try(self._choose, f"routes.{key}", key, choice)
+
+    def _try(self, step: Callable[..., None], *arguments: Any) -> None:
+        try:
+            step(*arguments)
+        except InputError as error:
+            if self._errors is None:
+                raise
+            self._errors.append(str(error))
 
     def _refuse(self, place: str, cause: str) -> NoReturn:
         raise InputError(f"{self._path}: {place}: {cause}")
 
     def _each(self, key: str, tables: dict[str, Any], kind: type[_T], kinds: Any) -> dict[str, _T]:
-        choices = {"kind": get_args(kinds), "end": get_args(Leg)}
+        choices = {"kind": get_args(kinds), "end": get_args(Leg), "side": ("left", "right")}
         return {
             name: convert(table, kind, self._path, f"{key}.{name}", choices)
             for name, table in tables.items()
@@ -141,14 +169,20 @@ class _Builder:
                 self._refuse(place, f"duplicate name {name}, also at {seen[name]}")
             seen[name] = place
 
-    def _check_track(self, name: str, track: Track) -> None:
-        place, fouling = f"tracks.{name}", track.fouling
+    def _check_shape(self, place: str, track: Track) -> None:
         needed = len(WAYS[track.shape]["CN"])
         if len(track.point_names) != needed or bool(track.points) != (needed == 2):
             if not track.kind:
                 self._refuse(place, "give one `point` or one `derailer`; `points` needs a `kind`")
             wants = 'two `points`, such as ["21", "22"]' if needed else "no points"
             self._refuse(place, f"a {track.kind} has {wants}")
+
+    def _check_track(self, name: str, track: Track) -> None:
+        place, fouling = f"tracks.{name}", track.fouling
+        for leg in track.legs:
+            self._need_end(f"{place}.legs", End(name, leg))
+        if track.legs and not track.at:
+            self._refuse(f"{place}.legs", "they are measured from `at`, which is missing")
         if track.circuit and (whole := self.layout.circuit(track.circuit)) != track.circuit:
             self._refuse(f"{place}.circuit", f"{track.circuit} is itself in the circuit {whole}")
         if isinstance(fouling, dict) and not track.point:
@@ -156,27 +190,24 @@ class _Builder:
         for names in fouling.values() if isinstance(fouling, dict) else [fouling]:
             self._need(f"{place}.fouling", "track", names, self._sections)
 
-    def _check_equipment(self) -> None:
-        layout = self.layout
-        mains = [n for n, s in layout.signals.items() if not (s.shunts or s.kind == "distant")]
-        for name, signal in layout.signals.items():
-            place = f"signals.{name}"
-            self._need_end(place, signal.entry)
-            self._need(f"{place}.approach", "track", signal.approach, self._sections)
-            if (signal.kind == "distant") != (signal.repeats is not None):
-                self._refuse(place, "a distant signal, and no other, says which it `repeats`")
-            if signal.repeats is not None:
-                self._need(f"{place}.repeats", "main signal", [signal.repeats], mains)
-        for name, destination in layout.destinations.items():
-            place, tracks = f"destinations.{name}", destination.tracks
-            self._need(place, "track", tracks, layout.tracks)
-            self._need_end(place, End(tracks[-1], destination.end or "C"))
-        for name, crossing in layout.crossings.items():
-            self._need(f"crossings.{name}", "track", crossing.tracks, layout.tracks)
-            self._need(f"crossings.{name}.approach", "track", crossing.approach, self._sections)
+    def _check_signal(self, place: str, signal: Signal) -> None:
+        self._need_end(place, signal.entry)
+        self._need(f"{place}.approach", "track", signal.approach, self._sections)
+        if (signal.kind == "distant") != (signal.repeats is not None):
+            self._refuse(place, "a distant signal, and no other, says which it `repeats`")
+        if signal.repeats is not None:
+            main = self.layout.signals.get(signal.repeats)
+            if not main or main.shunts or main.kind == "distant":
+                self._refuse(f"{place}.repeats", f"unknown main signal {signal.repeats}")
 
-    def _check_run(self, place: str, tracks: list[str]) -> None:
-        links = self.layout.links
+    def _check_crossing(self, place: str, crossing: LevelCrossing) -> None:
+        self._need(place, "track", crossing.tracks, self.layout.tracks)
+        self._need(f"{place}.approach", "track", crossing.approach, self._sections)
+
+    def _check_destination(self, place: str, destination: Destination) -> None:
+        links, tracks = self.layout.links, destination.tracks
+        self._need(place, "track", tracks, self.layout.tracks)
+        self._need_end(place, End(tracks[-1], destination.end or "C"))
         for one, other in pairwise(tracks):
             ends = (End(one, leg) for leg in self.layout.legs(one))
             if not any(links[end].track == other for end in ends if end in links):
@@ -194,6 +225,9 @@ class _Builder:
         if end in layout.buffers:
             self._refuse(place, f"{end} has a buffer stop already")
         return end
+
+    def _close(self, place: str, text: str, closed: set[End]) -> None:
+        closed.add(self._free_end(place, text))
 
     def _link(self, place: str, *texts: str) -> None:
         one, other = (self._free_end(place, text) for text in texts)
@@ -245,11 +279,8 @@ class _Builder:
 
 def store_choice(layout: Layout, signal: str, destination: str, via: list[str]) -> None:
     """Comments and all else in the file are kept."""
-    import tomlkit
-
     if layout.path.is_relative_to(EXAMPLES):
         raise InputError(f"{layout.path.stem} is an example; copy it with `railbench examples DIR`")
-    document: Any = tomlkit.parse(read_text(layout.path))
-    routes = document.setdefault("routes", tomlkit.table(is_super_table=True))
-    routes.setdefault(route_name(signal, destination), {})["via"] = via
-    write_text(layout.path, tomlkit.dumps(document))
+    values = read_toml(layout.path)
+    values.setdefault("routes", {}).setdefault(route_name(signal, destination), {})["via"] = via
+    write_text(layout.path, revised_text(read_text(layout.path), values))

@@ -1,52 +1,21 @@
-"""Turns the file's coordinates into the diagram's columns and rows, keeping their order."""
+"""Turns the file's coordinates into places in the plan, keeping their order and not their scale."""
 
 import cmath
-from bisect import bisect_left
+from typing import Any
 
-from railbench._interlocking.railml.pieces import Piece
+from railbench._interlocking.layout import Layout
+from railbench._interlocking.plan.arranging import arrange
 
 _SKEW = 0.35  # radians from the horizontal, beyond which a station is turned to lie along it
-_MOST_ROWS = 24
+_MOST_PLACED = 2000  # tracks
 
 
-def grid(pieces: list[Piece]) -> dict[Piece, list[int]]:
-    """Empty unless every piece has coordinates."""
-    spots = {piece: complex(*piece.at) for piece in pieces if piece.at}
-    if len(spots) < len(pieces) or len(set(spots.values())) < 2:
+def places(layout: Layout, spots: dict[str, complex]) -> dict[str, dict[str, Any]]:
+    """Each track's keys. Empty unless every track has coordinates."""
+    if not len(layout.tracks) == len(spots) <= _MOST_PLACED or len(set(spots.values())) < 2:
         return {}
-    links = [(t.piece, t.link.piece) for p in pieces for t in p.tips.values() if t.link]
-    angle = cmath.phase(sum((spots[one] - spots[other]) ** 2 for one, other in links)) / 2
-    if abs(angle) > _SKEW:
-        spots = {piece: spot * cmath.rect(1, -angle) for piece, spot in spots.items()}
-    rows = _rows(spots)
-    places: dict[Piece, list[int]] = {}
-    column, last = 0, dict.fromkeys(rows.values(), -1)
-    for piece in sorted(pieces, key=lambda each: spots[each].real):
-        row = rows[piece]
-        linked = (tip.link.piece for tip in piece.tips.values() if tip.link)
-        column = max(column, last[row] + 1, *(places[p][0] + 1 for p in linked if p in places))
-        places[piece], last[row] = [column, row], column
-    return places
-
-
-def _rows(spots: dict[Piece, complex]) -> dict[Piece, int]:
-    """Pieces of about one height share a row, unless they run side by side."""
-    downward = sorted(spots, key=lambda piece: -spots[piece].imag)
-    top = spots[downward[0]].imag
-    pitch = (top - spots[downward[-1]].imag) / _MOST_ROWS
-    rows, row = {}, 0
-    spans: list[tuple[float, float]] = []  # of the row's plain tracks, in order
-    for piece in downward:
-        spot = spots[piece]
-        linked = [spots[tip.link.piece] for tip in piece.tips.values() if tip.link]
-        ends = [(spot.real + other.real) / 2 for other in (spot, *linked)]
-        span = min(ends), max(ends)
-        at = bisect_left(spans, span)
-        is_plain = piece.shape == "plain"
-        is_beside = any(a < span[1] and span[0] < b for a, b in spans[max(at - 1, 0) : at + 1])
-        if top - spot.imag > pitch or (is_plain and is_beside):
-            row, top, spans = row + 1, spot.imag, []
-        if is_plain:
-            spans.insert(at, span)
-        rows[piece] = row
-    return rows
+    runs = (spots[one.track] - spots[other.track] for one, other in layout.links.items())
+    angle = cmath.phase(sum(run * run for run in runs)) / 2
+    turn = cmath.rect(1, -angle) if abs(angle) > _SKEW else 1
+    hints = {name: (spot * turn).conjugate() for name, spot in spots.items()}  # rows count down
+    return {name: place.keys() for name, place in arrange(layout, hints).items()}

@@ -1,15 +1,14 @@
 """From a railML file to a layout's text, with an account of what was left out and assumed."""
 
-import json
-import re
 from collections import Counter
 from collections.abc import Iterator
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
 
 from railbench._interlocking.layout_file import make_layout
+from railbench._interlocking.layout_text import layout_text
 from railbench._interlocking.railml.document import Element, read_xml
+from railbench._interlocking.railml.grid import places
 from railbench._interlocking.railml.routes import Comparison, compare_routes, listed_routes
 from railbench._interlocking.railml.station import Station
 from railbench._interlocking.railml.version2 import SPOTS, read_version2
@@ -20,6 +19,7 @@ _NOT_EQUIPMENT = {"metadata", "common", "topology", "infrastructureVisualization
 _HOLDERS = {"infrastructure", "interlocking", "assetsForIL", "assetsForInterlocking"}
 _COUNTED = {"track", "switch", "crossing", "connection", "netElement", "spotLocation", *SPOTS}
 _MOST_COUNTED = 20_000
+_HEADING = "# Imported from railML. It declares no pairs, scissors, fouling, overlaps or blocks."
 
 
 @dataclass
@@ -55,6 +55,8 @@ def import_railml(path: Path) -> Imported:
         root.refuse("has no tracks of railML 2, and no microscopic netElements of railML 3")
     station = Station(network)
     layout = make_layout(station.values, path)
+    for name, keys in places(layout, station.spots()).items():
+        station.values["tracks"][name] |= keys
     counts = {
         "tracks": len(layout.tracks),
         "track_circuits": len(layout.circuits),
@@ -67,7 +69,9 @@ def import_railml(path: Path) -> Imported:
     if unread := _unread(root, {*network.used, *listed_routes(root)}):
         left_out.append(", ".join(f"{count} {tag}" for tag, count in unread.items()))
     routes = compare_routes(root, station, layout)
-    return Imported(_toml(station.values), counts, network.assumed, left_out, routes)
+    return Imported(
+        layout_text(station.values, _HEADING), counts, network.assumed, left_out, routes
+    )
 
 
 def _unread(root: Element, used: set[Element]) -> Counter[str]:
@@ -84,24 +88,3 @@ def _unread(root: Element, used: set[Element]) -> Counter[str]:
         else:
             waiting += element.children[::-1]
     return counts
-
-
-def _toml(values: dict[str, Any]) -> str:
-    """One line to a thing, as the examples are written."""
-
-    def key(name: str) -> str:
-        return name if re.fullmatch(r"[A-Za-z0-9_-]+", name) else inline(name)
-
-    def inline(value: Any) -> str:
-        if not isinstance(value, dict):
-            return json.dumps(value, ensure_ascii=False)
-        pairs = ", ".join(f"{name} = {inline(each)}" for name, each in value.items())
-        return f"{{ {pairs} }}" if pairs else "{}"
-
-    lines = ["# Imported from railML. It declares no pairs, scissors, fouling, overlaps or blocks."]
-    for name, value in values.items():
-        if value and isinstance(value, list):
-            lines += ["", f"{name} = [", *(f"    {inline(each)}," for each in value), "]"]
-        elif value:
-            lines += ["", f"[{name}]", *(f"{key(k)} = {inline(v)}" for k, v in value.items())]
-    return "\n".join(lines) + "\n"

@@ -6,7 +6,6 @@ from typing import Any
 
 from railbench._interlocking.layout import WAYS
 from railbench._interlocking.railml.document import Element
-from railbench._interlocking.railml.grid import grid
 from railbench._interlocking.railml.junctions import groups
 from railbench._interlocking.railml.network import Network, Spot
 from railbench._interlocking.railml.pieces import Piece, Tip, cut
@@ -110,7 +109,7 @@ class Station:
             if len(group) > 1:
                 chief = min(group, key=lambda piece: piece.shape == "plain")
                 circuits |= dict.fromkeys(group, self._tracks[chief])
-        places, tracks = grid(self._pieces), {}
+        tracks = {}
         for piece, name in self._tracks.items():
             track: dict[str, Any] = {}
             if piece.shape in ("point", "derailer"):
@@ -123,8 +122,11 @@ class Station:
                 track["circuit"] = circuits[piece]
             if piece.is_measured and piece.length <= 1e6:
                 track["length"] = max(round(piece.length, 1), _SHORTEST)
-            tracks[name] = track | ({"at": places[piece]} if places else {})
+            tracks[name] = track
         return tracks
+
+    def spots(self) -> dict[str, complex]:
+        return {name: complex(*piece.at) for piece, name in self._tracks.items() if piece.at}
 
     def _destination(self, name: str, stop: Tip, kind: str = "common") -> None:
         """It reaches back to a signal for the other way, as a platform does, or is one track."""
