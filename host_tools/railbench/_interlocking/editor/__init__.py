@@ -1,0 +1,1 @@
+"""The station editor. Its rules are all here; the page only points, types and shows."""
