@@ -2,6 +2,7 @@
 
 import json
 import shlex
+import time
 from enum import StrEnum, auto
 from pathlib import Path
 from typing import Annotated
@@ -9,7 +10,17 @@ from typing import Annotated
 import typer
 from typer import Argument, Option
 
-from railbench._cli.options import EditedTable, Json, Language, LanguageName, Sheets, say
+from railbench._cli.options import (
+    EditedTable,
+    Json,
+    Language,
+    LanguageName,
+    Seconds,
+    Sheets,
+    announce_panel,
+    say,
+)
+from railbench._cli.stopping import until_stopped
 
 app = typer.Typer(
     name="interlock", help="Routes, tables and diagrams from a track layout.", rich_markup_mode=None
@@ -105,7 +116,8 @@ def routes(
 def table(
     layout: _Layout,
     output: Annotated[
-        Path | None, Option("--output", "-o", metavar="FILE", help=".html, .xlsx, .csv or .json")
+        Path | None,
+        Option("--output", "-o", metavar="FILE", help=".html, .dxf, .xlsx, .csv, .json"),
     ] = None,
     language: Language = LanguageName.EN,
     limit: _Limit = None,
@@ -223,16 +235,48 @@ def diagram(
     layout: _Layout,
     output: _Output = None,
     route: Annotated[str | None, Option(metavar="NAME", help="A route to preview.")] = None,
+    language: Language = LanguageName.EN,
     limit: _Limit = None,
 ) -> None:
-    """Draw the station as SVG."""
-    from railbench._files import refuse_overwriting, write_text
-    from railbench._interlocking import draw, draw_preview, make_table, read_layout
+    """Draw the station as SVG; or above its table, as .dxf."""
+    from railbench._files import InputError, refuse_overwriting, write_text
+    from railbench._interlocking import draw, draw_preview, make_table, read_layout, write_table
 
     station = read_layout(layout)
     refuse_overwriting(output, [station.path])
-    svg = draw_preview(make_table(station, limit), route) if route else draw(station)
+    if output and output.suffix.lower() == ".dxf":
+        if route:
+            raise InputError("--route: only SVG shows a preview")
+        return write_table(make_table(station, limit), output, language)
+    svg = (
+        draw_preview(make_table(station, limit), route, language)
+        if route
+        else draw(station, language)
+    )
     if output:
         write_text(output, svg)
     else:
         print(svg, end="")
+
+
+@app.command()
+def edit(
+    layout: Annotated[
+        str,
+        Argument(metavar="LAYOUT", help="A TOML file, old or new; or an example to start from."),
+    ],
+    port: Annotated[int, Option(min=0, max=65535, help="On this computer. 0 picks one.")] = 0,
+    language: Language = LanguageName.EN,
+    seconds: Seconds = None,
+) -> None:
+    """Draw and edit a station in the browser."""
+    from railbench._interlocking import Editor
+    from railbench._output import serving
+
+    editor = Editor(layout, language)
+    with until_stopped(seconds) as is_stopped, serving(editor, "127.0.0.1", port, "--port") as url:
+        announce_panel(url, what="editor")
+        while not is_stopped():
+            time.sleep(0.1)
+    if not editor.draft.is_saved:
+        say(editor.draft.note or f"{editor.draft.path} is not saved. Edit it again to go on.")

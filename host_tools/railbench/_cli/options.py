@@ -211,9 +211,9 @@ def say(*lines: str) -> None:
         print(printable(line), file=sys.stderr, flush=True)
 
 
-def announce_panel(url: str, tell: Callable[[str], object] = print) -> None:
+def announce_panel(url: str, tell: Callable[[str], object] = print, what: str = "panel") -> None:
     """For a person at a desktop, it opens in the browser too."""
-    tell(f"The panel is at {url}")
+    tell(f"The {what} is at {url}")
     sys.stdout.flush()
     has_desktop = sys.platform != "linux" or {"DISPLAY", "WAYLAND_DISPLAY"} & os.environ.keys()
     if sys.stdout.isatty() and has_desktop:

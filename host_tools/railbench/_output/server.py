@@ -18,7 +18,7 @@ from urllib.parse import urlsplit
 
 from railbench._output.live_page import LivePage
 
-_LARGEST_REQUEST = 4096
+_LARGEST_REQUEST = 1 << 20  # the names of a whole station, selected in the editor
 
 
 class Server(ThreadingTCPServer):

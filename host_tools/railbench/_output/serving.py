@@ -12,7 +12,7 @@ class CannotServe(Exception):
 
 
 @contextmanager
-def serving(page: LivePage, host: str, port: int) -> Iterator[str]:
+def serving(page: LivePage, host: str, port: int, option: str = "--panel") -> Iterator[str]:
     """Gives the page's address."""
     from railbench._output.server import Server  # a web server is slow to import
 
@@ -20,7 +20,7 @@ def serving(page: LivePage, host: str, port: int) -> Iterator[str]:
         server = Server(host, port, page)
     except (OSError, TypeError) as error:
         cause = getattr(error, "strerror", error)
-        raise CannotServe(f"--panel: cannot listen on {host} port {port}: {cause}") from None
+        raise CannotServe(f"{option}: cannot listen on {host} port {port}: {cause}") from None
     with server:
         threading.Thread(target=server.serve_forever, args=(0.1,), daemon=True).start()
         try:
