@@ -1,10 +1,10 @@
-from pathlib import Path
 from statistics import median
 
 from railbench._interlocking.columns import COLUMNS
 from railbench._interlocking.layout_file import make_layout
 from railbench._interlocking.table import make_table
 from tests.bench.measuring import Figure, run_command, timed_rounds
+from tests.interlocking.stations import EIDSVOLL
 from tests.interlocking.yards import generated_yard
 
 
@@ -26,5 +26,5 @@ def figures():
     growth, slowing = more_entries / entries, median(10 * b / tenfold for tenfold, b in rounds)
     target = f"{growth:.1f}x, as the table"
     yield Figure(f"{more_routes} routes", f"{slowing:.1f}x as long", target, slowing <= growth)
-    seconds, _ = run_command("interlock", "prove", Path(__file__).with_name("eidsvoll.toml"))
+    seconds, _ = run_command("interlock", "prove", EIDSVOLL)
     yield Figure("Proving Eidsvoll for two trains", f"{seconds:.0f} s", "60 s", seconds < 60)

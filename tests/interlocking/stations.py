@@ -1,8 +1,12 @@
 """Small stations, written tersely."""
 
+from pathlib import Path
+
 from railbench._interlocking.layout_file import make_layout
 from railbench._interlocking.running import Interlocking
 from railbench._interlocking.table import make_table
+
+EIDSVOLL = str(Path(__file__).with_name("eidsvoll.toml"))
 
 
 def station(links, signals, destinations, tracks=None, **keys):

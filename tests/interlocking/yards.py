@@ -85,5 +85,37 @@ def random_layout(chance):
     }
 
 
+def planar_layout(chance):
+    """Built from left to right, with junctions only between lines that lie side by side."""
+    tracks, links = {}, []
+
+    def add(after, entry="C", is_point=False):
+        tracks[name := f"T{len(tracks)}"] = {"point": f"P{len(tracks)}"} if is_point else {}
+        links.extend([[after, f"{name}.{entry}"]] if after else [])
+        return name
+
+    ends = [add(None) + ".N" for _ in range(chance.randint(1, 3))]
+    for _ in range(chance.randint(5, 25)):
+        at, roll = chance.randrange(len(ends)), chance.random()
+        beside = [each for each in (at - 1, at + 1) if 0 <= each < len(ends)]
+        if roll < 0.35 or not beside:
+            point = add(ends[at], is_point=True)
+            ends[at : at + 1] = chance.sample([f"{point}.N", add(f"{point}.R") + ".N"], 2)
+        elif roll < 0.85:
+            point = add(ends[other := chance.choice(beside)], "N", is_point=True)
+            ends[other] = f"{point}.C"
+            if roll < 0.6:
+                links.append([ends.pop(at), f"{point}.R"])
+            else:
+                start = add(ends[at], is_point=True)
+                links.append([f"{start}.R", f"{point}.R"])
+                ends[at] = f"{start}.N"
+        elif roll < 0.93:
+            del ends[at]
+        else:
+            ends.insert(at, add(None) + ".N")
+    return {"tracks": dict(chance.sample([*tracks.items()], len(tracks))), "links": links}
+
+
 if __name__ == "__main__":
     print(as_toml(generated_yard(3)), end="")
