@@ -32,7 +32,7 @@ from railbench._interlocking.layout import (
     TrackKind,
     route_name,
 )
-from railbench._interlocking.layout_text import revised_text
+from railbench._interlocking.revising import revised_text
 
 _T = TypeVar("_T")
 

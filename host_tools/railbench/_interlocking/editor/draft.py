@@ -10,7 +10,8 @@ from pathlib import Path
 
 from railbench._files import EXAMPLES, InputError, read_bytes, read_text, read_toml, write_text
 from railbench._interlocking.layout_file import unfinished_layout
-from railbench._interlocking.layout_text import Values, layout_text, revised_text
+from railbench._interlocking.layout_text import Values, layout_text
+from railbench._interlocking.revising import revised_text
 from railbench._output import Phrase
 
 _MOST_UNDONE = 500
