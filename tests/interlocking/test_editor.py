@@ -3,6 +3,7 @@
 import json
 import random
 import tomllib
+from itertools import permutations
 from pathlib import Path
 
 import pytest
@@ -299,3 +300,19 @@ def test_any_run_of_edits_is_saved_as_it_is_and_can_be_undone(opened, seed):
     while tab.do("undo")["status"]["undo"]:
         pass
     assert tab.values == tomllib.loads(text)
+
+
+@pytest.mark.parametrize("order", [*permutations(range(4))])
+def test_a_scissors_is_linked_straight_across_in_whatever_order_it_is_drawn(opened, order):
+    tab, toes = opened(), [[0, 0], [0, 1], [2, 0], [2, 1]]
+    names = {at: tab.do("draw", "point", toes[at], [1, 0.5])["selection"][0][1] for at in order}
+    crossovers = {frozenset(link) for link in tab.values["links"] if link[0].endswith(".R")}
+    assert crossovers == {frozenset(f"{names[at]}.R" for at in each) for each in ((0, 3), (1, 2))}
+
+
+def test_a_drag_of_what_has_a_new_name_is_refused(opened):
+    tab = opened(PASSING)
+    tab.do("set", "signals", "1A", "name", "1B")
+    for request in (("label", "signals", "1A", [0, 0]), ("attach", "signals", "WT", "C", "1A")):
+        assert "1A has just changed" in tab.ask(*request)["error"]
+    assert "1A" not in tab.values["signals"]

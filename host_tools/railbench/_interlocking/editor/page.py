@@ -94,6 +94,11 @@ class Editor:
             raise InputError(Phrase("There is no table until the errors are mended."))
         return table
 
+    def _need(self, table: str, name: str) -> None:
+        """A drag may have begun before the page heard of a new name."""
+        if name not in self.draft.values.get(table, {}):
+            raise InputError(Phrase("{name} has just changed. Try again.", name=name))
+
     def _do_look(self) -> None:
         """Asks for nothing but the view."""
 
@@ -103,10 +108,14 @@ class Editor:
             return {"selection": add(complex(*start), complex(*end))}
 
     def _do_attach(self, table: str, track: str, leg: str, name: str = "") -> Reply:
+        self._need("tracks", track)
+        if name:
+            self._need(table, name)
         with self._changing() as sketch:
             return {"selection": sketch.attach(table, End(track, leg), name)}
 
     def _do_stop(self, track: str, leg: str) -> None:
+        self._need("tracks", track)
         with self._changing() as sketch:
             turns, end = ["", *STOPS, ""], End(track, leg)
             sketch.set_stop(end, turns[turns.index(sketch.stop_at(end)) + 1])
@@ -120,10 +129,12 @@ class Editor:
             sketch.mirror(selection, is_upside_down)
 
     def _do_reshape(self, track: str, leg: str, index: int, to: _Spot) -> None:
+        self._need("tracks", track)
         with self._changing() as sketch:
             sketch.reshape(track, leg, index, complex(*to))
 
     def _do_label(self, table: str, name: str, to: _Spot) -> None:
+        self._need(table, name)
         with self._changing() as sketch:
             sketch.move_label(table, name, complex(*to))
 
@@ -163,6 +174,8 @@ class Editor:
         before = self.draft.values
         with self._changing() as sketch:
             fields = {field.key: field for field in fields_of(sketch, table, name)}
+            if key not in fields:
+                raise InputError(Phrase("{name} has just changed. Try again.", name=name))
             fields[key].store(text)
             for each in PART_TABLES if table and key == "name" else ():
                 for old, new in zip(before.get(each, ()), sketch.values.get(each, ()), strict=True):

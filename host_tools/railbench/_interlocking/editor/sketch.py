@@ -1,10 +1,10 @@
-"""What the designer does on the drawing. Ends that meet are linked, and ends that part are not."""
+"""What the designer does on the drawing."""
 
-from collections import defaultdict
 from collections.abc import Callable, Collection
 from copy import deepcopy
 
 from railbench._files import InputError
+from railbench._interlocking.editor.linking import end_of, relinked
 from railbench._interlocking.editor.names import (
     PART_TABLES,
     drop_empty,
@@ -27,11 +27,6 @@ _FIRST_POINT = 21  # as Korean stations number them
 
 def _on_grid(spot: complex) -> complex:
     return complex(round(spot.real / GRID) * GRID, round(spot.imag / GRID) * GRID)
-
-
-def _end_of(text: str) -> End:
-    track, _, leg = text.rpartition(".")
-    return End(track, leg.upper())
 
 
 class Sketch:
@@ -91,7 +86,7 @@ class Sketch:
         return [(table, name)]
 
     def stop_at(self, end: End) -> str:
-        listed = (key for key in STOPS if end in map(_end_of, self.values.get(key, [])))
+        listed = (key for key in STOPS if end in map(end_of, self.values.get(key, [])))
         return next(listed, "")
 
     def set_stop(self, end: End, stop: str) -> None:
@@ -103,8 +98,8 @@ class Sketch:
 
     def _forget_stops(self, ends: Collection[End]) -> None:
         for key in STOPS:
-            if any(_end_of(text) in ends for text in self.values.get(key, [])):
-                self.values[key] = [each for each in self.values[key] if _end_of(each) not in ends]
+            if any(end_of(text) in ends for text in self.values.get(key, [])):
+                self.values[key] = [each for each in self.values[key] if end_of(each) not in ends]
                 drop_empty(self.values, key)
 
     def move(self, selection: Selection, by: complex) -> None:
@@ -242,24 +237,7 @@ class Sketch:
             return
         self._places |= changed
         self._pin()
-        tips = {
-            End(name, leg): tuple(pair(spots[-1]))
-            for name, place in self._places.items()
-            for leg, spots in place.legs.items()
-        }
-        links, linked = [], set()
-        for link in self.values.get("links", []):
-            one, other = map(_end_of, link)
-            is_untouched = one.track not in changed and other.track not in changed
-            if is_untouched or (one in tips and tips[one] == tips.get(other)):
-                links.append(link)
-                linked |= {one, other}
-        meeting = defaultdict(list)
-        for end in (end for end in tips if end not in linked):
-            meeting[tips[end]].append(end)
-        for ends in meeting.values():
-            if len(ends) == 2 and any(end.track in changed for end in ends):
-                links.append([*map(str, ends)])
-                self._forget_stops(ends)
+        links = relinked(old := self.values.get("links", []), self._places, changed)
+        self._forget_stops({end_of(text) for link in links if link not in old for text in link})
         if links or "links" in self.values:
             self.values["links"] = links
