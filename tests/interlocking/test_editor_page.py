@@ -1,6 +1,7 @@
 """The editor in Chromium."""
 
 import shutil
+import tomllib
 import urllib.request
 from urllib.error import HTTPError
 
@@ -139,3 +140,50 @@ def test_other_sites_cannot_edit(editing, page):
         with pytest.raises(HTTPError, match="403") as refusal:
             opener.open(urllib.request.Request(page.url, body, headers))
         refusal.value.close()
+
+
+def hold_requests(page):
+    """Until the function that it returns is called, as a large station would."""
+    page.evaluate("void (queue = queue.then(() => new Promise((go) => window.letGo = go)))")
+    return lambda: page.evaluate("letGo()")
+
+
+def test_what_is_typed_ahead_of_the_answers_goes_to_the_right_thing(editing, page, tmp_path):
+    hands = editing("passing")
+    hands.press("t")
+    let_go = hold_requests(page)
+    page.mouse.click(*hands.on_screen(1, 1.5))
+    page.keyboard.press("Enter")
+    page.keyboard.type("FDT")  # each is the key of something
+    page.keyboard.press("Enter")
+    let_go()
+    hands.press("v")
+    page.click("[data-track='1T'] text")
+    hands.press("Enter")
+    let_go = hold_requests(page)
+    for text in ("UP", "", "", "250"):
+        page.keyboard.type(text)
+        page.keyboard.press("Tab")
+    page.click("[data-track='2T'] text")
+    let_go()
+    hands.wait()
+    assert page.inner_text("#subject") == "2T"
+    hands.press("Control+s")
+    tracks = tomllib.loads((tmp_path / "a.toml").read_text())["tracks"]
+    lengths = {name: track.get("length") for name, track in tracks.items() if "point" not in track}
+    assert lengths == {"WT": None, "UP": 250, "2T": None, "ET": None, "FDT": None}
+
+
+def test_a_refusal_outlasts_the_click_that_stored_the_field(editing, page):
+    hands = editing("passing")
+    page.click("[data-track='1T'] text")
+    page.fill("[name=length]", "long")
+    page.click("[data-track='2T'] text")
+    hands.wait()
+    assert (page.inner_text("#subject"), page.inner_text("#message")[:5]) == ("2T", "long:")
+
+
+def test_a_narrow_window_gives_the_plan_its_width(editing, page):
+    page.set_viewport_size({"width": 500, "height": 700})
+    editing("passing")
+    assert page.locator("#diagram").bounding_box()["width"] > 450

@@ -32,12 +32,12 @@ const keys = {
   ArrowUp: nudge(0, -1),
   ArrowDown: nudge(0, 1),
   Escape: () => tool === "select" ? select([]) : useTool("select"),
-  Enter: () => queue.then(() => byId("fields").querySelector("input")).then((input) => (input?.focus(), input?.select())),
+  Enter: goToFields,
 };
 
 for (const [id, deed] of Object.entries(deeds)) byId(id).onclick = deed;
 for (const button of document.querySelectorAll("button[data-tool]")) {
-  keys[button.dataset.shortcut] = button.onclick = () => (view.frame.focus(), useTool(button.dataset.tool));
+  keys[button.dataset.shortcut] = button.onclick = () => (view.frame.focus(), say(""), useTool(button.dataset.tool));
 }
 
 addEventListener("keydown", (event) => {

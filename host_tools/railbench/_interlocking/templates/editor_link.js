@@ -20,7 +20,9 @@ async function exchange(verb, values) {
     byId("unsaved").hidden = reply.status.saved;
     for (const name of ["undo", "redo"]) byId(name).disabled = !reply.status[name];
   }
-  if (reply.error || !["inspect", "operate"].includes(verb)) {
+  // A refusal stays in sight though the click that stored the field goes on to select something.
+  const isQuiet = ["inspect", "operate"].includes(verb) || (verb === "look" && byId("message").className === "bad");
+  if (reply.error || !isQuiet) {
     say(reply.error ?? reply.message, Boolean(reply.error));
     byId("conflict").hidden = !reply.is_conflict;
   }
@@ -35,9 +37,9 @@ async function exchange(verb, values) {
   return reply;
 }
 
+// It waits its turn, so that what was typed before the click goes to what was selected then.
 function select(parts) {
-  selection = parts;
-  showSelection();
+  queue = queue.then(() => selection = parts instanceof Function ? parts() : parts);
   ask("look");
 }
 

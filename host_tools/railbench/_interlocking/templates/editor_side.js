@@ -8,7 +8,7 @@ const [nothingSelected, severalSelected] = [
   {{ _("Station") | translated | tojson }},
   {{ _("Selected") | translated | tojson }},
 ];
-let subject = null;
+let subject = null, shownFields = new Map();
 
 async function inspect() {
   const asked = selection, part = asked[0] ?? ["", ""];
@@ -25,29 +25,39 @@ async function inspect() {
 
 // Inputs are kept where they can be, so that typing goes on while an answer arrives.
 function showFields(fields) {
-  const form = byId("fields"), keys = JSON.stringify([subject[0], ...fields.map(({ key }) => key)]);
-  if (form.dataset.keys !== keys) {
-    const focused = document.activeElement.form === form && document.activeElement.name;
-    form.replaceChildren(...fields.map(labelledInput));
-    form.dataset.keys = keys;
-    if (focused) (form.querySelector(`[name="${focused}"]`) ?? view.frame).focus();
-  }
-  for (const { key, text } of fields) {
-    const input = form.querySelector(`[name="${key}"]`);
-    if (input !== document.activeElement || input.value === input.dataset.shown) input.value = text;
-    input.dataset.shown = text;
-    input.removeAttribute("aria-invalid");
-  }
+  const form = byId("fields"), hadFocus = form.contains(document.activeElement);
+  const identities = fields.map(({ key, options }) => String([key, options]));
+  shownFields = new Map(identities.map((identity, at) => [identity, shownFields.get(identity) ?? labelledInput(fields[at])]));
+  keepInOrder(form, shownFields.values());
+  if (hadFocus && !form.contains(document.activeElement)) view.frame.focus();
+  fields.forEach(({ label, text, example }, at) => {
+    const [caption, input] = form.children[at].children, isFocused = input === document.activeElement;
+    caption.textContent = label;
+    if (input.value !== text && (!isFocused || input.value === input.dataset.shown)) {
+      input.value = text;
+      if (isFocused) input.select?.();
+    }
+    Object.assign(input, { placeholder: example, ariaInvalid: null }).dataset.shown = text;
+  });
 }
 
-function labelledInput({ key, label, options, example }) {
+function labelledInput({ key, options }) {
   const choices = options.map((value) => element("option", { value, textContent: optionNames[value] ?? value }));
-  const input = options.length ? element("select", {}, ...choices) : element("input", { placeholder: example, autocomplete: "off", spellcheck: false });
+  const input = options.length ? element("select", {}, ...choices) : element("input", { autocomplete: "off", spellcheck: false });
   input.name = key;
   input.onchange = async () => {
-    if ((await ask("set", () => subject[0], () => subject[1], key, input.value)).error) input.ariaInvalid = true;
+    const { error } = await ask("set", () => subject[0], () => subject[1], key, input.value);
+    if (error) input.ariaInvalid = true;
   };
-  return element("label", {}, label, input);
+  return element("label", {}, element("span"), input);
+}
+
+// At once if it can, or the first letters of a name would be taken for the keys of tools.
+async function goToFields() {
+  if (!byId("fields").querySelector("[name=name]")) await queue;
+  const input = byId("fields").querySelector("input");
+  input?.focus();
+  input?.select();
 }
 
 function showProblems() {

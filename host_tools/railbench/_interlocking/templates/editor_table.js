@@ -7,10 +7,15 @@ function showTable() {
   table.style.setProperty("--columns", headings.map((heading, at) => columnWidth(heading, rows.map((row) => row[at]))).join(" "));
   table.tHead.rows[0].replaceChildren(...headings.map((heading) => element("th", {}, heading)));
   shownRows = new Map(rows.map((row) => JSON.stringify(row)).map((key, at) => [key, shownRows.get(key) ?? tableRow(rows[at])]));
-  const wanted = new Set(shownRows.values()), body = table.tBodies[0];
-  for (const row of [...body.rows]) if (!wanted.has(row)) row.remove();
-  let next = body.firstChild;
-  for (const row of wanted) row === next ? next = next.nextSibling : body.insertBefore(row, next);
+  keepInOrder(table.tBodies[0], shownRows.values());
+}
+
+// As `replaceChildren`, but those that stay are not touched, and so keep the focus.
+function keepInOrder(parent, children) {
+  const wanted = new Set(children);
+  for (const child of [...parent.children]) if (!wanted.has(child)) child.remove();
+  let next = parent.firstChild;
+  for (const child of wanted) child === next ? next = next.nextSibling : parent.insertBefore(child, next);
 }
 
 const wordsOf = (cell) => Array.isArray(cell) ? cell : cell.split(" ");

@@ -16,7 +16,7 @@ async function useTool(name) {
   byId("trial").hidden = name !== "try";
   byId("attributes").hidden = ["try", "route"].includes(name);
   hidePaths();
-  if (view.svg) select(byId("attributes").hidden ? [] : selection);
+  if (view.svg) select(byId("attributes").hidden ? [] : () => selection);
 }
 
 // Calls `during` as the pointer moves, and then `dropped`; or `clicked` if it hardly moved.
@@ -51,7 +51,7 @@ function drawTrack(press, spot) {
 function selectOrDrag(press, spot) {
   const handle = handles().find(({ at }) => apart(at, spot) < 8 / view.scale), leg = legAt(spot);
   const part = partOf(press.target) ?? (leg && ["tracks", leg[0]]);
-  const clicked = () => select(!press.shiftKey ? [part].filter(Boolean) : toggled(part));
+  const clicked = () => select(!press.shiftKey ? [part].filter(Boolean) : () => toggled(part));
   const line = (to) => ghostLine(spot, to);
   if (handle) {
     gesture(press, { clicked, during: (to) => line(inPixels(snapped(to))), dropped: (to) => ask("reshape", ...handle.which, snapped(to)) });
@@ -76,7 +76,7 @@ function dragTracks(press, spot, parts, clicked) {
   gesture(press, {
     clicked,
     during: (to) => showGhost("path", { d: outline(by(to)).join(""), style: "fill: none" }),
-    dropped: (to) => ask("move", selection = parts, by(to)),
+    dropped: (to) => (select(parts), ask("move", parts, by(to))),
   });
 }
 
@@ -90,7 +90,7 @@ function selectWithin(box, isAdded) {
     const { x, y, width, height } = group.getBBox(), middle = { x: x + width / 2, y: y + height / 2 };
     return box.left < middle.x && middle.x < box.right && box.top < middle.y && middle.y < box.bottom;
   }).map(partOf);
-  select(isAdded ? [...selection, ...within.filter((part) => !isSelected(part))] : within);
+  select(() => isAdded ? [...selection, ...within.filter((part) => !isSelected(part))] : within);
 }
 
 view.frame.addEventListener("pointerdown", (press) => {
