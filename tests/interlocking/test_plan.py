@@ -1,6 +1,7 @@
 """The plan, judged by the geometry of its SVG and not by the code that placed it."""
 
 import random
+import tomllib
 from itertools import combinations, pairwise
 from pathlib import Path
 from xml.etree import ElementTree
@@ -8,7 +9,9 @@ from xml.etree import ElementTree
 import ezdxf
 import pytest
 
+from railbench._files import EXAMPLES
 from railbench._interlocking import draw, read_layout
+from railbench._interlocking.editor.names import rename
 from railbench._interlocking.layout_file import make_layout
 from tests.interlocking.stations import EIDSVOLL, station
 from tests.interlocking.test_hazards import CROSSED
@@ -237,3 +240,32 @@ def test_the_page_fits_zooms_pans_and_prints_whole(railbench, page):
     assert page.evaluate(
         "[...document.querySelectorAll('td span')].every((s) => s.getClientRects().length == 1)"
     )
+
+
+def test_a_plan_of_two_strips_prints_on_one_page(railbench, page):
+    railbench("interlock", "table", str(EIDSVOLL), "-o", "t.html")
+    page.set_viewport_size({"width": 1497, "height": 1032})  # A3, within its margins
+    page.goto(Path("t.html").resolve().as_uri())
+    page.emulate_media(media="print")
+    page.evaluate("dispatchEvent(new Event('beforeprint'))")
+    assert page.locator("#strips svg").count() == 2
+    assert page.locator("#strips").bounding_box()["height"] < 1032
+
+
+def test_a_ladders_sidings_lie_on_one_side():
+    links = ["0T.N-M.C", "M.N-100T.N", "0T.R-1T.C", "100T.R-101T.C", "13T.N-Z.C", "Z.N-113T.N"]
+    for n in range(1, 14):
+        links += [f"{n}T.R-S{n}.C", f"S{n}.N-{100 + n}T.R"]
+        links += [f"{n}T.N-{n + 1}T.C", f"{100 + n}T.N-{101 + n}T.C"] * (n < 13)
+    legs = rails(station(" ".join(links), "", {}).layout)
+    assert len({legs[f"S{n}", "C"][0].imag > legs["Z", "C"][0].imag for n in range(1, 14)}) == 1
+
+
+def test_a_name_lies_nearest_to_its_own_track_or_is_tied_to_it():
+    values = tomllib.loads((EXAMPLES / "layouts/yard.toml").read_text())
+    rename(values, tracks={name: f"{name} 상행 본선 궤도회로" for name in values["tracks"]})
+    assert 'class="leader"' not in draw(make_layout(values))
+    tracks = {name: {"at": [0, row / 4]} for row, name in enumerate("ABC")}
+    svg = ElementTree.fromstring(draw(make_layout({"tracks": tracks})))
+    [leader] = svg.findall(f".//{SVG}path[@class='leader']")
+    assert leader.get("d").endswith(",20.0")  # on B, which has no room beside it

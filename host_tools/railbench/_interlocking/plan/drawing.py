@@ -8,12 +8,13 @@ from railbench._interlocking.layout import BRANCHES, End, Layout, Signal
 from railbench._interlocking.plan import symbols
 from railbench._interlocking.plan.place import Places
 from railbench._interlocking.plan.shapes import Box, Disc, Part, Shape, Stroke, Text, box_of, pixels
-from railbench._interlocking.plan.space import Space, without_straight_corners
+from railbench._interlocking.plan.space import Space, nearest_on, without_straight_corners
 from railbench._interlocking.plan.symbols import turned
 from railbench._output import translated
 
 _MARGIN = 24
 _NARROWEST_LEGEND = 900
+_PLAINLY_NEARER = 3
 _SIGNAL_LEVELS = (16, 34, 52)  # from the rail; several may share a joint
 
 
@@ -117,7 +118,21 @@ class _Draughtsman:
         wishes += [
             centre + way * (rise + 16j * side) + shift for way in (1, -1) for shift in shifts
         ]
-        self._fit(kind, name, shapes, wishes)
+        shapes = self._space.fit(shapes, wishes)
+        self._parts.setdefault((kind, name), []).extend(shapes)
+        self._lead(box_of(shapes), track)
+
+    def _lead(self, label: Box, track: str) -> None:
+        """A thin line ties a label to its track, if it found room only nearer to another."""
+        middle = sum(label.corners) / 2
+        legs = (self._legs[End(track, leg)] for leg in self._layout.legs(track))
+        rails = [segment for spots in legs for segment in pairwise(spots)]
+        own = nearest_on(rails, middle)
+        nearest = nearest_on([*rails, *self._space.rails_near(middle)], middle)
+        if abs(own - middle) > abs(nearest - middle) + _PLAINLY_NEARER:
+            x = min(max(own.real, label.left), label.right)
+            y = min(max(own.imag, label.top), label.bottom)
+            self._fix("mark", "", [Stroke([complex(x, y), own], "leader")])
 
     def _way(self, track: str, leg: str) -> complex:
         """In which a leg leaves the centre."""

@@ -153,6 +153,7 @@ class _Search:
         for _, at in zip(range(60), self._pending(state.done), strict=False):
             places = [place[line] for line in self._lines[at] if line in place]
             for line in state.order[min(places) + 1 : max(places)] if places else ():
-                if line not in self._lines[at]:
+                is_over = self._needs[at] >> self._last[line] & 1  # by then
+                if line not in self._lines[at] and not is_over:
                     cost += _CROSSING if self._needs[self._last[line]] >> at & 1 else _ABOVE
         return cost

@@ -39,7 +39,7 @@ class Stroke(NamedTuple):
 
     @property
     def is_closed(self) -> bool:
-        return self.style not in ("rail", "mark", "heavy")
+        return self.style not in ("rail", "mark", "heavy", "leader")
 
     @property
     def box(self) -> Box:

@@ -52,6 +52,10 @@ class Space:
                 return False
         return True
 
+    def rails_near(self, spot: complex) -> Iterator[Segment]:
+        for cell in _cells(Box.around([spot], _CELL / 2)):
+            yield from self._rails.get(cell, ())
+
     def crossings(self) -> dict[complex, tuple[Segment, Segment]]:
         """Where two rails cross, away from the ends of both."""
         found = {}
@@ -61,6 +65,14 @@ class Space:
                     if (spot := _crossing(one, other)) is not None:
                         found[spot] = one, other
         return found
+
+
+def nearest_on(segments: Iterable[Segment], spot: complex) -> complex:
+    def foot(start: complex, end: complex) -> complex:
+        along = ((spot - start) / (end - start or 1)).real
+        return start + (end - start) * min(1, max(0, along))
+
+    return min((foot(*segment) for segment in segments), key=lambda each: abs(each - spot))
 
 
 def _outward(wishes: list[complex]) -> Iterator[complex]:

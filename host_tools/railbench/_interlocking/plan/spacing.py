@@ -91,9 +91,9 @@ class _Spacer:
                 0.5, _on_grid((self._name_room[piece.track] / 2 + signal_room + 10) / COLUMN)
             )
         if not any(end.leg in BRANCHES for end in here):
-            return max(
-                0.5, _on_grid((self._name_room[piece.track] / 2 + signal_room + 14) / COLUMN)
-            )
+            name_room = self._name_room[piece.track]  # a long one lies wholly behind the toe
+            room = max(name_room / 2 + 14, name_room - 16) + signal_room
+            return max(0.5, _on_grid(room / COLUMN))
         if beside and not beside.junction and any(end in self._skeleton.bends for end in here):
             return 1.5 if signal_room else 1.25  # level with the joint on its branch
         return 1.0 if signal_room else 0.5
