@@ -7,11 +7,13 @@ import signal
 import subprocess
 import sys
 from contextlib import closing
+from dataclasses import replace
 from types import SimpleNamespace
 
 import pytest
 from cyclonedds.core import InstanceState
-from cyclonedds.qos import Qos
+from cyclonedds.pub import DataWriter
+from cyclonedds.qos import Policy, Qos
 from cyclonedds.sub import DataReader
 from cyclonedds.topic import Topic
 
@@ -137,6 +139,17 @@ def test_a_gateway_that_thaws_offers_no_old_state(start, tmp_path):
         gateway.send_signal(signal.SIGCONT)
         assert json.loads(read_until(subscriber.stdout, "held up")[-1])["state"] == "lost"
         assert not start("subscribe", "--topic", "state", "--seconds", 2).communicate()[0]
+
+
+def test_a_gateway_that_dies_before_its_health_is_heard_takes_its_state_along(bench):
+    topic = Topic(bench.participant, NORMAL.name, NORMAL.type)
+    (update,) = DataReader(bench.participant, topic, NORMAL.reader).take(9)
+    qos = Qos(Policy.WriterDataLifecycle(autodispose=False), base=NORMAL.writer)
+    writer = DataWriter(bench.participant, topic, qos)
+    writer.write(update := replace(update, station="B"))
+    assert bench.news() == ["update N7"]
+    writer.unregister_instance(update)
+    assert bench.news() == ["withdrawn N7"]
 
 
 def test_a_reader_that_knows_nothing_of_health_sees_disposal(bench):

@@ -30,9 +30,10 @@ class Holdings:
         is_overtaken = key in self.links and written_ns < self.links[key].valid_from_ns
         return self._withdraw(key, [update.element_id] if is_overtaken else [])
 
-    def note_disposal(self, update: Update | PlainUpdate) -> list[tuple[str, Update]]:
+    def note_end(self, update: Update | PlainUpdate, has_writer: bool) -> list[tuple[str, Update]]:
+        """A gateway may die before its first word of health has reached us."""
         key = update.station, update.channel
-        has_failed = key in self.links and is_failure(self.links[key])
+        has_failed = is_failure(self.links[key]) if key in self.links else not has_writer
         return self._withdraw(key, [update.element_id] if has_failed else [])
 
     def note_health(self, health: LinkHealth) -> list[tuple[str, Update]]:
@@ -54,8 +55,9 @@ class Holdings:
 
     def _withdraw(self, key: _Key, elements: list[int]) -> list[tuple[str, Update]]:
         shown = self._shown[key]
+        time_ns = self.links[key].time_ns if key in self.links else time.time_ns()
         return [
-            (shown.pop(e)[0], Update(*key, e, Header(self.links[key].time_ns, 0, WITHDRAWN, 0), []))
+            (shown.pop(e)[0], Update(*key, e, Header(time_ns, 0, WITHDRAWN, 0), []))
             for e in elements
             if e in shown
         ]

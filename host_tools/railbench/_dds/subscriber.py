@@ -129,7 +129,7 @@ class Subscription:
                 return shown, count
         for name, sample in taken:
             if sample.sample_info.instance_state != InstanceState.Alive:
-                shown += self._take_end(name, getattr(sample, "key_sample", sample))
+                shown += self._take_end(name, sample)
         return shown, count
 
     def _take_message(self, topic: str, sample: Any) -> list[Shown]:
@@ -156,12 +156,16 @@ class Subscription:
             self._say(plain_line(HEALTH.name, health))
         return [*withdrawn]
 
-    def _take_end(self, topic: str, key: Any) -> list[Shown]:
+    def _take_end(self, topic: str, sample: Any) -> list[Shown]:
         """An instance is disposed, or its writer is no longer alive."""
+        key = getattr(sample, "key_sample", sample)
         if topic == HEALTH.name:
             health = self._holdings.without_gateway(key)
             return self._take_health(health) if health else []
-        return [*self._holdings.note_disposal(key)] if isinstance(key, Update | PlainUpdate) else []
+        if not isinstance(key, Update | PlainUpdate):
+            return []
+        has_writer = sample.sample_info.instance_state != InstanceState.NotAliveNoWriters
+        return [*self._holdings.note_end(key, has_writer)]
 
     def _count(self, topic: str, sample: Any) -> None:
         self.received[topic] += 1
