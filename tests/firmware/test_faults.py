@@ -209,7 +209,10 @@ def test_a_crashed_application_leaves_the_bus_and_the_watchdog_restarts_it(tmp_p
     app = tmp_path / "app.py"
     app.write_text("def setup(bus):\n    bus.on_slot = lambda: 1 / (bus.counters.sent < 4)\n")
     run = Run(seconds=6, node={"atp1": {"app": str(app)}})
-    assert run.printed("atp1") == ["ZeroDivisionError: division by zero", "reset by the watchdog"]
+    assert run.printed("atp1") == [
+        f"ZeroDivisionError: division by zero ({app}: line 2)",
+        "reset by the watchdog",
+    ]
     assert [entry.text for entry in run.broken] == ["ATP1 has crashed"]
     assert run.states["atp1"] == "standby"
     assert run.link() == ("atp2", "mmi1")
