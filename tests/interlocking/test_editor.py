@@ -2,6 +2,7 @@
 
 import json
 import random
+import sys
 import tomllib
 from itertools import permutations
 from pathlib import Path
@@ -121,6 +122,15 @@ def test_a_change_made_outside_is_never_overwritten(opened):
     assert tab.values["name"] == "Passing station"
     tab.do("undo")
     assert tab.saved() == theirs.replace("Passing station", "Mine")
+
+
+@pytest.mark.skipif(sys.platform == "win32", reason="has no such permissions")
+def test_a_private_file_stays_private(opened):
+    tab = opened(PASSING)
+    tab.path.chmod(0o600)
+    tab.do("set", "", "", "name", "Mine")
+    assert "Mine" in tab.saved()
+    assert tab.path.stat().st_mode & 0o777 == 0o600
 
 
 def test_a_file_that_appears_meanwhile_is_not_overwritten_either(opened):

@@ -2,6 +2,7 @@
 
 import codecs
 import os
+import stat
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager, suppress
 from itertools import count
@@ -89,6 +90,8 @@ def replacing(path: Path) -> Iterator[BinaryIO]:
         with partial.open("wb") as file:
             yield file
         if not in_place:
+            with suppress(OSError):  # it may be new, or its disk may have no permissions
+                partial.chmod(stat.S_IMODE(target.stat().st_mode))
             partial.replace(target)
     except BrokenPipeError:
         raise
