@@ -101,14 +101,18 @@ def test_a_scripts_id_that_is_somebody_elses_name_gets_a_warning(railbench):
 
 
 @pytest.mark.parametrize("interpreter", [[], ["--micropython"]])
-def test_an_endless_loop_is_a_crash_and_a_wait_on_the_clock_is_not(interpreter, railbench):
+@pytest.mark.parametrize(
+    "loop", ["while bus.role == 'atp1'", "for _ in range((bus.role == 'atp1') << 60)"]
+)
+def test_an_endless_loop_is_a_crash_and_a_wait_on_the_clock_is_not(interpreter, loop, railbench):
     Path("a.py").write_text(
         "import time\n"
         "def setup(bus):\n"
         "    start = time.ticks_us()\n"
         "    while(time.ticks_diff(time.ticks_us(), start)\n"
         "          < 500): pass  # 대기\n"
-        "    while bus.role == 'atp1':\n"
+        "    for _ in 1, 2: [n for n in range(3)]\n"
+        f"    {loop}:\n"
         "        try: 1 / 0\n"
         "        except Exception: pass\n",
         "utf-8",

@@ -8,13 +8,14 @@ from .wire import Transceiver
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
-    from collections.abc import Callable
+    from collections.abc import Callable, Iterable, Iterator
     from typing import Any
 
     from .agenda import Agenda, Dice
     from .wire import Wire
 
 _FREE_TURNS = 10_000  # of an application's `while` loops, in one pass of the main loop
+_FREE_FOR_TURNS = 1_000_000  # far more, since a `for` loop nearly always has an end
 _TURN_NS = 10_000
 _MOST_TURNS = _FREE_TURNS + 2_000_000_000 // _TURN_NS
 
@@ -40,7 +41,7 @@ class Board:
         self.cpu: Cpu | None = None
         self.node: Any = None
         self._late_ns: tuple[int, int] | None = None
-        self._hangs = self._turns = 0
+        self._hangs = self._turns = self._for_turns = 0
         self._state = "off"
         self._links = 0
         self._cab_updates = 0
@@ -50,7 +51,7 @@ class Board:
         if self.cpu:
             return
         cpu = self.plug_in()
-        self._turns = 0
+        self._turns = self._for_turns = 0
         try:
             with StandIns():
                 config = self._firmware("_config").Config(self._settings["config"])
@@ -131,14 +132,15 @@ class Board:
         if self._settings["app"] is None:
             return self._firmware("train_run").setup  # type: ignore[no-any-return]
         name, modules = self._settings["app"]
-        module = Importer(modules, {"print": self._print, "__turn__": self._count_turn}).load(name)
+        names = {"print": self._print, "__turn__": self._count_turn, "__turns__": self._counted}
+        module = Importer(modules, names).load(name)
         if not hasattr(module, "setup"):
             raise ValueError("the application has no setup(bus) function")
         return module.setup  # type: ignore[no-any-return]
 
     def _pass(self) -> None:
         cpu, node = Cpu.running, self.node
-        self._turns = 0
+        self._turns = self._for_turns = 0
         if self._hangs and self.name.startswith("atp"):
             return
         try:
@@ -168,6 +170,13 @@ class Board:
             if self._turns > _MOST_TURNS:
                 raise EndlessLoop("it has run for 2 s, and a board's watchdog would bite")
         return True
+
+    def _counted(self, items: "Iterable[Any]") -> "Iterator[Any]":
+        for item in items:
+            self._for_turns += 1
+            if self._for_turns > _FREE_FOR_TURNS:
+                self._count_turn()
+            yield item
 
     def _withhold_slot(self) -> None:
         if self._hangs and self.node and self.name.startswith("mmi"):
