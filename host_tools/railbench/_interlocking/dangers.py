@@ -116,8 +116,7 @@ def _undeclared_crossovers(layout: Layout) -> Iterator[Danger]:
     point_on = {name: track.point for name, track in layout.tracks.items() if track.point}
     plain = {name for name, track in layout.tracks.items() if track.shape == "plain"}
     # Several tracks, or one on which trains stop, are a line of their own and no crossover.
-    stops = {track for each in layout.destinations.values() for track in each.tracks}
-    stops |= {entry.track for entry in layout.signals_at}
+    stops = {*layout.berths, *(entry.track for entry in layout.signals_at)}
     between = {name for name, track in layout.tracks.items() if track.kind == "diamond"}
     between |= {
         name

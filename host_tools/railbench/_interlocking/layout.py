@@ -37,6 +37,12 @@ class End(NamedTuple):
     track: str
     leg: str
 
+    @staticmethod
+    def parse(text: str) -> "End":
+        """As a layout writes it, such as `21T.R`. Nothing is checked."""
+        track, _, leg = text.rpartition(".")
+        return End(track, leg.upper())
+
     def __str__(self) -> str:
         return f"{self.track}.{self.leg}"
 
@@ -159,6 +165,15 @@ class Layout:
         return circuits
 
     @cached_property
+    def berths(self) -> dict[str, list[list[str]]]:
+        """For each track, the tracks of each destination that it is in."""
+        berths: dict[str, list[list[str]]] = {}
+        for destination in self.destinations.values():
+            for track in destination.tracks:
+                berths.setdefault(track, []).append(destination.tracks)
+        return berths
+
+    @cached_property
     def moves(self) -> dict[End, dict[str, dict[str, str]]]:
         """From each end, the legs by which a move may leave, each with the lies that it needs."""
         moves: dict[End, dict[str, dict[str, str]]] = {}
@@ -209,6 +224,11 @@ class Layout:
 
     def legs(self, track: str) -> str:
         return "".join(dict.fromkeys("".join(WAYS[self.tracks[track].shape])))
+
+    def neighbours(self, track: str) -> list[tuple[End, End]]:
+        """Each of its linked ends, with the end that it meets."""
+        ends = (End(track, leg) for leg in self.legs(track))
+        return [(end, self.links[end]) for end in ends if end in self.links]
 
     def exits(self, entry: End) -> str:
         """The legs by which a move may leave, normal first."""

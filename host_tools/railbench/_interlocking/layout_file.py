@@ -205,20 +205,18 @@ class _Builder:
         self._need(f"{place}.approach", "track", crossing.approach, self._sections)
 
     def _check_destination(self, place: str, destination: Destination) -> None:
-        links, tracks = self.layout.links, destination.tracks
+        tracks = destination.tracks
         self._need(place, "track", tracks, self.layout.tracks)
         self._need_end(place, End(tracks[-1], destination.end or "C"))
         for one, other in pairwise(tracks):
-            ends = (End(one, leg) for leg in self.layout.legs(one))
-            if not any(links[end].track == other for end in ends if end in links):
+            if not any(met.track == other for _, met in self.layout.neighbours(one)):
                 self._refuse(place, f"{one} is not linked to {other}; list the tracks in order")
 
     def _free_end(self, place: str, text: str) -> End:
-        layout = self.layout
-        track, _, leg = text.rpartition(".")
-        if not track or leg.upper() not in get_args(Leg):
+        layout, end = self.layout, End.parse(text)
+        if not end.track or end.leg not in get_args(Leg):
             self._refuse(place, f"{text}: expected TRACK.C, TRACK.N or TRACK.R")
-        self._need_end(place, end := End(track, leg.upper()))
+        self._need_end(place, end)
         if end in layout.links:
             state = "linked twice, first" if place.startswith("links") else "linked"
             self._refuse(place, f"{end} is {state} to {layout.links[end]}")

@@ -6,21 +6,10 @@ from typing import NamedTuple
 from railbench._interlocking.layout import NEAR_LEGS, OPPOSITE, End, Layout
 from railbench._interlocking.search import Step, Steps
 
-Berths = dict[str, list[list[str]]]
-
 
 class Guard(NamedTuple):
     name: str
     order: str  # a point's lie, or "stop" for a signal
-
-
-def berths_by_track(layout: Layout) -> Berths:
-    """For each track, the tracks of each destination that it is in."""
-    berths: Berths = {}
-    for destination in layout.destinations.values():
-        for track in destination.tracks:
-            berths.setdefault(track, []).append(destination.tracks)
-    return berths
 
 
 class Flanks:
@@ -28,7 +17,6 @@ class Flanks:
 
     def __init__(self, layout: Layout) -> None:
         self._layout = layout
-        self._berths = berths_by_track(layout)
         self._found: dict[Step, list[Guard]] = {}
 
     def of(self, step: Step) -> list[Guard]:
@@ -49,7 +37,7 @@ class Flanks:
                 if needed := Step(*entry, "").lies(layout):
                     point = self._point_toward(entry, needed)
                     yield Guard(point, OPPOSITE[needed[point]])
-                elif entry.track not in self._berths:  # what stands there is inside any guard
+                elif entry.track not in layout.berths:  # what stands there is inside any guard
                     waiting += (End(entry.track, leg) for leg in layout.exits(entry))
 
     def _point_toward(self, end: End, needed: dict[str, str]) -> str:

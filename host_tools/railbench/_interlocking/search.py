@@ -155,15 +155,11 @@ def contour(layout: Layout, signal: str, destination: str) -> list[Steps]:
     """At most one path, which may hold an impossible move."""
     check_route(layout, signal, destination)
 
-    def neighbours(track: str) -> list[tuple[str, End]]:
-        ends = (End(track, leg) for leg in layout.legs(track))
-        return [(end.leg, layout.links[end]) for end in ends if end in layout.links]
-
     goal = layout.destinations[destination].tracks[-1]
     height, waiting = {goal: 0}, deque([goal])
     while waiting:
         track = waiting.popleft()
-        for _, end in neighbours(track):
+        for _, end in layout.neighbours(track):
             if end.track not in height:
                 height[end.track] = height[track] + 1
                 waiting.append(end.track)
@@ -172,10 +168,9 @@ def contour(layout: Layout, signal: str, destination: str) -> list[Steps]:
         return []
     path = []
     while entry.track != goal:
-        lower = [
-            way for way in neighbours(entry.track) if height[way[1].track] < height[entry.track]
-        ]
-        path.append(Step(*entry, lower[0][0]))
+        ways = layout.neighbours(entry.track)
+        lower = [way for way in ways if height[way[1].track] < height[entry.track]]
+        path.append(Step(*entry, lower[0][0].leg))
         entry = lower[0][1]
     return [(*path, Step(*entry, ""))]
 

@@ -9,14 +9,7 @@ from typing import NoReturn
 
 from railbench._files import InputError
 from railbench._interlocking.layout import OPPOSITE, Choice, Condition, End, Layout, route_name
-from railbench._interlocking.protection import (
-    Berths,
-    Flanks,
-    Guard,
-    berths_by_track,
-    overlap_tracks,
-    sighted_from,
-)
+from railbench._interlocking.protection import Flanks, Guard, overlap_tracks, sighted_from
 from railbench._interlocking.search import DEFAULT_LIMIT, Steps, chosen_paths, station_paths
 
 # Call-on is assumed, since it shares the home's mast, and so is block.
@@ -84,11 +77,11 @@ class Table:
 
 
 def make_table(layout: Layout, limit: int | None = None) -> Table:
-    flanks, berths, signals = Flanks(layout), berths_by_track(layout), set()
+    flanks, signals = Flanks(layout), set()
     routes: dict[str, Route] = {}
     found = station_paths(layout, limit or DEFAULT_LIMIT)
     for ends, paths in found.items():
-        route = _RouteMaker(layout, flanks, berths, *ends).make(paths, ends[0] not in signals)
+        route = _RouteMaker(layout, flanks, *ends).make(paths, is_first=ends[0] not in signals)
         signals.add(route.signal)
         if routes.setdefault(route.name, route) is not route:
             raise InputError(f"{layout.path}: two routes would be named {route.name}")
@@ -103,12 +96,9 @@ def make_table(layout: Layout, limit: int | None = None) -> Table:
 
 
 class _RouteMaker:
-    def __init__(
-        self, layout: Layout, flanks: Flanks, berths: Berths, signal: str, destination: str
-    ) -> None:
+    def __init__(self, layout: Layout, flanks: Flanks, signal: str, destination: str) -> None:
         self._layout = layout
         self._flanks = flanks
-        self._berths = berths
         self._ends = signal, destination
         self._choice = layout.choices.get(self._ends, Choice())
         self._held_by: dict[str, str] = {}
@@ -240,7 +230,7 @@ class _RouteMaker:
         if rear := layout.links.get(entry):
             yield rear.track
             # A train anywhere in a destination may be rolling up to the signal at its end.
-            for berth in self._berths.get(rear.track, ()):
+            for berth in layout.berths.get(rear.track, ()):
                 yield from berth[::-1] if berth[-1] == rear.track else berth
         for distant, main in layout.distants.items():
             if main == self._ends[0]:

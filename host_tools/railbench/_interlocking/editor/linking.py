@@ -9,14 +9,9 @@ from railbench._interlocking.plan.place import Places, pair
 from railbench._interlocking.plan.shapes import pixels
 
 
-def end_of(text: str) -> End:
-    track, _, leg = text.rpartition(".")
-    return End(track, leg.upper())
-
-
 def relinked(links: list[list[str]], places: Places, changed: Collection[str]) -> list[list[str]]:
     """Where more than two ends meet, as in a scissors, each takes the one straight ahead."""
-    were_linked = {end_of(text) for link in links for text in link}
+    were_linked = {End.parse(text) for link in links for text in link}
     tips: dict[End, tuple[float, ...]] = {}
     meeting = defaultdict(list)
     for name, place in places.items():
@@ -37,8 +32,8 @@ def relinked(links: list[list[str]], places: Places, changed: Collection[str]) -
         rivals = (turn((new, old)) for new in newcomers for old in (one, other))
         return turn((one, other)) <= min(rivals, default=1) + 1e-6
 
-    links = [link for link in links if holds(*map(end_of, link))]
-    linked = {end_of(text) for link in links for text in link}
+    links = [link for link in links if holds(*map(End.parse, link))]
+    linked = {End.parse(text) for link in links for text in link}
     for ends in meeting.values():
         if any(end.track in changed for end in ends):
             for both in sorted(combinations(ends, 2), key=turn):

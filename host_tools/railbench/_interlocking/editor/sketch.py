@@ -4,7 +4,7 @@ from collections.abc import Callable, Collection
 from copy import deepcopy
 
 from railbench._files import InputError
-from railbench._interlocking.editor.linking import end_of, relinked
+from railbench._interlocking.editor.linking import relinked
 from railbench._interlocking.editor.names import (
     PART_TABLES,
     drop_empty,
@@ -86,7 +86,7 @@ class Sketch:
         return [(table, name)]
 
     def stop_at(self, end: End) -> str:
-        listed = (key for key in STOPS if end in map(end_of, self.values.get(key, [])))
+        listed = (key for key in STOPS if end in map(End.parse, self.values.get(key, [])))
         return next(listed, "")
 
     def set_stop(self, end: End, stop: str) -> None:
@@ -98,8 +98,10 @@ class Sketch:
 
     def _forget_stops(self, ends: Collection[End]) -> None:
         for key in STOPS:
-            if any(end_of(text) in ends for text in self.values.get(key, [])):
-                self.values[key] = [each for each in self.values[key] if end_of(each) not in ends]
+            if any(End.parse(text) in ends for text in self.values.get(key, [])):
+                self.values[key] = [
+                    each for each in self.values[key] if End.parse(each) not in ends
+                ]
                 drop_empty(self.values, key)
 
     def move(self, selection: Selection, by: complex) -> None:
@@ -238,6 +240,6 @@ class Sketch:
         self._places |= changed
         self._pin()
         links = relinked(old := self.values.get("links", []), self._places, changed)
-        self._forget_stops({end_of(text) for link in links if link not in old for text in link})
+        self._forget_stops({End.parse(text) for link in links if link not in old for text in link})
         if links or "links" in self.values:
             self.values["links"] = links

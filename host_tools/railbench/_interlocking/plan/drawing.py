@@ -106,8 +106,10 @@ class _Draughtsman:
         self._parts.setdefault((kind, name), []).extend(shapes)
         self._shown.add(symbol)
 
-    def _fit(self, kind: str, name: str, shapes: list[Shape], wishes: list[complex]) -> None:
-        self._parts.setdefault((kind, name), []).extend(self._space.fit(shapes, wishes))
+    def _fit(self, kind: str, name: str, shapes: list[Shape], wishes: list[complex]) -> list[Shape]:
+        fitted = self._space.fit(shapes, wishes)
+        self._parts.setdefault((kind, name), []).extend(fitted)
+        return fitted
 
     def _label(self, kind: str, name: str, shapes: list[Shape], track: str, side: int) -> None:
         """Beside a track's middle: above it for the side -1, if there is room."""
@@ -118,9 +120,7 @@ class _Draughtsman:
         wishes += [
             centre + way * (rise + 16j * side) + shift for way in (1, -1) for shift in shifts
         ]
-        shapes = self._space.fit(shapes, wishes)
-        self._parts.setdefault((kind, name), []).extend(shapes)
-        self._lead(box_of(shapes), track)
+        self._lead(box_of(self._fit(kind, name, shapes, wishes)), track)
 
     def _lead(self, label: Box, track: str) -> None:
         """A thin line ties a label to its track, if it found room only nearer to another."""

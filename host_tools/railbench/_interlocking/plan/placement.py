@@ -3,7 +3,7 @@
 from railbench._interlocking.layout import BRANCHES, End, Layout
 from railbench._interlocking.plan.arranging import arrange
 from railbench._interlocking.plan.place import Place, Places
-from railbench._interlocking.plan.skeleton import neighbours, side_of
+from railbench._interlocking.plan.skeleton import side_of
 
 
 def place_tracks(layout: Layout) -> Places:
@@ -43,7 +43,7 @@ def _shifts(layout: Layout, pinned: dict[str, complex], arranged: Places) -> dic
     shifts = {name: spot - arranged[name].centre for name, spot in pinned.items()}
     waiting = list(pinned) if 2 * len(pinned) > len(arranged) else []
     for track in waiting:
-        for _, other in neighbours(layout, track):
+        for _, other in layout.neighbours(track):
             if other.track not in shifts:
                 shifts[other.track] = shifts[track]
                 waiting.append(other.track)
@@ -63,7 +63,7 @@ class _Router:
         here = self._centres[end.track]
         pulls = (
             (self._centres[other.track] - here).real * side_of(own.leg, 1)
-            for own, other in neighbours(self._layout, end.track)
+            for own, other in self._layout.neighbours(end.track)
         )
         return side_of(end.leg, -1 if sum(pulls) < 0 else 1)
 

@@ -38,11 +38,6 @@ class Junction:
     ties: list[Tie] = field(default_factory=list)
 
 
-def neighbours(layout: Layout, track: str) -> list[Link]:
-    ends = (End(track, leg) for leg in layout.legs(track))
-    return [(end, layout.links[end]) for end in ends if end in layout.links]
-
-
 def side_of(leg: str, facing: int) -> int:
     """1 for the right. A track that faces 1 has its C end on the left."""
     return -facing if leg in NEAR_LEGS else facing
@@ -56,7 +51,7 @@ def facings(layout: Layout, hints: Mapping[str, complex]) -> Iterator[dict[str, 
             continue
         facing, waiting, pull = {first: 1}, [first], 0.0
         for track in waiting:
-            for end, other in neighbours(layout, track):
+            for end, other in layout.neighbours(track):
                 side = side_of(end.leg, facing[track])
                 if other.track not in facing:
                     facing[other.track] = -side * side_of(other.leg, 1)
@@ -96,7 +91,7 @@ class Skeleton:
 
     def _straighten(self) -> dict[End, End]:
         """Turns round each link that does not lead to the right, and returns those that do."""
-        links = [link for track in self.facing for link in neighbours(self.layout, track)]
+        links = [link for track in self.facing for link in self.layout.neighbours(track)]
         forward = {one: other for one, other in links if self.side(one) > self.side(other)}
         for one, other in links:
             if self.side(one) == self.side(other) and one < other:
@@ -142,7 +137,7 @@ class Skeleton:
 
     def _may_ride(self, track: str, forward: dict[End, End]) -> bool:
         """A bare track in a crossover, or the diamond in the middle of a scissors."""
-        layout, links = self.layout, neighbours(self.layout, track)
+        layout, links = self.layout, self.layout.neighbours(track)
         if len(links) < len(layout.legs(track)) or len(links) == 3:
             return False
         for end, other in links:
@@ -155,10 +150,9 @@ class Skeleton:
             joined = [end for end in ahead if end and end.leg == "N" and end.track in points]
             return len(points) == 4 and len(joined) == 2
         is_signalled = any(end in layout.signals_at for link in links for end in link)
-        served = [each.tracks for each in layout.destinations.values()]
-        served += (each.tracks for each in layout.crossings.values())
+        is_crossed = any(track in each.tracks for each in layout.crossings.values())
         is_plain = layout.tracks[track].shape == "plain"
-        return is_plain and not (is_signalled or any(track in each for each in served))
+        return is_plain and not (is_signalled or is_crossed or track in layout.berths)
 
     def _bend(self) -> Piece:
         self._all.append(Piece())
